@@ -1,0 +1,26 @@
+"""Chinese word segmentation, tagging, named entities and parsing: HIT's LTP, rebuilt in PyTorch."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ltptorch.errors import LtpTorchError
+
+if TYPE_CHECKING:
+    from ltptorch.doc import Doc, Entity, Sentence
+    from ltptorch.pipeline import Pipeline, load
+
+__version__ = "0.1.0"
+__all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "load"]
+
+# These bring in torch and Numba, which `ltptorch --help` should not wait for.
+_LAZY = {"Doc": "doc", "Entity": "doc", "Sentence": "doc", "Pipeline": "pipeline", "load": "pipeline"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'ltptorch' has no attribute {name!r}")
+    return getattr(import_module(f"ltptorch.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The interfaces of other toolkits, over the same modules."""

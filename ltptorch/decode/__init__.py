@@ -1,0 +1,1 @@
+"""From scores to labels and trees. Nothing here sees text."""

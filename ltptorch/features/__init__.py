@@ -1,0 +1,1 @@
+"""From units or words to the rows of a weight table."""

@@ -1,0 +1,269 @@
+"""The columns that templates read: for each token, short strings as (hash, power) pairs.
+
+| column | value |
+| --- | --- |
+| ``form``; ``text`` | the token, or the placeholder of its kind; always the token |
+| ``initial`` | what LTP 3's parser reads: the token, but only the first character if that is ASCII |
+| ``prefixN``, ``suffixN``; ``firstN``, ``lastN`` | N characters from that end; the Nth alone. Absent if too short |
+| ``length``; ``size`` | characters, in decimal; the same up to 5 |
+| ``shape`` | the types of the first and the last character, and how characters repeat |
+| ``begin``, ``end``, ``inside`` | tokens in the longest lexicon word that begins, ends or goes on here |
+| ``begins``, ``ends`` | the lexicon's values for the words of 2, 3 and more tokens that begin or end here |
+| ``cover`` | the length of the longest lexicon word over this token, with the token's place in it |
+| ``entry`` | the lexicon's value for the token |
+| ``bias``; ``not_nul``; ``echo`` | empty; empty unless the token is NUL; empty if it repeats the last but one |
+| ``tag``, ``word``, ``place`` | handed in by the stage |
+
+Any other name is a table of character classes.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ltptorch.features.character_classes import CODE_LIMIT, built_in_classes, listed_classes
+from ltptorch.features.templates import DIGITS_AS_ZERO, REACH, WIDENED, Dialect
+from ltptorch.native.jit import Array, helper, kernel
+from ltptorch.native.simd import at, prefetch
+from ltptorch.native.table import BASE, extend, find, hash_string, home
+from ltptorch.text.characters import KIND_COUNT
+from ltptorch.text.lexicon import CONTINUES
+from ltptorch.text.tokens import Tokens
+
+GIVEN = ("tag", "word", "place")
+NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
+NO_LEXICON = np.zeros(8, np.int64)
+
+_STATES = ("begin", "end", "inside", "begins", "ends", "cover")
+_BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER = range(6)
+_NAMES = (
+    "form",
+    "text",
+    "initial",
+    "prefix",
+    "suffix",
+    "first",
+    "last",
+    "length",
+    "size",
+    "shape",
+    "entry",
+    "bias",
+    "not_nul",
+    "echo",
+)
+_FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST, _LENGTH, _SIZE, _SHAPE, _ENTRY, _BIAS, _NOT_NUL, _ECHO = range(
+    14
+)
+_STATE, _CLASS, _GIVEN = range(14, 17)
+
+
+class Columns(NamedTuple):
+    """Sentences laid end to end, each between ``REACH`` places of padding, so that no reader tests for an edge."""
+
+    values: Array
+    """``[columns, 2, places]``: hash and power. A power of 0 marks a value that is absent."""
+    places: Array
+    """``[tokens]``: where each token lies."""
+    bounds: Array
+
+
+def padding_symbols(column: str) -> tuple[str, str]:
+    letter = {"tag": "p", "ltp3_type": "t"}.get(column, "s")
+    return f"_bo{letter}_", f"_eo{letter}_"
+
+
+class ColumnReader:
+    """Reads the named columns, of which the first is ``form`` if any needs the lexicon."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        dialect: Dialect,
+        classes: dict[str, list[str]],
+        lexicon: Array = NO_LEXICON,
+        match_lengths: Sequence[int] = (1, 0),
+    ) -> None:
+        tables, specs = [built_in_classes("type")], []
+        for name in names:
+            stem, number = re.fullmatch(r"(.*?)(\d*)", name).groups()  # type: ignore[union-attr]
+            if name in GIVEN:
+                operation = _GIVEN, GIVEN.index(name)
+            elif name in _STATES:
+                operation = _STATE, _STATES.index(name)
+            elif stem in _NAMES:
+                operation = _NAMES.index(stem), int(number or 0)
+            else:
+                operation = _CLASS, len(tables)
+                tables.append(listed_classes(classes[name]) if name in classes else built_in_classes(name))
+            before, after = map(hash_string, padding_symbols(name)) if dialect.padded else ((0, 0), (0, 0))
+            specs.append([*operation, *before, *after])
+        placeholders = np.zeros((KIND_COUNT, 2), np.int64)
+        for kind, form in dialect.placeholders.items():
+            placeholders[kind] = hash_string(form)
+        self._reading = (np.array(specs, np.int64), placeholders, np.stack(tables), dialect.spelling)
+        self._lexicon = lexicon
+        self._match_lengths = tuple(match_lengths) if set(names) & set(_STATES) else None
+
+    def __call__(self, tokens: Tokens, given: Array = NOTHING_GIVEN) -> Columns:
+        """``given`` is ``[len(GIVEN) or fewer, 2, tokens]``."""
+        values, places = _read(*tokens, given, *self._reading, self._lexicon)
+        if self._match_lengths:
+            _match(values, places, tokens.bounds, self._reading[0], self._lexicon, *self._match_lengths)
+        return Columns(values, places, tokens.bounds)
+
+
+@helper
+def _hash(codes: Array, start: int, end: int, spelling: int) -> tuple[int, int]:
+    value, power = 0, 1
+    while start < end:
+        code = np.int64(at(codes, start))
+        if code < 127:
+            if spelling == WIDENED and code >= 32:
+                code += 0xFEE0 if code > 32 else 0x3000 - 32
+            elif spelling == DIGITS_AS_ZERO and 48 <= code <= 57:
+                code = np.int64(48)
+        value, power = extend(value, code), power * BASE  # type: ignore[arg-type]
+        start += 1
+    return value, power
+
+
+@helper
+def _small(number: int) -> tuple[int, int]:
+    """A number as one character, which from 0 to 9 is its digit."""
+    return extend(0, 48 + number), BASE
+
+
+@helper
+def _decimal(number: int) -> tuple[int, int]:
+    value, power = 0, 1
+    while number > 0 or power == 1:
+        value, power, number = value + (49 + number % 10) * power, power * BASE, number // 10
+    return value, power
+
+
+@helper
+def _shape(codes: Array, start: int, end: int, classes: Array) -> int:
+    repeats = 0
+    if end - start >= 2:
+        repeats = (codes[start] == codes[start + 1]) + 2 * (codes[end - 1] == codes[end - 2])
+    if end - start >= 3:
+        repeats += 4 * (codes[start] == codes[start + 2])
+    first, last = classes[0, min(codes[start], CODE_LIMIT - 1)], classes[0, min(codes[end - 1], CODE_LIMIT - 1)]
+    return (np.int64(first) * 32 + last) * 8 + repeats  # type: ignore[no-any-return]
+
+
+@kernel
+def _read(
+    codes: Array,
+    starts: Array,
+    ends: Array,
+    bounds: Array,
+    kinds: Array,
+    given: Array,
+    specs: Array,
+    placeholders: Array,
+    classes: Array,
+    spelling: int,
+    lexicon: Array,
+) -> tuple[Array, Array]:
+    # The tail lets a look-up that starts in the last padding read on.
+    size = len(starts) + 2 * REACH * len(bounds)
+    values, places = np.empty((len(specs), 2, size), np.int64), np.empty(len(starts), np.int64)
+    for column in range(len(specs)):
+        operation, number = specs[column, 0], specs[column, 1]
+        hashes, powers = values[column, 0], values[column, 1]
+        place = 0
+        for sentence in range(len(bounds) - 1):
+            for _ in range(REACH):
+                hashes[place], powers[place] = specs[column, 2], specs[column, 3]
+                place += 1
+            for token in range(bounds[sentence], bounds[sentence + 1] if operation != _STATE else 0):
+                start, end = at(starts, token), at(ends, token)
+                kind = at(kinds, token) if len(kinds) else 0
+                value, power = 0, 0
+                if operation == _FORM and placeholders[kind, 1]:
+                    value, power = placeholders[kind, 0], placeholders[kind, 1]
+                elif operation <= _LAST:
+                    if operation == _INITIAL:
+                        end = start + 1 if start < end and 32 <= codes[start] < 127 else end
+                        value, power = _hash(codes, start, end, WIDENED if end == start + 1 else 0)
+                    elif end - start >= number:
+                        if operation == _PREFIX or operation == _FIRST:
+                            start, end = start + (number - 1) * (operation == _FIRST), start + number
+                        elif operation == _SUFFIX or operation == _LAST:
+                            start, end = end - number, end - (number - 1) * (operation == _LAST)
+                        value, power = _hash(codes, start, end, spelling)
+                elif operation == _CLASS:
+                    by_kind = classes[number, CODE_LIMIT + kind]
+                    value, power = _small(by_kind or classes[number, min(codes[start], CODE_LIMIT - 1)])
+                elif operation == _GIVEN:
+                    value, power = given[number, 0, token], given[number, 1, token]
+                elif operation == _LENGTH or operation == _SIZE:
+                    value, power = _decimal(end - start if operation == _LENGTH else min(end - start, 5))
+                elif operation == _SHAPE:
+                    value, power = _small(_shape(codes, start, end, classes))
+                elif operation == _ENTRY:
+                    value, power = _small(find(lexicon, 0, len(lexicon), values[0, 0, place]) >> 1)
+                elif operation == _ECHO:
+                    power = 1 * (codes[start] == (codes[starts[token - 2]] if token - 2 >= bounds[sentence] else 0))
+                else:
+                    power = 1 * (operation == _BIAS or codes[start] != 0)
+                hashes[place], powers[place], places[token] = value, power, place
+                place += 1
+            place = bounds[sentence + 1] + REACH * (2 * sentence + 1)
+            for _ in range(REACH):
+                hashes[place], powers[place] = specs[column, 4], specs[column, 5]
+                place += 1
+        for tail in range(place, size):
+            hashes[tail], powers[tail] = 0, 0
+    return values, places
+
+
+@kernel
+def _match(
+    values: Array, places: Array, bounds: Array, specs: Array, lexicon: Array, shortest: int, longest: int
+) -> None:
+    """Fill the columns of lexicon states. All starts grow together, so that their cache misses overlap."""
+    room = 0
+    for sentence in range(len(bounds) - 1):
+        room = max(room, bounds[sentence + 1] - bounds[sentence])
+    states, alive, keys = np.empty((room, 8), np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
+    for sentence in range(len(bounds) - 1):
+        count = size = bounds[sentence + 1] - bounds[sentence]
+        origin = places[bounds[sentence]] if size else 0
+        for token in range(size):
+            alive[token], keys[token] = token, 0
+            for state in range(8):
+                states[token, state] = 0
+        for length in range(1, longest + 1):
+            while count and alive[count - 1] + length > size:
+                count -= 1
+            for index in range(count):
+                place = origin + at(alive, index) + length - 1
+                keys[index] = at(keys, index) * values[0, 1, place] + values[0, 0, place]
+                if length >= shortest:
+                    prefetch(lexicon, home(at(keys, index), len(lexicon)))
+            if length < shortest:
+                continue
+            tried, count = count, 0
+            for index in range(tried):
+                first, key = at(alive, index), at(keys, index)
+                value = find(lexicon, 0, len(lexicon), key)
+                alive[count], keys[count] = first, key
+                count += value & CONTINUES
+                if value > CONTINUES:
+                    last, packed = first + length - 1, value >> 1 << 8 * min(max(length - 2, 0), 2)
+                    states[first, _BEGIN] = states[last, _END] = length
+                    states[first, _BEGINS] |= packed
+                    states[last, _ENDS] |= packed
+                    states[first, _COVER], states[last, _COVER] = 4 * length + 1, 4 * length + 2
+                    for token in range(first + 1, last):
+                        states[token, _INSIDE], states[token, _COVER] = length, 4 * length + 3
+        for column in range(len(specs)):
+            for token in range(size if specs[column, 0] == _STATE else 0):
+                values[column, 0, origin + token], values[column, 1, origin + token] = _small(
+                    states[token, specs[column, 1]]
+                )

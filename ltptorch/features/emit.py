@@ -1,0 +1,165 @@
+"""The compiled version of emit.
+
+Templates of one shape, such as ``form[-2]`` to ``form[2]``, see the same values at different times. Their rows are laid
+side by side under one table entry, so each value is looked up once and its rows come in a few adjacent cache lines.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ltptorch.features.columns import Columns
+from ltptorch.features.keys import TemplateSet, table_range
+from ltptorch.features.templates import REACH, VALUE_MASK
+from ltptorch.native import simd, table
+from ltptorch.native.jit import CACHE_LINE, Array, aligned_zeros, kernel
+from ltptorch.native.simd import at, prefetch
+from ltptorch.native.table import find, home
+from ltptorch.text.spans import offsets_of
+
+# Places handled at a time. Their keys and rows stay in the nearest caches between the three passes.
+_BLOCK = 128
+_SPAN = _BLOCK + 2 * REACH
+
+
+class Emitter:
+    """A chain's weights, laid out for the CPU. Emissions come padded to ``lanes`` labels."""
+
+    def __init__(
+        self, templates: TemplateSet, keys: Array, weight: Array, dtype: DTypeLike, no_feature_score: float | None
+    ) -> None:
+        labels = weight.shape[1]
+        # Counting the features found takes a lane of its own.
+        self.lanes = lanes = simd.padded_width(labels + (no_feature_score is not None))
+        shapes: dict[tuple[tuple[str, int], ...], list[int]] = {}
+        for number, template in enumerate(templates.templates):
+            shapes.setdefault(template.shape, []).append(number)
+        rows = [table_range(keys, templates.tables.index(template.table)) for template in templates.templates]
+        hashes = [keys[part] & VALUE_MASK for part in rows]
+        merged = [_merge([hashes[number] for number in members]) for members in shapes.values()]
+
+        strides = [len(members) * lanes for members in shapes.values()]
+        line = CACHE_LINE // np.dtype(dtype).itemsize
+        # Entry 0 of each shape is all zeros, and stands for every unknown value.
+        row_starts = offsets_of(
+            [-(-(len(each) + 1) * stride // line) * line for (each, _), stride in zip(merged, strides)]
+        )
+        slot_starts = offsets_of([table.table_size(len(each)) for each, _ in merged])
+        weights, slots = aligned_zeros(row_starts[-1], dtype), aligned_zeros(slot_starts[-1], np.int64)
+        plan, parts = [], []
+        reads = np.zeros((len(templates.templates), 2), np.int64)
+        for index, ((shape, members), (values, entries)) in enumerate(zip(shapes.items(), merged)):
+            table.fill(slots[slot_starts[index] : slot_starts[index + 1]], values, np.arange(1, len(values) + 1))
+            side_by_side = weights[row_starts[index] :][: (len(values) + 1) * strides[index]].reshape(
+                -1, len(members), lanes
+            )
+            for member, number in enumerate(members):
+                side_by_side[entries[member] + 1, member, :labels] = weight[rows[number]]
+                if no_feature_score is not None:
+                    side_by_side[entries[member] + 1, member, labels] = 1
+                reads[number] = index * _SPAN + REACH + templates.templates[number].anchor, member * lanes
+            size = slot_starts[index + 1] - slot_starts[index]
+            plan.append(
+                [len(parts), len(parts) + len(shape), slot_starts[index], size, row_starts[index], strides[index]]
+            )
+            parts += [[templates.columns.index(name), offset] for name, offset in shape]
+        counter = -1 if no_feature_score is None else labels
+        self._kernel = _emit_kernel(lanes)
+        self._tables = (
+            np.array(plan),
+            np.array(parts),
+            reads,
+            slots,
+            weights,
+            *templates.separator,
+            counter,
+            no_feature_score or 0.0,
+        )
+
+    def __call__(self, columns: Columns) -> Array:
+        """``[tokens, lanes]``, summed in the order of the templates."""
+        return self._kernel(columns.values, columns.places, *self._tables)
+
+
+def _merge(runs: list[Array]) -> tuple[Array, list[Array]]:
+    """The union of sorted runs, and where each run's members lie in it."""
+    if len(runs) == 1:
+        return runs[0], [np.arange(len(runs[0]))]
+    values = np.concatenate(runs)
+    order = np.argsort(values, kind="stable")
+    values = values[order]
+    is_new = np.diff(values, prepend=-1) != 0
+    entries = np.empty_like(order)
+    entries[order] = np.cumsum(is_new) - 1
+    return values[is_new], np.split(entries, np.cumsum([len(run) for run in runs[:-1]]))
+
+
+@cache
+def _emit_kernel(lanes: int) -> Callable[..., Array]:
+    @kernel
+    def emit(
+        values: Array,
+        places: Array,
+        plan: Array,
+        parts: Array,
+        reads: Array,
+        slots: Array,
+        weights: Array,
+        separator: int,
+        separator_power: int,
+        counter: int,
+        no_feature_score: float,
+    ) -> Array:
+        emissions = np.empty((len(places), lanes), weights.dtype)
+        found, presence = np.empty((len(plan), _SPAN), np.int64), np.empty(_SPAN, np.int64)
+        size, line = values.shape[2], CACHE_LINE // weights.itemsize
+        token = 0
+        while token < len(places):
+            origin = places[token] - REACH
+            count = min(_SPAN, places[-1] + REACH + 1 - origin)
+            for shape in range(len(plan)):
+                for index in range(count):
+                    found[shape, index], presence[index] = 0, 1
+                for part in range(plan[shape, 0], plan[shape, 1]):
+                    start = 2 * parts[part, 0] * size + origin + parts[part, 1]
+                    joint = separator if part > plan[shape, 0] else 0
+                    for index in range(count):
+                        power = at(values, start + size + index)
+                        found[shape, index] = (found[shape, index] * separator_power + joint) * power + at(
+                            values, start + index
+                        )
+                        presence[index] &= power  # Every power but the absent one is odd.
+                for index in range(count):
+                    key = found[shape, index] & VALUE_MASK
+                    found[shape, index] = key if presence[index] else -1
+                    prefetch(slots, plan[shape, 2] + home(key, plan[shape, 3]))
+            for shape in range(len(plan)):
+                slot_start, slot_count, row_start, stride = (
+                    plan[shape, 2],
+                    plan[shape, 3],
+                    plan[shape, 4],
+                    plan[shape, 5],
+                )
+                for index in range(count):
+                    key = found[shape, index]
+                    row = row_start + (find(slots, slot_start, slot_count, key) if key >= 0 else 0) * stride
+                    found[shape, index] = row
+                    ahead = 0
+                    while ahead < stride:
+                        prefetch(weights, row + ahead)
+                        ahead += line
+            while token < len(places) and at(places, token) - REACH - origin < _BLOCK:
+                index = at(places, token) - REACH - origin
+                total = simd.load(weights, 0, lanes)
+                for template in range(len(reads)):
+                    row = at(found, reads[template, 0] + index) + reads[template, 1]
+                    total = simd.add(total, simd.load(weights, row, lanes))
+                simd.store(emissions, token * lanes, total)
+                if counter >= 0 and emissions[token, counter] == 0:
+                    simd.store(emissions, token * lanes, simd.filled(total, no_feature_score))
+                token += 1
+        return emissions
+
+    return emit

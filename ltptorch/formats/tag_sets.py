@@ -1,0 +1,79 @@
+"""LTP's labels with their meanings, and the way to its tags from Peking University's, which jieba follows."""
+
+from functools import cache
+
+TAGS = {
+    "a": "adjective",
+    "b": "noun modifier",
+    "c": "conjunction",
+    "d": "adverb",
+    "e": "interjection",
+    "g": "bound morpheme",
+    "h": "prefix",
+    "i": "idiom",
+    "j": "abbreviation",
+    "k": "suffix",
+    "m": "numeral",
+    "n": "common noun",
+    "nd": "noun of direction",
+    "nh": "person's name",
+    "ni": "organisation's name",
+    "nl": "noun of place",
+    "ns": "place name",
+    "nt": "time noun",
+    "nz": "other proper name",
+    "o": "sound word",
+    "p": "preposition",
+    "q": "measure word",
+    "r": "pronoun",
+    "u": "particle",
+    "v": "verb",
+    "wp": "punctuation",
+    "ws": "foreign word",
+    "x": "not a word",
+    "z": "descriptive word",
+}
+ENTITY_TYPES = {"Nh": "person", "Ni": "organisation", "Ns": "place"}
+RELATIONS = {
+    "HED": "head of the sentence",
+    "SBV": "subject",
+    "VOB": "direct object",
+    "IOB": "indirect object",
+    "FOB": "fronted object",
+    "DBL": "object of one verb, subject of the next",
+    "ATT": "modifier of a noun",
+    "ADV": "adverbial",
+    "CMP": "complement",
+    "COO": "later conjunct",
+    "POB": "object of a preposition",
+    "LAD": "function word on the left",
+    "RAD": "function word on the right",
+    "IS": "independent clause",
+    "WP": "punctuation",
+}
+
+_PKU = {
+    "nr": "nh",
+    "nrt": "nh",
+    "nrfg": "nh",
+    "nt": "ni",
+    "ns": "ns",
+    "nz": "nz",
+    "nx": "ws",
+    "eng": "ws",
+    "x": None,
+    "zg": None,
+}
+_PKU_FAMILIES = {"f": "nd", "s": "nl", "t": "nt", "w": "wp", "y": "u", "l": "i"}
+_PKU_SUBTYPES = "ad ag an bg df dg mg mq ng rg rr rz tg ud ug uj ul uv uz vd vg vi vn vq yg"
+
+
+@cache
+def from_pku(tag: str) -> str | None:
+    """The 863 tag for one of Peking University's or jieba's, or ``None`` if there is none."""
+    if tag in _PKU:
+        return _PKU[tag]
+    if len(tag) == 1 or tag[0].lower() + tag[1:] in _PKU_SUBTYPES.split():
+        family = tag[0].lower() if len(tag) > 1 else tag
+        return _PKU_FAMILIES.get(family, family if family in TAGS else None)
+    return None

@@ -1,0 +1,107 @@
+"""Dictionary files: ours (``word TAB tag``), LTP's, THUOCL's (``word TAB frequency``) and jieba's (``word frequency tag``)."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.formats.lines import LineReader
+from ltptorch.formats.tag_sets import TAGS, from_pku
+from ltptorch.text.dictionary import LONGEST_ENTRY
+
+Entry = tuple[str, str | None]
+
+_HEADINGS = {"word", "words", "term", "词", "词语", "词条", "单词"}
+_SPREADSHEET_ROW = re.compile(r'("[^"]+"|[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[A-Za-z]*)*')
+
+
+def dictionary_entries(words: Any) -> list[Entry]:
+    """The entries of a file, or of a collection of words and ``(word, tag)`` pairs."""
+    if isinstance(words, str | os.PathLike):
+        if not os.path.exists(words) and not os.path.exists(os.path.expanduser(words)):  # noqa: PTH110, PTH111
+            raise LtpTorchError(
+                f"{words}: there is no such dictionary file. Check the path; to add one word, give it in a list."
+            )
+        return read_dictionary(words)
+    if not isinstance(words, Iterable):
+        raise LtpTorchError(
+            f"The user words are {shown(words)}. Give a list of words, or the path of a dictionary file."
+        )
+    entries = []
+    for item in words.items() if isinstance(words, dict) else words:
+        entry = tuple(item) if isinstance(item, list | tuple) else (item, None)
+        if (
+            len(entry) != 2
+            or not isinstance(entry[0], str)
+            or not isinstance(entry[1], str | None)
+            or re.search(r"\s", entry[1] or "")
+        ):
+            raise LtpTorchError(
+                f"The user words hold {shown(item)}. Give a word, or a pair of a word and a tag without spaces."
+            )
+        entries.append((entry[0], entry[1] or None))
+    return entries
+
+
+def read_dictionary(path: str | os.PathLike[str], encoding: str | None = None) -> list[Entry]:
+    reader = LineReader(path, encoding)
+    lines = {number: line for number, line in reader.numbered() if line and not line.isspace()}
+    if _is_spreadsheet(lines.values()):
+        delimiter = _SPREADSHEET_ROW.fullmatch(next(iter(lines.values())))[2]  # type: ignore[index]
+        lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
+    # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
+    tabbed = any("\t" in line for line in lines.values())
+    rows = {number: _cells(line) if tabbed else line.split() for number, line in lines.items()}
+    rows = {number: cells for number, cells in rows.items() if cells}
+    if (
+        rows
+        and len(first := next(iter(rows.values()))) > 1
+        and first[0].lower() in _HEADINGS
+        and first[1] not in TAGS
+        and not first[1][0].isdigit()
+    ):
+        del rows[min(rows)]
+    is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in rows.values())
+    entries: list[Entry] = []
+    for number, (word, *columns) in rows.items():
+        if len(word) > LONGEST_ENTRY:
+            raise LtpTorchError(
+                f"{reader.name}:{number}: an entry of {len(word):,} characters is past the limit of {LONGEST_ENTRY}. Give a word a line."
+            )
+        counted = bool(columns) and columns[0][0].isdigit()
+        tag = columns[counted] if len(columns) > counted else None
+        if tag is not None and not tabbed and not counted and tag not in TAGS and from_pku(tag) is None:
+            raise LtpTorchError(
+                f"{reader.name}:{number}: {shown(tag)} is neither a frequency nor a known tag. "
+                "For a word that holds spaces, or a tag of your own, write the word, a tab, and then any tag."
+            )
+        if tag is not None and (counted or is_jiebas or (not tabbed and tag not in TAGS)):
+            tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
+        entries.append((word, tag))
+    return entries
+
+
+# jieba's marks for what it could not tag.
+_NO_TAG = ("x", "zg")
+
+
+def _is_spreadsheet(lines: Iterable[str]) -> bool:
+    """Whether every line is a word, a comma or semicolon, and a tag, a frequency or nothing, as in a CSV file."""
+    seen = False
+    for line in lines:
+        if not _SPREADSHEET_ROW.fullmatch(line):
+            return False
+        seen = True
+    return seen
+
+
+def _cells(line: str) -> list[str]:
+    cells = (cell.strip() for cell in line.split("\t"))
+    # A spreadsheet puts quotes round a cell, and doubles those inside.
+    return [
+        cell[1:-1].replace('""', '"') if len(cell) > 2 and cell[0] == cell[-1] == '"' else cell
+        for cell in cells
+        if cell and cell != '""'
+    ]

@@ -1,0 +1,217 @@
+"""Vectors, prefetches and atomics for kernels.
+
+Numba's own vectoriser gives up on rows as short as a label set. These intrinsics emit LLVM's portable vector
+instructions, which become AVX-512, AVX2 or NEON as the machine allows. An index counts elements from the start of a
+contiguous array of any rank, and is not checked.
+"""
+
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_REGISTER = 16
+# Lets a product fuse with the sum that takes it.
+_FUSED = ["contract"]
+
+
+def padded_width(size: int) -> int:
+    """The number of lanes that hold a row of ``size`` values."""
+    return 4 if size <= 4 else 8 if size <= 8 else -(-size // _REGISTER) * _REGISTER
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any = None) -> Any:
+    """The address of ``array[index]``, which are the first two arguments."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    address = builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.int64)])
+    return address if pointee is None else builder.bitcast(address, pointee.as_pointer())
+
+
+def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
+
+
+def _splat(builder: Any, value: Any, lanes: int) -> Any:
+    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), ir.Undefined), value, _I32(0))
+    return _pick(builder, single, [0] * lanes)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _reduce(builder: Any, vector: Any, combine: Any) -> Any:
+    """Combine all lanes in a fixed tree, so that the result is the same on every machine."""
+    size = min(vector.type.count, _REGISTER)
+    parts = [_pick(builder, vector, range(start, start + size)) for start in range(0, vector.type.count, size)]
+    while len(parts) > 1:
+        parts = [*parts[2:], combine(parts[0], parts[1])]
+    total = parts[0]
+    while size > 1:
+        size //= 2
+        total = combine(_pick(builder, total, range(size)), _pick(builder, total, range(size, 2 * size)))
+    return builder.extract_element(total, _I32(0))
+
+
+def _first_set(builder: Any, flags: Any) -> Any:
+    """The index of the first true lane, or the number of lanes."""
+    bits = builder.bitcast(flags, ir.IntType(flags.type.count))
+    index = builder.cttz(bits, ir.IntType(1)(0))
+    return builder.zext(index, _I64) if flags.type.count <= 64 else builder.trunc(index, _I64)
+
+
+@intrinsic(prefer_literal=True)
+def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array[index : index + lanes]`` as a vector. ``lanes`` is a constant."""
+    vector = _Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, context.get_value_type(vector)), align=4)
+
+    return vector(array, index, lanes), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, arguments[2].type), align=4)
+
+    return types.void(array, index, vector), generate
+
+
+@intrinsic
+def at(typing: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` without the test for a negative index, which is dear in the tightest loops."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments))
+
+    return array.dtype(array, index), generate
+
+
+def _lanewise(operation: Any) -> Any:
+    """An intrinsic of a vector and a second vector, or a scalar that stands for all its lanes."""
+
+    def define(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            other = arguments[1]
+            if not isinstance(right, _Vector):
+                other = _splat(builder, context.cast(builder, other, right, left.dtype), left.lanes)
+            return operation(builder, arguments[0], other)
+
+        return left(left, right), generate
+
+    return intrinsic(define)
+
+
+add = _lanewise(lambda builder, left, right: builder.fadd(left, right))
+subtract = _lanewise(lambda builder, left, right: builder.fsub(left, right))
+multiply = _lanewise(lambda builder, left, right: builder.fmul(left, right, flags=_FUSED))
+add_product = _lanewise(lambda builder, left, right: builder.fadd(left, right, flags=_FUSED))
+maximum = _lanewise(_larger)
+filled = _lanewise(lambda builder, left, right: right)
+
+
+@intrinsic
+def dot(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        size = min(left.lanes, _REGISTER)
+        sums: list[Any] = []
+        for start in range(0, left.lanes, size):
+            product = builder.fmul(
+                *(_pick(builder, each, range(start, start + size)) for each in arguments), flags=_FUSED
+            )
+            # Three running sums keep the multiply-add units busy.
+            sums.append(builder.fadd(sums.pop(0), product, flags=_FUSED) if len(sums) == 3 else product)
+        return _reduce(builder, reduce(builder.fadd, sums), builder.fadd)
+
+    return left.dtype(left, right), generate
+
+
+@intrinsic
+def highest(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _reduce(builder, arguments[0], lambda left, right: _larger(builder, left, right))
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
+def first_highest(typing: Any, vector: Any) -> Any:
+    """The lowest lane that holds the maximum. With NaNs it is some lane, never one out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        best = _reduce(builder, arguments[0], lambda left, right: _larger(builder, left, right))
+        return _first_set(builder, builder.fcmp_unordered(">=", arguments[0], _splat(builder, best, vector.lanes)))
+
+    return types.int64(vector), generate
+
+
+@intrinsic
+def first_tagged(typing: Any, array: Any, index: Any, mask: Any, tag: Any) -> Any:
+    """Among eight int64s from ``index``, the first whose bits under ``mask`` equal ``tag``; 8 if none."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        slots = builder.load(_address(context, builder, signature, arguments, ir.VectorType(_I64, 8)), align=8)
+        tags = builder.and_(slots, _splat(builder, arguments[2], 8))
+        return _first_set(builder, builder.icmp_signed("==", tags, _splat(builder, arguments[3], 8)))
+
+    return types.int64(array, index, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring ``array[index]`` into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        prototype = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+
+    return types.void(array, index), generate
+
+
+@intrinsic
+def fetch_and_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.atomic_rmw("add", _address(context, builder, signature, arguments), arguments[2], "monotonic")
+
+    return array.dtype(array, index, array.dtype), generate
+
+
+@intrinsic
+def publish(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store so that a thread that reads the value with ``acquire`` also sees all that was written before it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store_atomic(arguments[2], address, "release", array.dtype.bitwidth // 8)
+
+    return types.void(array, index, array.dtype), generate
+
+
+@intrinsic
+def acquire(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load_atomic(address, "acquire", array.dtype.bitwidth // 8)
+
+    return array.dtype(array, index), generate

@@ -1,0 +1,139 @@
+"""The default mode's sentence splitter. It works on units, so nothing inside a number or an address ends a sentence."""
+
+import numpy as np
+
+from ltptorch.native.jit import Array, helper, kernel
+from ltptorch.text.characters import (
+    BREAK,
+    CHARACTER,
+    CLOSE,
+    COMMA,
+    GAP,
+    GLUE,
+    HAN,
+    INITIAL,
+    LATIN,
+    NUMBER,
+    QUOTE,
+    STOP,
+    classes,
+    is_among,
+    ords,
+)
+from ltptorch.text.tokens import Tokens
+
+LONGEST_SENTENCE = 256
+_LONGEST_ASIDE = 60
+_DOT, _ELLIPSIS, _ENUMERATION, _PARENTHESIS, _APOSTROPHE = ords(".…、（'")
+# Each closes with the next code point.
+_ASIDES = ords("《〈（【")
+_ABBREVIATIONS = tuple(
+    int.from_bytes(word.encode(), "big")
+    for word in ("mr", "mrs", "ms", "dr", "prof", "st", "jr", "sr", "vs", "etc", "no", "inc", "ltd", "co", "corp")
+) + tuple(int.from_bytes(word.encode(), "big") for word in ("fig", "vol", "al", "eq", "ver", "dept", "mt", "approx"))
+
+
+def split_sentences(units: Tokens, flags: Array) -> tuple[Tokens, Array]:
+    """Regroup units, which come a text at a time, into sentences. Also gives each text's range of sentences."""
+    bounds, text_bounds = _split(*units, flags, classes())
+    return Tokens(units.codes, units.starts, units.ends, bounds, units.kinds), text_bounds
+
+
+@helper
+def _is_abbreviation(codes: Array, start: int, end: int) -> bool:
+    letters = 0
+    for position in range(start, end):
+        if codes[position] == _DOT:
+            return end - position == 2  # U.S., e.g.
+        letters = letters << 8 | ((codes[position] | 32) & 0xFF)
+    return is_among(letters, _ABBREVIATIONS)
+
+
+@helper
+def _is_full_stop(units: tuple[Array, ...], flags: Array, table: Array, first: int, dot: int, last: int) -> bool:
+    """Whether a dot ends its sentence, as in English, and not a list number, an initial or an abbreviation."""
+    codes, starts, ends, kinds = units
+    if dot == first or dot + 1 == last or ends[dot] - starts[dot] > 1 or flags[dot] & GLUE:
+        return False
+    word = dot - 1
+    while word > first and flags[word] & GLUE:
+        word -= 1
+    following = codes[starts[dot + 1]]
+    if kinds[word] == INITIAL or (kinds[word] == NUMBER and starts[dot] - starts[word] <= 3):
+        return False
+    if word == first and kinds[word] != LATIN:
+        return False
+    if kinds[word] == LATIN and _is_abbreviation(codes, starts[word], ends[dot - 1]):
+        return False
+    if flags[dot + 1] & GAP:
+        return not 97 <= following <= 122
+    return table[following] == CLOSE or table[following] == QUOTE or (kinds[word] == LATIN and table[following] == HAN)
+
+
+@helper
+def _aside_end(codes: Array, starts: Array, flags: Array, opening: int, last: int) -> int:
+    """The unit that closes a short title or parenthesis, or 0."""
+    for unit in range(opening + 1, min(last, opening + _LONGEST_ASIDE)):
+        if flags[unit] & BREAK:
+            break
+        if codes[starts[unit]] == codes[starts[opening]] + 1:
+            return unit
+    return 0
+
+
+@helper
+def _weak_end(codes: Array, starts: Array, flags: Array, table: Array, first: int, limit: int) -> int:
+    """Where to cut an overlong sentence: after its last comma, else at its last space, else at ``limit``."""
+    best, best_rank = limit, 0
+    for unit in range(first + LONGEST_SENTENCE // 8, limit + 1):
+        before = codes[starts[unit - 1]]
+        rank = 4 - (before == _ENUMERATION) if table[before] == COMMA else 2 if flags[unit] & GAP else 1
+        if rank >= best_rank and not flags[unit] & GLUE:
+            best, best_rank = unit, rank
+    return best
+
+
+@kernel
+def _split(
+    codes: Array, starts: Array, ends: Array, texts: Array, kinds: Array, flags: Array, table: Array
+) -> tuple[Array, Array]:
+    bounds, text_bounds = np.empty(len(starts) + 1, np.int64), np.empty(len(texts), np.int64)
+    count = bounds[0] = text_bounds[0] = 0
+    for text in range(len(texts) - 1):
+        first, last = texts[text], texts[text + 1]
+        ending, quoting, aside_end = False, False, 0
+        for unit in range(first, last):
+            code = codes[starts[unit]]
+            category = table[code]
+            if flags[unit] & BREAK:
+                quoting = False
+            if unit > first and not flags[unit] & GLUE:
+                closes = category == CLOSE or (category == QUOTE and quoting)
+                trails = not flags[unit] & GAP and (code == _ELLIPSIS or code == _DOT or code == _APOSTROPHE)
+                if flags[unit] & BREAK or (ending and not (closes or trails or category == STOP or category == COMMA)):
+                    first, ending = unit, False
+                elif unit - first >= LONGEST_SENTENCE and not ending:
+                    first = _weak_end(codes, starts, flags, table, first, unit)
+                elif unit - first >= 2 * LONGEST_SENTENCE:
+                    first = unit
+                if first > bounds[count]:
+                    count += 1
+                    bounds[count] = first
+            if category == HAN or kinds[unit] != CHARACTER:
+                ending = False
+            elif category == QUOTE:
+                quoting = not quoting
+            elif category == COMMA:
+                ending = False
+            elif category == STOP or (
+                code == _DOT and _is_full_stop((codes, starts, ends, kinds), flags, table, first, unit, last)
+            ):
+                # A dictionary word may end in such a mark, as `Yahoo!` does.
+                ending = ending or (unit > aside_end and not flags[unit] & GLUE)
+            elif is_among(code, _ASIDES) and (unit > first or code != _PARENTHESIS):
+                aside_end = max(aside_end, _aside_end(codes, starts, flags, unit, last))
+        if last > bounds[count]:
+            count += 1
+            bounds[count] = last
+        text_bounds[text + 1] = count
+    return bounds[: count + 1], text_bounds

@@ -1,0 +1,79 @@
+"""The flat form in which a batch travels from stage to stage."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ltptorch.native.jit import Array
+from ltptorch.text.spans import Spans, offsets_of
+
+NO_KINDS = np.zeros(0, np.uint8)
+
+
+class Tokens(NamedTuple):
+    """Sentences of units or of words.
+
+    Token ``i`` is ``codes[starts[i] : ends[i]]``, and sentence ``s`` has the tokens ``bounds[s] : bounds[s + 1]``.
+    Units have ``kinds``; words have none.
+    """
+
+    codes: Array
+    starts: Array
+    ends: Array
+    bounds: Array
+    kinds: Array = NO_KINDS
+
+    @staticmethod
+    def of(sentences: Sequence[Sequence[str]]) -> "Tokens":
+        if len(sentences) == 1:
+            return Tokens(*Spans.of(sentences[0]), np.array((0, len(sentences[0])), np.int64))
+        return Tokens(*Spans.of(list(chain.from_iterable(sentences))), offsets_of(list(map(len, sentences))))
+
+    @property
+    def spans(self) -> Spans:
+        return Spans(self.codes, self.starts, self.ends)
+
+    def sentences(self, first: int, last: int) -> "Tokens":
+        """The sentences ``first : last``, over the same codes."""
+        part = slice(self.bounds[first], self.bounds[last])
+        bounds = self.bounds[first : last + 1] - part.start
+        return Tokens(self.codes, self.starts[part], self.ends[part], bounds, self.kinds[part])
+
+    def whole_sentences(self, codes: Array) -> "Tokens":
+        """Each sentence that has tokens as one token, over other ``codes``."""
+        filled = self.bounds[1:] > self.bounds[:-1]
+        return Tokens(
+            codes, self.starts[self.bounds[:-1][filled]], self.ends[self.bounds[1:][filled] - 1], offsets_of(filled)
+        )
+
+
+class Labels(NamedTuple):
+    """A label for each token: ``names[ids[i]]``."""
+
+    ids: Array
+    names: tuple[str, ...]
+
+    @staticmethod
+    def of(labels: Iterable[str]) -> "Labels":
+        listed = list(labels)
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(listed))}
+        return Labels(np.fromiter(map(numbers.__getitem__, listed), np.int32, len(listed)), tuple(numbers))
+
+    def strings(self) -> list[str]:
+        return list(np.array(self.names, object).take(self.ids).tolist())
+
+    def renumbered(self, names: Sequence[str], missing: int = -1) -> Array:
+        """Each token's index among other ``names``."""
+        numbers = {name: number for number, name in enumerate(names)}
+        return np.array([numbers.get(name, missing) for name in self.names], np.int32).take(self.ids)
+
+
+class Entities(NamedTuple):
+    """Typed spans of the batch's codes, in order. Sentence ``s`` has the entities ``bounds[s] : bounds[s + 1]``."""
+
+    starts: Array
+    ends: Array
+    types: Labels
+    bounds: Array
