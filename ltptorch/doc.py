@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ltptorch.formats.label_runs import labels_of
 from ltptorch.lazy import lazy
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
@@ -93,6 +94,10 @@ class Layers:
         )
 
     @lazy
+    def entity_labels(self) -> list[str] | None:
+        return None if self.batch.entity_labels is None else self.batch.entity_labels.strings()
+
+    @lazy
     def heads(self) -> list[int] | None:
         return None if self.batch.heads is None else self.batch.heads.tolist()
 
@@ -121,7 +126,7 @@ class Layers:
         return layers
 
 
-_WORD_LAYERS = ("words", "offsets", "pos", "heads", "deprels")
+_WORD_LAYERS = ("words", "offsets", "pos", "entity_labels", "heads", "deprels")
 
 
 def _part(layer: list[Item] | None, part: slice) -> list[Item] | None:
@@ -251,6 +256,11 @@ class Doc(_Stretch):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return super().__reduce__() if self.error is None else (failed_doc, (self.text, self.error))
+
+
+def entity_labels(stretch: Doc | Sentence) -> list[str]:
+    """A BIOES label for each word. They are the recognizer's own if it runs over words."""
+    return stretch._by_word(stretch._layers.entity_labels) or labels_of(stretch.offsets or (), stretch.entities or ())
 
 
 def docs_of(batch: Batch) -> list[Doc]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ltptorch import checkpoint
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.formats.model_file import FILE_NAMES, read_model
 from ltptorch.models.stage import Stage
 
-LTP3_NAMES = {"seg": "cws.model", "pos": "pos.model", "ner": "ner.model", "dep": "parser.model"}
 _LTP4_STEMS = {"seg": "cws_model", "pos": "pos_model", "ner": "ner_model"}
 
 
@@ -30,8 +30,6 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
         )
     if found.is_dir() and checkpoint.is_checkpoint(found):
         return dict(checkpoint.read(found))
-    from ltptorch.formats.model_file import read_model
-
     if not found.is_dir():
         stage = read_model(found)
         return {stage.task: stage}
@@ -41,19 +39,30 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
     if not stages:
         raise LtpTorchError(
             f"{found}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "
-            f"or a folder with any of {', '.join(LTP3_NAMES.values())}, or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
+            f"or a folder with any of {', '.join(FILE_NAMES.values())}, or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
         )
     return stages
 
 
 def ltp_files(folder: Path) -> dict[str, Path]:
     files = {}
-    for task, ltp3_name in LTP3_NAMES.items():
+    for task, ltp3_name in FILE_NAMES.items():
         names = [ltp3_name, *(_LTP4_STEMS[task] + ending for ending in (".bin", ".json") if task in _LTP4_STEMS)]
         for candidate in (folder / (name + ending) for name in names for ending in ("", ".xz")):
             if os.path.lexists(candidate):
                 files.setdefault(task, candidate)
     return files
+
+
+def model_files(path: str | os.PathLike[str]) -> list[Path]:
+    found = locate(path)
+    if not found.is_dir():
+        return [found]
+    return (
+        [found / checkpoint.CONFIG, *sorted(found.glob("*.safetensors"))]
+        if checkpoint.is_checkpoint(found)
+        else list(ltp_files(found).values())
+    )
 
 
 def refuse_to_overwrite(folder: Path, overwrite: bool) -> None:

@@ -6,7 +6,7 @@ are in the bias, so a step reads only the rows of what is there: about 23 for LT
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,10 +26,13 @@ from ltptorch.decode.arc_state import (
     read_entries,
 )
 from ltptorch.native import simd
-from ltptorch.native.jit import Array, aligned_zeros, kernel
+from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 from ltptorch.native.table import build, find
 
-CACHE_BYTES = 160 << 20
+CACHE_BYTES = 180 << 20
+# s0, s1, n0, n1, n2, and the newest left dependent of s0.
+_LIKELY_PLACES = (0, 1, 3, 4, 5, 6)
+_WORTH_PREPARING = 200
 _NO_NOISE = np.zeros((0, 0), np.float32)
 
 
@@ -101,6 +104,33 @@ def _absent_row(wiring: Wiring, network: Network, group: int) -> Array:
     return row
 
 
+@helper
+def _project(group: int, entry: int, width: Any, absent: Array, inputs: tuple[Array, ...]) -> Any:
+    groups, objects, embeddings, weight, fixed_slots, fixed_rows = inputs
+    lanes = absent.shape[1]
+    row = simd.multiply(simd.load(absent, group * lanes, width), -1.0)
+    for member in range(groups[group, 1]):
+        slot, item = groups[group, 0] + member, objects[groups[group, 2] + entry, member]
+        fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
+        if fixed:
+            row = simd.add(row, simd.load(fixed_rows, (fixed - 1) * lanes, width))
+        for axis in range(0 if fixed else weight.shape[1]):
+            column = simd.load(weight, (slot * weight.shape[1] + axis) * lanes, width)
+            row = simd.add_product(row, simd.multiply(column, embeddings[item, axis]))
+    return row
+
+
+@helper
+def _keep(row: Any, number: int, cached: Array, cache_index: Array, cache_used: Array) -> int:
+    """Cache the row and return its place, or -1 if the cache is full."""
+    place = simd.fetch_and_add(cache_used, 0, 1)
+    if place >= len(cached):
+        return -1
+    simd.store(cached, place * cached.shape[1], row)
+    simd.publish(cache_index, number, place + 1)
+    return place
+
+
 @cache
 def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
     @kernel
@@ -130,6 +160,14 @@ def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
         tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
         entries, rows = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64)
         spare, scores = np.empty((GROUPS, lanes), weight.dtype), np.empty(len(output), weight.dtype)
+        width, inputs = simd.load(bias, 0, lanes), (groups, objects, embeddings, weight, fixed_slots, fixed_rows)
+        # A row costs several times less while its group's weights are in the processor's cache, so the rows that
+        # nearly every word needs are made a group at a time.
+        for group in _LIKELY_PLACES:
+            for word in range(len(words) if len(words) >= _WORTH_PREPARING else 0):
+                number = groups[group, 3] + words[word]
+                if cache_index[number] == 0 and cache_used[0] < len(cached):
+                    _keep(_project(group, words[word], width, absent, inputs), number, cached, cache_index, cache_used)
         for sentence in range(len(bounds) - 1):
             start, end = bounds[sentence], bounds[sentence + 1]
             begin(tokens, stack, words, tags, start, end, root_word, root_tag)
@@ -149,21 +187,9 @@ def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
                         if rows[index] >= 0:
                             simd.prefetch(cached, rows[index])
                             continue
-                        row = simd.multiply(simd.load(absent, group * lanes, lanes), -1.0)
-                        for member in range(groups[group, 1]):
-                            slot, item = groups[group, 0] + member, objects[groups[group, 2] + entries[group], member]
-                            fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
-                            if fixed:
-                                row = simd.add(row, simd.load(fixed_rows, (fixed - 1) * lanes, lanes))
-                            for axis in range(0 if fixed else weight.shape[1]):
-                                column = simd.load(weight, (slot * weight.shape[1] + axis) * lanes, lanes)
-                                row = simd.add_product(row, simd.multiply(column, embeddings[item, axis]))
-                        place = simd.fetch_and_add(cache_used, 0, 1)
-                        if place < len(cached):
-                            simd.store(cached, place * lanes, row)
-                            simd.publish(cache_index, number, place + 1)
-                            rows[index] = place * lanes
-                        else:
+                        row = _project(group, entries[group], width, absent, inputs)
+                        rows[index] = _keep(row, number, cached, cache_index, cache_used) * lanes
+                        if rows[index] < 0:
                             simd.store(spare, index * lanes, row)
                     hidden = simd.load(bias, 0, lanes)
                     for index in range(count):

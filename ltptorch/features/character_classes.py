@@ -20,6 +20,8 @@ _LTP4_RANGES = (
     "3400-4dbf 4e00-9fff f900-faff 20000-2a6df 2a700-2ceaf 2f800-2fa1f",
 )
 _OUR_EXTRAS = ("〇○零一二三四五六七八九十两百千万亿", "年月日时分秒")
+# The column `type` has those two classes, and from here on the classes of `text.characters`.
+FIRST_GENERAL_TYPE = len(_OUR_EXTRAS) + 1
 
 
 def listed_classes(members: list[str]) -> Array:
@@ -45,7 +47,7 @@ def built_in_classes(name: str) -> Array:
     elif name == "type":
         table = listed_classes(list(_OUR_EXTRAS))
         general = table[:CODE_LIMIT] == 0
-        table[:CODE_LIMIT][general] = characters.classes()[:CODE_LIMIT][general] + len(_OUR_EXTRAS) + 1
+        table[:CODE_LIMIT][general] = characters.classes()[:CODE_LIMIT][general] + FIRST_GENERAL_TYPE
     else:
         raise ValueError(f"a template reads the column {name!r}, which does not exist")
     return table

@@ -10,6 +10,9 @@
 | ``begin``, ``end``, ``inside`` | tokens in the longest lexicon word that begins, ends or goes on here |
 | ``begins``, ``ends`` | the lexicon's values for the words of 2, 3 and more tokens that begin or end here |
 | ``cover`` | the length of the longest lexicon word over this token, with the token's place in it |
+| ``covering`` | the lexicon's value for that word, with the token's place in it |
+| ``role`` | the token's place in that word alone |
+| ``bracket`` | the bracket or quotation mark that is open here |
 | ``entry`` | the lexicon's value for the token |
 | ``bias``; ``not_nul``; ``echo`` | empty; empty unless the token is NUL; empty if it repeats the last but one |
 | ``tag``, ``word``, ``place`` | handed in by the stage |
@@ -23,12 +26,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltptorch.features.character_classes import CODE_LIMIT, built_in_classes, listed_classes
+from ltptorch.features.character_classes import CODE_LIMIT, FIRST_GENERAL_TYPE, built_in_classes, listed_classes
 from ltptorch.features.templates import DIGITS_AS_ZERO, REACH, WIDENED, Dialect
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.native.simd import at, prefetch
 from ltptorch.native.table import BASE, extend, find, hash_string, home
-from ltptorch.text.characters import KIND_COUNT
+from ltptorch.text.characters import CLOSE, KIND_COUNT, OPEN
 from ltptorch.text.lexicon import CONTINUES
 from ltptorch.text.tokens import Tokens
 
@@ -36,8 +39,8 @@ GIVEN = ("tag", "word", "place")
 NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
 NO_LEXICON = np.zeros(8, np.int64)
 
-_STATES = ("begin", "end", "inside", "begins", "ends", "cover")
-_BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER = range(6)
+_STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role")
+_BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER, _COVERING, _ROLE = range(8)
 _NAMES = (
     "form",
     "text",
@@ -53,11 +56,12 @@ _NAMES = (
     "bias",
     "not_nul",
     "echo",
+    "bracket",
 )
 _FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST, _LENGTH, _SIZE, _SHAPE, _ENTRY, _BIAS, _NOT_NUL, _ECHO = range(
     14
 )
-_STATE, _CLASS, _GIVEN = range(14, 17)
+_BRACKET, _STATE, _CLASS, _GIVEN = range(14, 18)
 
 
 class Columns(NamedTuple):
@@ -99,7 +103,7 @@ class ColumnReader:
                 operation = _CLASS, len(tables)
                 tables.append(listed_classes(classes[name]) if name in classes else built_in_classes(name))
             before, after = map(hash_string, padding_symbols(name)) if dialect.padded else ((0, 0), (0, 0))
-            specs.append([*operation, *before, *after])
+            specs.append([*operation, *before, *after, dialect.numbered_padding])
         placeholders = np.zeros((KIND_COUNT, 2), np.int64)
         for kind, form in dialect.placeholders.items():
             placeholders[kind] = hash_string(form)
@@ -175,10 +179,10 @@ def _read(
     for column in range(len(specs)):
         operation, number = specs[column, 0], specs[column, 1]
         hashes, powers = values[column, 0], values[column, 1]
-        place = 0
+        place = opened = 0
         for sentence in range(len(bounds) - 1):
-            for _ in range(REACH):
-                hashes[place], powers[place] = specs[column, 2], specs[column, 3]
+            for pad in range(REACH):
+                hashes[place], powers[place] = specs[column, 2] + pad * specs[column, 6], specs[column, 3]
                 place += 1
             for token in range(bounds[sentence], bounds[sentence + 1] if operation != _STATE else 0):
                 start, end = at(starts, token), at(ends, token)
@@ -207,6 +211,11 @@ def _read(
                     value, power = _small(_shape(codes, start, end, classes))
                 elif operation == _ENTRY:
                     value, power = _small(find(lexicon, 0, len(lexicon), values[0, 0, place]) >> 1)
+                elif operation == _BRACKET:
+                    category = classes[0, min(codes[start], CODE_LIMIT - 1)] - FIRST_GENERAL_TYPE
+                    opened = 0 if category == CLOSE or token == bounds[sentence] else opened
+                    value, power = _small(opened)
+                    opened = np.int64(codes[start]) if category == OPEN else opened
                 elif operation == _ECHO:
                     power = 1 * (codes[start] == (codes[starts[token - 2]] if token - 2 >= bounds[sentence] else 0))
                 else:
@@ -214,8 +223,8 @@ def _read(
                 hashes[place], powers[place], places[token] = value, power, place
                 place += 1
             place = bounds[sentence + 1] + REACH * (2 * sentence + 1)
-            for _ in range(REACH):
-                hashes[place], powers[place] = specs[column, 4], specs[column, 5]
+            for pad in range(REACH):
+                hashes[place], powers[place] = specs[column, 4] + pad * specs[column, 6], specs[column, 5]
                 place += 1
         for tail in range(place, size):
             hashes[tail], powers[tail] = 0, 0
@@ -255,13 +264,15 @@ def _match(
                 alive[count], keys[count] = first, key
                 count += value & CONTINUES
                 if value > CONTINUES:
-                    last, packed = first + length - 1, value >> 1 << 8 * min(max(length - 2, 0), 2)
+                    last, packed = first + length - 1, value >> 1 << 20 * min(max(length - 2, 0), 2)
                     states[first, _BEGIN] = states[last, _END] = length
                     states[first, _BEGINS] |= packed
                     states[last, _ENDS] |= packed
-                    states[first, _COVER], states[last, _COVER] = 4 * length + 1, 4 * length + 2
-                    for token in range(first + 1, last):
-                        states[token, _INSIDE], states[token, _COVER] = length, 4 * length + 3
+                    for token in range(first, last + 1):
+                        role = 1 * (token > first) + 2 * (token < last)
+                        states[token, _COVER], states[token, _COVERING] = 4 * length + role, 4 * (value >> 1) + role
+                        states[token, _ROLE] = role
+                        states[token, _INSIDE] = length if role == 3 else states[token, _INSIDE]
         for column in range(len(specs)):
             for token in range(size if specs[column, 0] == _STATE else 0):
                 values[column, 0, origin + token], values[column, 1, origin + token] = _small(

@@ -54,6 +54,8 @@ class Dialect:
     no_feature_score: float | None = None
     """Under ``exact``, every label's emission at a position where no feature is known."""
     last_tie_goes_high: bool = False
+    numbered_padding: bool = False
+    """Whether each place outside the sentence has a symbol of its own."""
 
 
 _ALL_BUT_SYMBOLS = (CHARACTER, NUMBER, YEAR, INITIAL, LATIN, ADDRESS)
@@ -73,6 +75,7 @@ DIALECTS = {
     "ltp4": Dialect("", False, AS_GIVEN, {}, _ALL_BUT_SYMBOLS, last_tie_goes_high=True),
     "full": Dialect("-", True, DIGITS_AS_ZERO, _OUR_PLACEHOLDERS),
     "plain": Dialect("-", True, AS_GIVEN, {}, _ALL_BUT_SYMBOLS),
+    "numbered": Dialect("-", True, AS_GIVEN, {}, _ALL_BUT_SYMBOLS, numbered_padding=True),
 }
 
 

@@ -92,8 +92,7 @@ def _utf16_order(sample: bytes, mostly_utf8: bool) -> str | None:
         score = ordinary / max(len(text), 1)
         if score > max(best_score, 0.8) and (
             2 * plain > len(text)
-            or (not (mostly_utf8 or sample.isascii())
-            and (plain or not _decodes(sample, "gb18030")))
+            or (not (mostly_utf8 or sample.isascii()) and (plain or not _decodes(sample, "gb18030")))
         ):
             best, best_score = encoding, score
     return best

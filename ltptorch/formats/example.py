@@ -1,8 +1,8 @@
 """One labelled text, whatever format it came from, and the dicts that stand for one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import Any
 
@@ -32,7 +32,7 @@ class Example:
     @staticmethod
     def of_words(words: Sequence[str], **layers: Any) -> "Example":
         edges = [0, *accumulate(map(len, words))]
-        return Example("".join(words), list(zip(edges, edges[1:])), **layers)
+        return Example("".join(words), list(pairwise(edges)), **layers)
 
     @property
     def forms(self) -> list[str]:
@@ -41,6 +41,18 @@ class Example:
     def has(self, task: str) -> bool:
         layers = {"seg": self.words or self.known_words, "pos": self.pos, "ner": self.entities, "dep": self.heads}
         return layers[task] is not None
+
+
+# A format's name, and for each record its first line's number and a function that reads it.
+Recognised = tuple[str, Iterator[tuple[int, Callable[[], list[Example]]]]]
+
+
+class LineError(LtpTorchError):
+    """A fault on one of the several lines of a record."""
+
+    def __init__(self, message: str, line: int) -> None:
+        super().__init__(message)
+        self.line = line
 
 
 def is_whole(value: object) -> bool:

@@ -7,6 +7,7 @@ import io
 import lzma
 import os
 import re
+import select
 import sys
 import zlib
 from collections.abc import Iterator
@@ -42,7 +43,7 @@ class LineReader:
         self.encoding = encoding and known_encoding(encoding)
         self.position = 0
         """How many bytes of the file, as it lies on disk, have been read."""
-        self._waits = False
+        self._stream: Any = None
 
     def __iter__(self) -> Iterator[str | BadLine]:
         return chain.from_iterable(self.chunks())
@@ -79,6 +80,15 @@ class LineReader:
             held += len(rest)
             pieces = [*pieces, rest] if held <= LONGEST_LINE else []
 
+    def would_wait(self) -> bool:
+        """Whether the input is a stream with nothing more to read just now."""
+        if self._stream is None:
+            return False
+        try:
+            return not select.select([self._stream], [], [], 0.02)[0]
+        except (OSError, ValueError):  # Windows cannot tell, and a closed stream has ended.
+            return not self._stream.closed
+
     def _bad_bytes(self, number: int, line: str) -> BadLine:
         return BadLine(
             f"{self.name}:{number}: the bytes at character {line.index(UNREADABLE) + 1} are not {self.encoding}, "
@@ -93,7 +103,9 @@ class LineReader:
             if self.encoding is None and not (data.isascii() and b"\0" not in data and (not at_start or b"\n" in data)):
                 # A stream may pause for good, so text that can only be UTF-8 is not kept waiting for a full sample.
                 while (
-                    len(data) < _SAMPLE and not (self._waits and is_clearly_utf8(data)) and (more := next(chunks, b""))
+                    len(data) < _SAMPLE
+                    and not (is_clearly_utf8(data) and self.would_wait())
+                    and (more := next(chunks, b""))
                 ):
                     data += more
                 self.encoding = detect(data, at_start, self.name)
@@ -119,16 +131,23 @@ class LineReader:
                 sys.stdin.buffer if self.path == STDIN else stack.enter_context(Path(self.path).expanduser().open("rb"))
             )
             file = file if hasattr(file, "peek") else io.BufferedReader(file)
-            self._waits = not file.seekable()
+            self._stream = None if file.seekable() else file
             head, stream = file.peek(16), file
             for magic, module in _COMPRESSIONS.items():
                 if re.match(magic, head):
                     stream = stack.enter_context(module.open(file))
             try:
                 while data := stream.read1(_CHUNK):
-                    self.position = self.position + len(data) if self._waits else file.tell()
+                    self.position = self.position + len(data) if self._stream else file.tell()
                     yield data
             except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
                 raise LtpTorchError(
                     f"{self.name}: its compression is cut short or damaged ({error}). Get a whole copy."
                 ) from None
+
+
+def unquoted(cell: str) -> str:
+    """A cell as it was before a spreadsheet put quotes round it and doubled those inside."""
+    inner = cell[1:-1]
+    is_quoted = len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', "")
+    return inner.replace('""', '"') if is_quoted else cell

@@ -2,6 +2,8 @@
 
 import lzma
 import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +17,27 @@ from ltptorch.native.jit import Array
 Bytes = bytes | bytearray | mmap.mmap
 
 LARGEST_UNPACKED = 4 << 30
+FILE_NAMES = {"seg": "cws.model", "pos": "pos.model", "ner": "ner.model", "dep": "parser.model"}
 MODEL_NAMES = {"seg": "segmenter", "pos": "tagger", "ner": "recognizer", "dep": "parser"}
 _XZ = b"\xfd7zXZ\0"
 _HEAD = 256
 
 
-def read_model(path: Path, task: str | None = None) -> Stage:
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
     """Readers raise ``ValueError`` with the cause, and the file is named here."""
+    try:
+        yield
+    except ValueError as error:
+        raise LtpTorchError(
+            f'{path}: {error}. Get a sound copy of the right model, or use "base" for the bundled one.'
+        ) from None
+
+
+def read_model(path: Path, task: str | None = None) -> Stage:
     from ltptorch.formats import ltp3, ltp4
 
-    try:
+    with naming(path):
         head = read_bytes(path, _HEAD)
         reader = ltp4 if ltp4.recognises(head) else ltp3
         # The head is enough to turn most files away, before they are unpacked.
@@ -32,10 +45,6 @@ def read_model(path: Path, task: str | None = None) -> Stage:
         stage: Stage = reader.read(read_bytes(path))
         _check_task(stage.task, task)
         stage.check()
-    except ValueError as error:
-        raise LtpTorchError(
-            f'{path}: {error}. Get a sound copy of the right model, or use "base" for the bundled one.'
-        ) from None
     return stage
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.formats.lines import LineReader
+from ltptorch.formats.lines import LineReader, unquoted
 from ltptorch.formats.tag_sets import TAGS, from_pku
 from ltptorch.text.dictionary import LONGEST_ENTRY
 
@@ -24,7 +24,7 @@ def dictionary_entries(words: Any) -> list[Entry]:
             raise LtpTorchError(
                 f"{words}: there is no such dictionary file. Check the path; to add one word, give it in a list."
             )
-        return read_dictionary(words)
+        return [entry[:2] for entry in read_word_list(words)]
     if not isinstance(words, Iterable):
         raise LtpTorchError(
             f"The user words are {shown(words)}. Give a list of words, or the path of a dictionary file."
@@ -45,7 +45,8 @@ def dictionary_entries(words: Any) -> list[Entry]:
     return entries
 
 
-def read_dictionary(path: str | os.PathLike[str], encoding: str | None = None) -> list[Entry]:
+def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) -> list[tuple[str, str | None, int]]:
+    """Each line's word, its tag if it has one, and its frequency or 0."""
     reader = LineReader(path, encoding)
     lines = {number: line for number, line in reader.numbered() if line and not line.isspace()}
     if _is_spreadsheet(lines.values()):
@@ -64,7 +65,7 @@ def read_dictionary(path: str | os.PathLike[str], encoding: str | None = None) -
     ):
         del rows[min(rows)]
     is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in rows.values())
-    entries: list[Entry] = []
+    entries = []
     for number, (word, *columns) in rows.items():
         if len(word) > LONGEST_ENTRY:
             raise LtpTorchError(
@@ -79,7 +80,7 @@ def read_dictionary(path: str | os.PathLike[str], encoding: str | None = None) -
             )
         if tag is not None and (counted or is_jiebas or (not tabbed and tag not in TAGS)):
             tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
-        entries.append((word, tag))
+        entries.append((word, tag, int(columns[0]) if counted and columns[0].isdecimal() else 0))
     return entries
 
 
@@ -99,9 +100,4 @@ def _is_spreadsheet(lines: Iterable[str]) -> bool:
 
 def _cells(line: str) -> list[str]:
     cells = (cell.strip() for cell in line.split("\t"))
-    # A spreadsheet puts quotes round a cell, and doubles those inside.
-    return [
-        cell[1:-1].replace('""', '"') if len(cell) > 2 and cell[0] == cell[-1] == '"' else cell
-        for cell in cells
-        if cell and cell != '""'
-    ]
+    return [unquoted(cell) for cell in cells if cell and cell != '""']

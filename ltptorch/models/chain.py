@@ -149,7 +149,8 @@ class LinearChain(Stage):
     def set_words(self, words: dict[str, int]) -> None:
         ordered = sorted(words)
         self.lexicon = upload(pack(ordered), self.device)
-        self.lexicon_values = upload(np.array([words[word] for word in ordered], np.uint8), self.device)
+        values = np.array([words[word] for word in ordered], np.int32)
+        self.lexicon_values = upload(values.astype(np.uint8) if values.max(initial=0) < 256 else values, self.device)
         self.refresh()
 
     def reshape(self, keys: Tensor, labels: Sequence[str]) -> None:

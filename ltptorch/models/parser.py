@@ -82,7 +82,7 @@ class Parser(Stage):
             raise ValueError(f"it needs two relations, a hidden layer, and {UNKNOWN} among its words and tags")
         wire(self.settings, self.vocabulary, clusters)
 
-    def word_entries(self, words: Tokens) -> Array:
+    def word_entries(self, words: Tokens, as_unknown: bool = False) -> Array:
         def build() -> tuple[ColumnReader, Array, int]:
             names = ["initial" if self.is_ltp else "form", "last1"]
             hashes = Spans.of(self.vocabulary).hashes()[0]
@@ -95,7 +95,7 @@ class Parser(Stage):
 
         read, slots, unknown = self.derived("word table", build)
         columns = read(words)
-        return _look_up(columns.values, columns.places, slots, unknown)
+        return _look_up(columns.values, columns.places, slots, unknown, as_unknown)
 
     def tag_entries(self, tags: Labels) -> Array:
         return tags.renumbered(self.settings["tags"], -1 if self.faithful else self.settings["tags"].index(UNKNOWN)) + 2
@@ -124,41 +124,25 @@ class Parser(Stage):
 
         Each distinct entry is projected once, which is the hidden cache of a training step.
         """
-        firsts = self.wiring.groups[:, 3]
-        present = entries != 0
-        distinct, rows = np.unique(np.append(firsts, (entries + firsts)[present]), return_inverse=True)
+        firsts, absent = self.wiring.groups[:, 3], entries == 0
+        states, groups = np.nonzero(~absent)
+        distinct, rows = np.unique(np.append(firsts, entries[states, groups] + firsts[groups]), return_inverse=True)
         edges = np.searchsorted(distinct, firsts)
-        projected = self.project(
-            [part - first for part, first in zip(np.split(distinct, edges[1:]), firsts)], self.embeddings.dtype
-        )
-        kept = torch.ones(len(rows) - GROUPS, dtype=projected.dtype, device=self.device)
-        offsets = upload(offsets_of(present.sum(1))[:-1], self.device)
-        hidden = functional.embedding_bag(
-            upload(rows[GROUPS:], self.device),
-            projected,
-            offsets,
-            mode="sum",
-            per_sample_weights=functional.dropout(kept, entry_dropout),
-        )
-        hidden = hidden + torch.addmm(
-            self.hidden_bias, upload(~present, self.device, hidden.dtype), projected[upload(edges, self.device)]
-        )
-        return functional.dropout(hidden**3, dropout) @ self.output_weight.T
+        chosen = [part - first for part, first in zip(np.split(distinct, edges[1:]), firsts)]
+        projected = self.project(chosen, self.embeddings.dtype)
+        kept = _dropped(projected.new_ones(len(states)), entry_dropout)
+        hidden = _SumOfRows.apply(projected, kept, states, rows[GROUPS:], len(entries))
+        # Absent entries are many and have one row a group, so they are added as a dense product.
+        absent_rows = projected.index_select(0, upload(edges, self.device))
+        hidden = hidden + torch.addmm(self.hidden_bias, upload(absent, self.device, hidden.dtype), absent_rows)
+        return _dropped(hidden * hidden * hidden, dropout) @ self.output_weight.T
 
-    def compiled(self) -> CpuParser:
-        def build() -> CpuParser:
-            stale = slice(None if self.faithful else 0)
-            tensors = (
-                self.embeddings,
-                self.hidden_weight,
-                self.hidden_bias,
-                self.output_weight,
-                self.stale_keys[stale],
-                self.stale_rows[stale],
-            )
-            return CpuParser(self.wiring, Network(*map(download, tensors)), self.host_dtype)
-
-        return self.derived("compiled", build)
+    def compile_for_cpu(self) -> CpuParser:
+        """The present weights, with an empty hidden cache."""
+        stale = slice(None if self.faithful else 0)
+        weights = (self.embeddings, self.hidden_weight, self.hidden_bias, self.output_weight)
+        network = Network(*map(download, (*weights, self.stale_keys[stale], self.stale_rows[stale])))
+        return CpuParser(self.wiring, network, self.host_dtype)
 
     def annotate(self, batch: Batch) -> None:
         assert batch.words is not None and batch.tags is not None
@@ -167,7 +151,9 @@ class Parser(Stage):
         def run(first: int, last: int) -> Any:
             part = words.sentences(first, last)
             inputs = self.word_entries(part), tags[words.bounds[first] : words.bounds[last]], part.bounds
-            return np.stack(self.compiled()(*inputs)[:2]) if self.engine == "numba" else self._in_lock_step(*inputs)
+            if self.engine == "numba":
+                return np.stack(self.derived("decoder", self.compile_for_cpu)(*inputs)[:2])
+            return self._in_lock_step(*inputs)
 
         batch.heads, relations = self.in_pieces(words.bounds, run)
         batch.relations = Labels(relations, self.labels) if self.settings.get("labelled", True) else None
@@ -196,12 +182,39 @@ class Parser(Stage):
         )
 
 
+def _dropped(values: Tensor, share: float) -> Tensor:
+    # On the CPU this is several times quicker than torch's dropout.
+    return values * torch.rand_like(values).ge_(share).div_(1 - share) if share else values
+
+
+class _SumOfRows(torch.autograd.Function):
+    """``embedding_bag``, with a backward pass that is ``embedding_bag`` again. torch's own is far slower on the CPU."""
+
+    @staticmethod
+    def forward(context: Any, table: Tensor, weights: Tensor, bags: Array, rows: Array, bag_count: int) -> Tensor:
+        """Each of ``rows`` goes, times its weight, into its one of ``bags``, which are in order."""
+        context.transposed = weights, rows, bags, len(table)
+        offsets = upload(np.searchsorted(bags, np.arange(bag_count)), table.device)
+        return functional.embedding_bag(
+            upload(rows, table.device), table.detach(), offsets, mode="sum", per_sample_weights=weights
+        )
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
+        weights, bags, rows, bag_count = context.transposed
+        order = np.argsort(bags, kind="stable")
+        summed = _SumOfRows.apply(
+            gradient.contiguous(), weights[upload(order, weights.device)], bags[order], rows[order], bag_count
+        )
+        return summed, None, None, None, None
+
+
 @kernel
-def _look_up(values: Array, places: Array, slots: Array, unknown: int) -> Array:
+def _look_up(values: Array, places: Array, slots: Array, unknown: int, as_unknown: bool) -> Array:
     entries = np.empty(len(places), np.int32)
     for word in range(len(places)):
         place = places[word]
-        entry = find(slots, 0, len(slots), values[0, 0, place])
+        entry = 0 if as_unknown else find(slots, 0, len(slots), values[0, 0, place])
         if entry == 0:
             entry = find(slots, 0, len(slots), _UNKNOWN_HASH * values[1, 1, place] + values[1, 0, place])
         entries[word] = entry if entry else unknown

@@ -84,6 +84,8 @@ class Recognizer(LinearChain):
         labels = self.decode(tokens, given)
         names, places, types, lenient = self.derived("grouping", self._grouping)
         located = tokens if self.settings.get("over") == "units" else batch.located
+        if located is batch.located and batch.words is not None:
+            batch.entity_labels = Labels(labels, self.labels)
         found, bounds = _group(labels, *located[1:4], places, types, lenient)
         batch.entities = Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
 

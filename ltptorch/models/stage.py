@@ -1,5 +1,6 @@
 """What all stages share: plain-data settings, tables derived from the weights, and the choice of engine."""
 
+import itertools
 import os
 import threading
 from collections.abc import Callable
@@ -125,14 +126,18 @@ class Stage(nn.Module):
         """Drop the tables derived from the weights. They are built again when next needed."""
         self._derived = {}
 
+    def forget_weights(self) -> None:
+        """Like ``refresh``, but keep the tables that training does not change."""
+        self._derived = {name: table for name, table in self._derived.items() if name != "decoder"}
+
     def notice_changes(self) -> None:
-        """Refresh if a parameter was written in place. Fused optimisers leave no such trace; ``eval()`` covers those."""
+        """Forget the weights if a parameter was written in place. Fused optimisers leave no such trace; ``eval()`` covers those."""
         version = 0
         for parameter in self._parameters.values():
             version += 0 if parameter.is_inference() else parameter._version  # type: ignore[union-attr]
         if version != self._version_seen:
             self._version_seen = version
-            self.refresh()
+            self.forget_weights()
 
     def derived(self, name: str, build: Callable[[], Derived]) -> Derived:
         tables = self._derived
@@ -182,4 +187,4 @@ def _refresh_after_loading(stage: Any, incompatible_keys: Any) -> None:
 def _pieces(bounds: Array, budget: int) -> list[tuple[int, int]]:
     cuts = np.unique(np.searchsorted(bounds, np.arange(budget, bounds[-1], budget))).tolist()
     edges = [0, *(cut for cut in cuts if cut < len(bounds) - 1), len(bounds) - 1]
-    return list(zip(edges, edges[1:]))
+    return list(itertools.pairwise(edges))

@@ -79,8 +79,8 @@ def _first_set(builder: Any, flags: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """``array[index : index + lanes]`` as a vector. ``lanes`` is a constant."""
-    vector = _Vector(array.dtype, lanes.literal_value)
+    """``array[index : index + lanes]`` as a vector. ``lanes`` is a constant, or a vector of the width wanted."""
+    vector = _Vector(array.dtype, lanes.lanes if isinstance(lanes, _Vector) else lanes.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments, context.get_value_type(vector)), align=4)

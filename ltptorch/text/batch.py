@@ -26,6 +26,8 @@ class Batch:
     shown_tags: Labels | None = None
     """The tags for the user, where the dictionary has some that the model lacks."""
     entities: Entities | None = None
+    entity_labels: Labels | None = None
+    """What a recognizer over words gave each word, fragments included."""
     heads: Array | None = None
     relations: Labels | None = None
 

@@ -303,7 +303,13 @@ def _scan(
                 position += 1
                 continue
             stop, kind = _unit_end(raw, codes, table, position, end)
-            if max(kind, last_kind) >= ADDRESS or category >= STOP or STOP <= table[last_code] < SPACE or (kind == CHARACTER and not _may_attach(attach, code, last_kind, AFTER_NUMBER, AFTER_LATIN)) or (last_kind == CHARACTER and not _may_attach(attach, last_code, kind, BEFORE_NUMBER, BEFORE_LATIN)):
+            if (
+                max(kind, last_kind) >= ADDRESS
+                or category >= STOP
+                or STOP <= table[last_code] < SPACE
+                or (kind == CHARACTER and not _may_attach(attach, code, last_kind, AFTER_NUMBER, AFTER_LATIN))
+                or (last_kind == CHARACTER and not _may_attach(attach, last_code, kind, BEFORE_NUMBER, BEFORE_LATIN))
+            ):
                 flag |= CUT
             # A run of one mark is spelled out with the numbers; a mark on a character is not.
             spell = spelled >> kind & 1 and stop - position <= _LONGEST_SPELLED

@@ -1,0 +1,61 @@
+"""The command line. A command imports torch only once its arguments are known to be sound."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ltptorch import __version__
+from ltptorch.cli.discover import discover
+from ltptorch.cli.evaluate import evaluate
+from ltptorch.cli.export import export
+from ltptorch.cli.import_ import import_
+from ltptorch.cli.info import info
+from ltptorch.cli.predict import predict
+from ltptorch.cli.train import train
+from ltptorch.errors import LtpTorchError
+from ltptorch.formats.visible import visible
+
+__all__ = ["main"]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="ltptorch")
+def ltptorch() -> None:
+    """Cut Chinese text into words, tag them, find names and parse.
+
+    \b
+    Example:
+      ltptorch predict --text "他叫汤姆去拿外衣。"
+    """
+
+
+for command in (predict, train, evaluate, discover, import_, export, info):
+    ltptorch.add_command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 1 for a fault of the input, 2 for wrong usage, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        status = ltptorch.main(arguments, "ltptorch", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except LtpTorchError as error:
+        print("Error:", "\n".join(map(visible, str(error).split("\n"))), file=sys.stderr)
+        status = 1
+    except (click.Abort, KeyboardInterrupt):
+        print("Interrupted. A training run, or a job with --output, goes on with --resume.", file=sys.stderr)
+        status = 130
+    except BrokenPipeError:
+        status = 0
+    try:
+        sys.stdout.flush()
+    except OSError:  # What could not be written would fail once more, and noisily, as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status or 0)

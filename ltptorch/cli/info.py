@@ -1,0 +1,20 @@
+"""``ltptorch info``."""
+
+import click
+
+from ltptorch.cli import options
+
+
+@click.command()
+@click.argument("path", default="base")
+def info(path: str) -> None:
+    """Describe a model: its stages, sizes and labels. By default, the bundled one.
+
+    \b
+    Example:
+      ltptorch info runs/tuned
+    """
+    with options.starting_up():
+        from ltptorch.describe import describe
+
+    print(describe(path))

@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from ltptorch.errors import LtpTorchError, shown
+
+
+def _tasks(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    tasks = tuple(value.replace(",", " ").split())
+    for task in tasks or [value]:
+        if task not in ("seg", "pos", "ner", "dep"):
+            raise LtpTorchError(f"There is no task {shown(task)}. Choose among: seg, pos, ner, dep.")
+    return tasks
+
+
+def _pairs(context: click.Context, parameter: click.Parameter, values: Sequence[str]) -> dict[str, str]:
+    pairs = [pair.partition("=") for value in values for pair in value.replace(",", " ").split()]
+    if not all(old and new for old, _, new in pairs):
+        raise click.BadParameter(f"give each as {parameter.metavar}")
+    return {old: new for old, _, new in pairs}
+
+
+class ManyValued(click.Command):
+    """Lets a repeatable option take several values at once, as in ``--train a.txt b.txt --map PER=Nh LOC=Ns``."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        repeatable = {name: parameter for parameter in self.params if parameter.multiple for name in parameter.opts}
+        spread: list[str] = []
+        last = ""
+        for argument in arguments:
+            if argument.startswith("-") and argument != "-":
+                last = argument
+            elif (
+                last in repeatable
+                and spread[-1] != last
+                and ("=" in argument or repeatable[last].callback is not _pairs)
+            ):
+                spread.append(last)
+            elif last == "--tasks" and spread[-1] != last and argument in ("seg", "pos", "ner", "dep"):
+                argument = f"{spread.pop()},{argument}"
+            spread.append(argument)
+        return super().parse_args(context, spread)
+
+
+def tasks_option(name: str, help: str) -> Any:
+    return click.option(name, metavar="seg,pos,...", callback=_tasks, help=help)
+
+
+def pairs_option(*names: str, metavar: str, help: str) -> Any:
+    return click.option(*names, metavar=metavar, multiple=True, callback=_pairs, help=help)
+
+
+model = click.option(
+    "--model", default="base", metavar="PATH", help="A checkpoint, or LTP's model files. By default, the bundled model."
+)
+encoding = click.option(
+    "--encoding", metavar="NAME", help="The input's encoding, such as big5. UTF-8, GB18030 and UTF-16 are detected."
+)
+exact = click.option(
+    "--exact", is_flag=True, help="Take a line as one sentence, and with LTP's models do just what LTP does."
+)
+user_words = click.option("--user-words", metavar="FILE", help="A dictionary of words to keep whole.")
+renames = pairs_option(
+    "--map", "renames", metavar="OLD=NEW", help="Rename labels of the corpus. TYPE=O drops an entity type."
+)
+skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out malformed sentences instead of stopping.")
+overwrite = click.option("--overwrite", is_flag=True, help="Replace a model that the output folder holds.")
+
+
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Imports and corpora make millions of objects that are never garbage. Scanning them is a third of the wait."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,0 +1,146 @@
+"""``ltptorch predict``."""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ltptorch import __version__
+from ltptorch.cli import options
+from ltptorch.errors import LtpTorchError
+
+_FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
+
+
+@click.command(cls=options.ManyValued)
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@click.option("--text", help="Analyse this text instead of files.")
+@options.model
+@options.tasks_option("--tasks", "The tasks to run. By default, all that the model has and the format shows.")
+@click.option(
+    "--format", "form", type=click.Choice(_FORMATS), help="By default, table on a terminal and jsonl elsewhere."
+)
+@click.option("--output", type=Path, metavar="FILE", help="Write here instead of to stdout. With --ray, a folder.")
+@click.option("--field", metavar="KEY", help="Read JSON lines and analyse this key. The other keys pass through.")
+@options.user_words
+@options.exact
+@click.option("--device", help="cpu, cuda, cuda:1 or auto. By default, auto for files and cpu for --text.")
+@click.option("--backend", type=click.Choice(["auto", "torch"]), default="auto", help="torch runs no compiled decoder.")
+@click.option(
+    "--threads", type=click.IntRange(1), metavar="N", help="Batches analysed at once. With --ray, the most actors."
+)
+@click.option("--batch-size", type=click.IntRange(1), metavar="N", help="About how many characters make a batch.")
+@click.option(
+    "--input", "kind", type=click.Choice(["text", "words", "tagged"]), default="text", help="What a line holds."
+)
+@options.encoding
+@click.option("--resume", is_flag=True, help="Go on with the unfinished job that lies beside --output.")
+@click.option(
+    "--ray", is_flag=False, flag_value="local", metavar="[ADDRESS]", help="Run on a local Ray, or on this cluster."
+)
+def predict(
+    files: tuple[str, ...], text: str | None, output: Path | None, resume: bool, ray: str | None, **given: Any
+) -> int:
+    """Analyse a text, or files with a text on each line.
+
+    A FILE may be a folder, or compressed. Without one, it reads stdin.
+
+    \b
+    Examples:
+      ltptorch predict --text "他叫汤姆去拿外衣。"
+      ltptorch predict news.txt.gz --tasks ner --output news.jsonl
+    """
+    if ray is not None and Path(ray).exists() and ray != "local":  # `--ray FILE` meant no address.
+        files, ray = (*files, ray), "local"
+    if text is not None and files:
+        raise click.UsageError("Give either --text or files.")
+    if (resume or ray) and (output is None or not files or "-" in files):
+        raise click.UsageError("--resume and --ray need input files and --output.")
+    if ray and given["form"] not in (None, "jsonl"):
+        raise click.UsageError("--ray writes only jsonl.")
+    form = given["form"] or ("table" if output is None and sys.stdout.isatty() else "jsonl")
+    device = given["device"] or ("cpu" if text is not None else "auto")
+
+    with options.starting_up():
+        from ltptorch.bulk import job, journal
+        from ltptorch.bulk.records import Request, resolved_tasks
+        from ltptorch.pipeline import find_device, load
+        from ltptorch.sources import model_files
+
+        inputs = [] if text is not None else journal.input_files(files or ["-"], output)
+        target = find_device("cpu" if ray else device)
+        nlp = load(given["model"], target, given["backend"], given["exact"], threads=given["threads"])
+        resources = [*model_files(given["model"]), *filter(None, [given["user_words"]])]
+        if given["user_words"]:
+            nlp.add_words(_user_words(given["user_words"], given["encoding"]))
+        if output is not None:
+            journal.refuse_to_replace([*inputs, *resources], output)
+        request = Request(
+            form,
+            given["tasks"],
+            given["kind"],
+            given["field"],
+            given["encoding"],
+            bool(ray) or len(inputs) > 1 or inputs != list(files or inputs),
+        )
+        request = replace(request, tasks=resolved_tasks(nlp, request))
+    if given["threads"] and given["backend"] == "torch":
+        import torch
+
+        torch.set_num_threads(1)
+
+    try:
+        if text is not None:
+            job.predict_text(nlp, _as_typed(text), request, output)
+            return 0
+        model = (
+            [
+                __version__,
+                given["exact"],
+                given["backend"],
+                target.type,
+                [journal.fingerprint(path)[1:] for path in resources],
+            ]
+            if output
+            else None
+        )
+        if ray and output:
+            from ltptorch.bulk import cluster
+
+            done = cluster.predict(
+                nlp, inputs, request, output, model, resume, given["batch_size"], ray, device, given["threads"]
+            )
+        else:
+            print(f"Analysing on {target}.", file=sys.stderr)
+            done = job.predict(nlp, inputs, request, output, model, resume, given["batch_size"])
+    except BrokenPipeError:  # The reader has had enough, as `head` does.
+        return 0
+    if done.errors:
+        raise LtpTorchError(f"{done.errors:,} of {done.lines:,} lines could not be analysed. The others were.")
+    return 0
+
+
+def _user_words(path: str, encoding: str | None) -> Any:
+    """A dictionary is read in the input's encoding only if its own cannot be told."""
+    from ltptorch.formats.word_lists import dictionary_entries, read_word_list
+
+    try:
+        return dictionary_entries(path)
+    except LtpTorchError:
+        if encoding is None:
+            raise
+        return [entry[:2] for entry in read_word_list(path, encoding)]
+
+
+def _as_typed(text: str) -> str:
+    """An argument as it was meant, whatever the locale took its bytes for."""
+    if sys.platform != "win32":
+        for encoding in ("utf-8", "gb18030"):
+            try:
+                return os.fsencode(text).decode(encoding)
+            except UnicodeError:
+                continue
+    return text

@@ -1,0 +1,88 @@
+"""``ltptorch train``."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ltptorch.cli import options
+
+
+@click.command(cls=options.ManyValued)
+@click.option(
+    "--train", "files", multiple=True, required=True, metavar="FILE...", help="Labelled corpora, in any known format."
+)
+@click.option(
+    "--dev", multiple=True, metavar="FILE", help="Chooses the best epoch. By default, some sentences are held out."
+)
+@click.option(
+    "--out", type=Path, required=True, metavar="DIR", help="The folder for the checkpoint and the TensorBoard logs."
+)
+@click.option("--from", "base", metavar="PATH", help="Fine-tune this: base, a checkpoint or LTP's model files.")
+@options.tasks_option("--tasks", "The stages to train. By default, all that the corpus has labels for.")
+@click.option("--arch", type=click.Choice(["hmm", "cwsp", "nivre-svm"]), help="Train a classic baseline.")
+@click.option(
+    "--objective", type=click.Choice(["crf", "perceptron"]), help="For words, tags and entities. By default, crf."
+)
+@click.option(
+    "--features",
+    type=click.Choice(["ltp", "full"]),
+    help="ltp can be exported, and is the default --from LTP's models.",
+)
+@click.option("--keep-types", is_flag=True, help="Keep the base model's entity types beside the corpus's.")
+@options.renames
+@click.option(
+    "--word-list", "word_lists", multiple=True, metavar="FILE...", help="Dictionaries to learn from as features."
+)
+@click.option("--epochs", type=click.IntRange(1), metavar="N", help="For each stage. The default depends on the stage.")
+@click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32),
+    default=0,
+    metavar="N",
+    help="The same seed gives the same model on the CPU.",
+)
+@options.pairs_option(
+    "--set", "settings", metavar="NAME=VALUE", help="Change a hyperparameter, such as learning_rate=0.05."
+)
+@click.option("--device", default="auto", help="cpu, cuda, cuda:1 or auto, which is the default.")
+@options.encoding
+@options.skip_bad
+@click.option("--resume", is_flag=True, help="Go on with the unfinished run in --out.")
+@options.overwrite
+def train(
+    files: tuple[str, ...],
+    dev: tuple[str, ...],
+    out: Path,
+    renames: dict[str, str],
+    device: str,
+    encoding: str | None,
+    skip_bad: bool,
+    resume: bool,
+    overwrite: bool,
+    **chosen: Any,
+) -> None:
+    """Train a model, or fine-tune one with --from.
+
+    \b
+    Examples:
+      ltptorch train --from base --train reports.jsonl --out runs/reports
+      ltptorch train --train words.txt --tasks seg --out runs/words
+    """
+    if chosen["keep_types"] and not chosen["base"]:
+        raise click.UsageError("--keep-types needs --from.")
+    with options.starting_up():
+        from ltptorch.formats.corpus import read_corpus
+        from ltptorch.training import run
+        from ltptorch.training.options import Options
+        from ltptorch.training.report import before_and_after
+
+        corpus, dev_corpus = (read_corpus(paths, encoding, skip_bad, renames) for paths in (files, dev))
+    print("\n".join(corpus.notes + dev_corpus.notes), file=sys.stderr)
+    print(
+        before_and_after(
+            *run.train(corpus.examples, dev_corpus.examples, out, Options(**chosen), device, resume, overwrite)
+        )
+    )
+    print(f"Saved. Use it with: ltptorch predict --model {out}", file=sys.stderr)

@@ -1,0 +1,274 @@
+"""pyltp's interface, in the styles of 0.2.1 and 0.4.0: ``from ltptorch.compat.pyltp import Segmentor``.
+
+Every class takes one of LTP's model files, a checkpoint, or ``"base"`` for the bundled model.
+"""
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from ltptorch import sources
+from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
+from ltptorch.doc import docs_of, entity_labels
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.formats.model_file import MODEL_NAMES
+from ltptorch.items import checked
+from ltptorch.text.batch import Batch
+from ltptorch.text.dictionary import Dictionary
+from ltptorch.text.tokens import Labels
+
+__version__ = "0.4.0"
+__all__ = [
+    "CustomizedSegmentor",
+    "NamedEntityRecognizer",
+    "Parser",
+    "Postagger",
+    "Segmentor",
+    "SementicRoleLabeller",
+    "SentenceSplitter",
+]
+
+Text = str | bytes
+PathName = str | os.PathLike[str]
+Self = TypeVar("Self", bound="_Model")
+
+_ENDING = "？！”|。’”|！’”|……”|。”|！”|？”|；”|？！|……|[。！？；!?;\r\n]"
+_SENTENCE = re.compile(f"[^。！？；!?;\r\n…]*(?:…(?!…)[^。！？；!?;\r\n…]*)*(?:{_ENDING}|$)")
+_WIDENED = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
+_MOST_LEXICON_TAGS = 128
+
+
+class ParseResult(NamedTuple):
+    """A tuple as in 0.4.0, with the attributes of 0.2.1."""
+
+    head: int
+    relation: str
+
+
+def _string(text: Text) -> str:
+    """Up to the first NUL, as LTP reads it. Bytes that are not UTF-8 are nothing."""
+    if isinstance(text, bytes):
+        try:
+            text = text.decode()
+        except UnicodeError:
+            return ""
+    if not isinstance(text, str):
+        raise LtpTorchError(f"Found {shown(text)} where a string was expected.")
+    return text.partition("\0")[0] if "\0" in text else text
+
+
+def _strings(texts: Iterable[Text]) -> list[str]:
+    if isinstance(texts, str | bytes) or not isinstance(texts, Iterable):
+        raise LtpTorchError(f"Found {shown(texts)} where a list of strings was expected.")
+    listed: list[Any] = list(texts)
+    return listed if set(map(type, listed)) == {str} and "\0" not in "".join(listed) else list(map(_string, listed))
+
+
+class SentenceSplitter:
+    @staticmethod
+    def split(text: Text) -> list[str]:
+        return [sentence.strip(" \t\r\n") for sentence in _SENTENCE.findall(_string(text)) if sentence]
+
+
+class _Model:
+    _task: ClassVar[str]
+    _stage: Any = None
+
+    def __init__(self, path: PathName | None = None) -> None:
+        if path is not None:
+            self.load(path)
+
+    def load(self, path: PathName) -> None:
+        self._load(path)
+
+    def _load(self, path: PathName) -> bool:
+        """Whether it was loaded. As in pyltp, a model stays until ``release``."""
+        if self._stage is not None:
+            print(f"{type(self).__name__}: a model is loaded already. Call release() first.", file=sys.stderr)
+            return False
+        stages = sources.find_stages(path)
+        if self._task not in stages:
+            raise LtpTorchError(
+                f'{path}: this has no {MODEL_NAMES[self._task]}, only: {", ".join(stages)}. Give the right model, or "base" for the bundled one.'
+            )
+        stage: Any = stages[self._task]
+        self._stage = (stage if hasattr(stage, "configure") else stage()).configure(exact=True, backend="auto")
+        return True
+
+    def _loaded(self) -> Any:
+        if self._stage is None:
+            raise LtpTorchError(
+                f'This {type(self).__name__} has no model. Call load() with a model\'s path, or with "base" for the bundled one.'
+            )
+        return self._stage
+
+    def _annotated(self, words: Iterable[Text], tags: Iterable[Text]) -> Batch | None:
+        """``None`` for the input to which pyltp answers with an empty list."""
+        stage, listed, tagged = self._loaded(), _strings(words), _strings(tags)
+        if not listed or len(listed) != len(tagged) or "" in listed or (self._task == "dep" and "" in tagged):
+            return None
+        batch = Batch.of_words([listed])
+        batch.tags = Labels.of(tagged)
+        stage.annotate(batch)
+        return batch
+
+    def release(self) -> None:
+        self.__dict__.clear()
+
+    def __enter__(self: Self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.release()
+
+
+class Segmentor(_Model):
+    _task = "seg"
+    _forced: ForcedWords | None = None
+    _dictionary: Dictionary | None = None
+
+    def __init__(
+        self,
+        model_path: PathName | None = None,
+        lexicon_path: PathName | None = None,
+        force_lexicon_path: PathName | None = None,
+    ) -> None:
+        if model_path is not None:
+            self.load_with_lexicon(model_path, lexicon_path, force_lexicon_path)
+
+    def load_with_lexicon(
+        self, model_path: PathName, lexicon_path: PathName | None, force_lexicon_path: PathName | None = None
+    ) -> None:
+        listed, forced = lexicon_rows(lexicon_path), lexicon_rows(force_lexicon_path)
+        if self._load(model_path):
+            self._use_lexicons([row[0] for row in listed], [row[0] for row in forced])
+
+    def _use_lexicons(self, listed: list[str], forced: list[str]) -> None:
+        if self._stage.settings["dialect"] != "ltp3":  # With any other model, both are a dictionary that always wins.
+            self._dictionary = (
+                Dictionary().extended((word, None) for word in listed + forced if word.strip())
+                if listed or forced
+                else None
+            )
+            return
+        if listed:
+            self._stage.set_words(self._stage.words() | dict.fromkeys(listed, 1))
+        self._forced = ForcedWords(forced) if forced else None
+
+    def segment(self, text: Text) -> list[str]:
+        batch = Batch([checked(_string(text), exact=True)[0]], self._dictionary)
+        self._loaded().annotate(batch)
+        assert batch.words is not None
+        return batch.words.spans.strings() if self._forced is None else self._forced.impose(batch.spans, batch.located)
+
+
+class CustomizedSegmentor(Segmentor):
+    """Two of LTP's segmenters at once. A fine-tuned checkpoint holds its base already, and is used alone."""
+
+    def __init__(
+        self,
+        base_model_path: PathName | None = None,
+        customized_model_path: PathName | None = None,
+        lexicon_path: PathName | None = None,
+    ) -> None:
+        if base_model_path is not None:
+            self.load_with_lexicon(base_model_path, customized_model_path, lexicon_path)
+
+    def load(self, base_model_path: PathName, customized_model_path: PathName | None = None) -> None:
+        self.load_with_lexicon(base_model_path, customized_model_path)
+
+    def load_with_lexicon(
+        self, base_model_path: PathName, customized_model_path: PathName | None, lexicon_path: PathName | None = None
+    ) -> None:
+        listed = lexicon_rows(lexicon_path)
+        paths: list[Path] = [
+            sources.locate(path) for path in (base_model_path, customized_model_path or base_model_path)
+        ]
+        if self._stage is None and customized_model_path and not paths[1].is_dir():
+            if paths[0].is_dir():
+                raise LtpTorchError(
+                    f"{paths[1]}: a customized model of LTP's goes only with its own base model's file. Give that, or \"base\" alone."
+                )
+            self._stage = combined_segmenter(*paths).configure(exact=True, backend="auto")
+        elif not self._load(paths[1]):
+            return
+        self._use_lexicons([row[0] for row in listed], [])
+
+
+class Postagger(_Model):
+    _task = "pos"
+    _choices: dict[str, int] | None = None
+
+    def __init__(self, model_path: PathName | None = None, lexicon_path: PathName | None = None) -> None:
+        if model_path is not None:
+            self.load_with_lexicon(model_path, lexicon_path)
+
+    def load_with_lexicon(self, model_path: PathName, lexicon_path: PathName | None) -> None:
+        rows = lexicon_rows(lexicon_path)
+        if not self._load(model_path) or not rows:
+            return
+        stage, allowed = self._stage, dict[str, frozenset[str]]()
+        for word, *tags in rows:
+            # LTP widens the file's words but not the input's.
+            word = word.translate(_WIDENED) if stage.is_ltp else word
+            if known := set(tags) & set(stage.labels[:_MOST_LEXICON_TAGS]):
+                allowed[word] = allowed.get(word, frozenset()) | known
+        sets = {tags: number for number, tags in enumerate(set(allowed.values()), 1 + len(stage.labels))}
+        stage.settings = stage.settings | {"tag_sets": [sorted(tags) for tags in sets]}
+        stage.refresh()
+        self._choices = {word: sets[tags] for word, tags in allowed.items()}
+
+    def postag(self, words: Iterable[Text]) -> list[str]:
+        stage, listed = self._loaded(), _strings(words)
+        if not listed or "" in listed:
+            return []
+        batch = Batch.of_words([listed])
+        choices = (
+            {}
+            if self._choices is None
+            else {"choices": np.array([self._choices.get(word, 0) for word in listed], np.int32)}
+        )
+        return Labels(
+            stage.decode(batch.words if stage.faithful else batch.folded_words(), **choices), stage.labels
+        ).strings()
+
+
+class NamedEntityRecognizer(_Model):
+    _task = "ner"
+
+    def recognize(self, words: Iterable[Text], postags: Iterable[Text]) -> list[str]:
+        if (batch := self._annotated(words, postags)) is None:
+            return []
+        return entity_labels(docs_of(batch)[0]) if batch.entity_labels is None else batch.entity_labels.strings()
+
+
+class Parser(_Model):
+    _task = "dep"
+
+    def parse(self, words: Iterable[Text], postags: Iterable[Text]) -> list[ParseResult]:
+        if (batch := self._annotated(words, postags)) is None or batch.heads is None:
+            return []
+        return list(
+            map(
+                ParseResult,
+                batch.heads.tolist(),
+                [""] * len(batch.heads) if batch.relations is None else batch.relations.strings(),
+            )
+        )
+
+
+class SementicRoleLabeller(_Model):
+    """Here so that imports work."""
+
+    def load(self, path: PathName) -> None:
+        self.label()
+
+    def label(self, *arguments: object) -> None:
+        raise LtpTorchError(
+            "Semantic role labelling is not provided by ltptorch. Remove SementicRoleLabeller from the program, or use LTP 4 for it."
+        )

@@ -1,0 +1,166 @@
+"""CWSP: a perceptron labels each character on its own, and Viterbi joins its probabilities with counted transitions."""
+
+import string
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ltptorch.decode.packing import upload
+from ltptorch.errors import LtpTorchError
+from ltptorch.features.keys import sum_rows
+from ltptorch.features.templates import TABLE_SHIFT, pairs, window
+from ltptorch.formats.example import Example
+from ltptorch.models.segmenter import PLACES, Segmenter
+from ltptorch.training.chain_learner import ChainLearner, ChainTuning
+from ltptorch.training.growth import add_corpus
+from ltptorch.training.learner import Learner, Step, minibatches, with_weights
+from ltptorch.training.table import AveragedTable
+
+_TEN = [*window("form", -2, -1, 0, 1, 2), *pairs("form", -2, -1, 0, 1), "form[-1] form[1]"]
+_DICT = ["cover[0]", *(f"form[{offset}] role[0]" for offset in (-1, 0, 1))]
+_TYPE = [" ".join(window("simple_type", -2, -1, 0, 1, 2))]
+_FULL = ["punctuation[0]", *(" ".join(window(column, -1, 0, 1)) for column in ("fine_type", "name_class", "foreign"))]
+FEATURE_SETS = {
+    "10-feat": _TEN,
+    "+dict": _TEN + _DICT,
+    "+type": _TEN + _TYPE,
+    "+both": _TEN + _DICT + _TYPE,
+    "full": _TEN + _DICT + _FULL,
+}
+# Rows for what is counted rather than learned: a constant, and padding before a sentence's first character.
+_CONSTANTS = ["bias[0]", "bias[-1]"]
+
+_CHARACTERS_A_STEP = 256
+_FREQUENT_SURNAMES = 100
+_UNKNOWN_SHARE = 0.1
+_CALIBRATION_EVERY = 50
+
+
+@dataclass(frozen=True)
+class CwspTuning:
+    feature_set: str = field(default="full", metadata={"choices": tuple(FEATURE_SETS)})
+    fold: bool = True
+    """Whether the model reads full-width and half-width forms, and both scripts, alike."""
+
+
+def cwsp_learner(
+    examples: Sequence[Example], tuning: CwspTuning, device: torch.device, objective: str | None = None
+) -> Learner:
+    """With an ``objective``, the same features are trained as a whole chain instead, for comparison."""
+    settings = {
+        "arch": "cwsp",
+        "dialect": "numbered" if tuning.feature_set == "full" else "plain",
+        "labels": list(PLACES),
+        "fold": tuning.fold,
+    }
+    settings |= {
+        "templates": FEATURE_SETS[tuning.feature_set] + _CONSTANTS,
+        "classes": _classes(examples),
+        "match_lengths": [2, 8],
+    }
+    stage = Segmenter.of(settings).to(device)
+    return (
+        ChainLearner(stage, examples, ChainTuning(), objective) if objective else CwspLearner(stage, examples, tuning)
+    )
+
+
+def _classes(examples: Sequence[Example]) -> dict[str, list[str]]:
+    """The two classes of Chinese numeral are the digits and the multipliers."""
+    surnames, given, foreign = Counter[str](), Counter[str](), Counter[str]()
+    for example in examples:
+        names = [word if tag in ("nr", "nh") else "" for word, tag in zip(example.forms, example.pos or ())]
+        for before, name, after in zip(["", *names], names, [*names[1:], ""]):
+            if len(before) == 1 and len(name) <= 2:
+                given.update(name)
+            elif len(name) == 1 and after:
+                surnames.update(name)
+            elif len(name) > 3 or (len(name) == 3 and example.pos and "nr" in example.pos):
+                foreign.update(name)
+            elif len(name) > 1 and example.pos and "nh" in example.pos:  # LTP's standard joins surname and given name.
+                surnames.update(name[0])
+                given.update(name[1:])
+    frequent = {character for character, _ in surnames.most_common(_FREQUENT_SURNAMES)}
+    other, in_given = set(surnames) - frequent, {character for character, count in given.items() if count > 1}
+    name_classes = (
+        frequent - in_given,
+        other - in_given,
+        in_given - set(surnames),
+        frequent & in_given,
+        other & in_given,
+    )
+    digits, letters, marks = (
+        each + "".join(chr(ord(character) + 0xFEE0) for character in each)
+        for each in (string.digits, string.ascii_letters, string.punctuation)
+    )
+    numerals, multipliers = "〇○零一二三四五六七八九两", "十百千万亿"
+    return {
+        "simple_type": ["".join(sorted(frequent)), numerals + multipliers, "年月日", letters],
+        "fine_type": [digits, numerals, multipliers, letters, "年月日"],
+        "punctuation": [marks + "。、“”‘’《》〈〉『』「」【】…—·"],
+        "name_class": ["".join(sorted(each)) for each in name_classes],
+        "foreign": ["".join(sorted(character for character, count in foreign.items() if count > 2))],
+    }
+
+
+class CwspLearner(Learner):
+    default_epochs, learning_rate = 10, 1.0
+
+    def __init__(self, stage: Segmenter, examples: Sequence[Example], tuning: CwspTuning) -> None:
+        self.stage, self.tuning = stage, tuning
+        data, rows = add_corpus(stage, examples)
+        known = data.allowed.sum(1) == 1
+        if not known.any():
+            raise LtpTorchError("CWSP needs sentences whose words are all marked. Give a segmented corpus.")
+        is_first = np.isin(np.arange(len(known)), data.tokens.bounds)[known]
+        self._rows, self._labels = rows.numpy()[known, : -len(_CONSTANTS)], data.allowed[known].argmax(1)
+        self._bias_row, self._start_row = rows[0, -len(_CONSTANTS) :].tolist()
+
+        moves, starts = np.full((4, 4), 0.01), np.bincount(self._labels[is_first], minlength=4) + 0.01
+        np.add.at(moves, (self._labels[:-1][~is_first[1:]], self._labels[1:][~is_first[1:]]), 1)
+        self._moves, self._starts = (
+            upload(np.log(each / each.sum(-1, keepdims=True)), stage.device, torch.float32) for each in (moves, starts)
+        )
+
+        # Each template has one more row, for "unknown feature", after the rows of the features.
+        self._unknown_rows = np.arange(self._rows.shape[1], dtype=np.int32) + len(stage.keys)
+        self._table = AveragedTable(stage.weight.new_zeros(len(stage.keys) + len(self._unknown_rows), 4))
+        # The perceptron is sure of all that it has trained on, so a few sentences are kept to measure how sure to be.
+        kept = np.cumsum(is_first) % _CALIBRATION_EVERY == 0
+        self._training, self._calibration = np.flatnonzero(~kept), np.flatnonzero(kept if kept.any() else ~kept)
+
+    def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
+        device = self.stage.device
+        for chosen, progress in minibatches(len(self._training), _CHARACTERS_A_STEP, random):
+            rows = self._rows[self._training[chosen]]
+            if self.tuning.feature_set == "full":
+                rows = np.where(random.random(rows.shape) < _UNKNOWN_SHARE, self._unknown_rows, rows)
+            read, gold = upload(rows, device), upload(self._labels[self._training[chosen]], device)
+            predicted = sum_rows(self._table.weight, read).argmax(1)
+            one_hot = torch.eye(4, device=device)
+            self._table.update(
+                read, one_hot[predicted] - one_hot[gold], self.learning_rate, False, self.stage.engine == "numba"
+            )
+            yield Step((predicted != gold).sum(), len(rows), progress)
+
+    def model(self) -> Segmenter:
+        """A softmax's divisor is the same for all four labels, so Viterbi needs only the scaled scores."""
+        device, averaged = self.stage.device, self._table.average()
+        scores, gold = (
+            sum_rows(averaged, upload(self._rows[self._calibration], device)),
+            upload(self._labels[self._calibration], device),
+        )
+        scales = 2 ** torch.arange(-8, 2, 0.25, device=device)
+        best = torch.stack([functional.cross_entropy(scores * scale, gold) for scale in scales]).argmin(0, keepdim=True)
+        weight, unknown = (averaged * scales[best]).split([len(self.stage.keys), len(self._unknown_rows)])
+        # Every character gets all the "unknown" rows, and each feature that is known takes its template's back.
+        weight = weight - functional.pad(unknown, (0, 0, 0, len(_CONSTANTS)))[self.stage.keys >> TABLE_SHIFT]
+        weight[self._bias_row], weight[self._start_row] = unknown.sum(0), self._starts
+        return with_weights(self.stage, weight=weight, transitions=self._moves.clone())
+
+    def state(self) -> dict[str, Tensor]:
+        return self._table.state("weight")

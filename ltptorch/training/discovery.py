@@ -1,0 +1,129 @@
+"""Finding the words of a raw text that a model lacks.
+
+sentencepiece proposes the strings that hold the text together, and the segmenter adds the unknown words that it cuts.
+The segmenter then judges every occurrence of each: how likely a boundary is at both ends, and none inside.
+"""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import sentencepiece
+import torch
+
+from ltptorch.errors import LtpTorchError
+from ltptorch.formats.example import Example
+from ltptorch.models.chain import ChainScores
+from ltptorch.models.segmenter import Segmenter
+from ltptorch.native.jit import Array
+from ltptorch.pipeline import Pipeline
+from ltptorch.text.spans import Spans
+from ltptorch.training.lexicons import spelled
+from ltptorch.training.loop import say
+from ltptorch.training.objectives import label_chances
+from ltptorch.training.supervision import supervise
+
+MOST_CHARACTERS = 5_000_000
+_LONGEST = 6
+_HAN = "[\u3400-\u9fff\U00020000-\U0003134f]"
+_NUMERAL = re.compile("第?[零一二三四五六七八九十百千万亿两几多余数点分之]+[年月日时个]?")
+_PASSAGES_AT_ONCE = 500
+
+
+def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
+    """New words with how often each was found, best first."""
+    if "seg" not in nlp.tasks:
+        raise LtpTorchError("The model has no segmenter to judge words by. Choose another --model.")
+    segmenter: Segmenter = nlp.seg  # type: ignore[assignment]
+    passages = _sample(texts)
+    cut, names = Counter[str](), Counter[str]()
+    for doc in nlp.pipe(passages, [task for task in ("seg", "pos") if task in nlp.tasks]):
+        cut.update(doc.words or ())
+        names.update(word for word, tag in zip(doc.words or (), doc.pos or ()) if tag in ("nh", "nr"))
+    known, proposed = segmenter.words(), sorted({*cut, *_pieces(passages)})
+    candidates = [
+        word
+        for word, form in zip(proposed, spelled(proposed, segmenter))
+        if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word) and not known.get(form, 0) & 1 and not _NUMERAL.fullmatch(form)
+    ]
+    seen, support = np.zeros((2, len(candidates)))
+    for start in range(0, len(passages) if candidates else 0, _PASSAGES_AT_ONCE):
+        words, chances = _occurrences(segmenter, passages[start : start + _PASSAGES_AT_ONCE], candidates)
+        seen += np.bincount(words, minlength=len(candidates))
+        support += np.bincount(words, chances, len(candidates))
+    # People's names are endless and the model finds them by itself, so they make poor dictionary entries.
+    not_a_name = np.array([1 - names[word] / (cut[word] + 1) for word in candidates])
+    merit = support / (seen + 1) * np.log1p(support) * not_a_name
+    return [
+        (candidates[index], max(round(support[index]), 1))
+        for index in np.argsort(-merit, kind="stable")
+        if support[index] >= 0.5
+    ]
+
+
+def _sample(texts: Iterable[str]) -> list[str]:
+    passages: dict[str, None] = {}
+    size = 0
+    for text in texts:
+        for passage in re.findall("[^。！？]{1,500}[。！？]?", text):
+            size += len(passage) * (passage not in passages)
+            passages[passage] = None
+            if size >= MOST_CHARACTERS:
+                say(f"Only the first {MOST_CHARACTERS:,} characters are used.")
+                return list(passages)
+    return list(passages)
+
+
+def _pieces(passages: Sequence[str]) -> list[str]:
+    runs = [run for passage in passages for run in re.findall(f"{_HAN}{{2,}}", passage)]
+    if not runs:
+        return []
+    model, characters = io.BytesIO(), "".join(runs)
+    sentencepiece.SentencePieceTrainer.train(
+        sentence_iterator=iter(runs),
+        model_writer=model,
+        vocab_size=len(set(characters)) + 10 + min(len(characters) // 10, 50_000),
+        hard_vocab_limit=False,
+        max_sentencepiece_length=_LONGEST,
+        character_coverage=1.0,
+        normalization_rule_name="identity",
+        add_dummy_prefix=False,
+        minloglevel=2,
+    )
+    processor = sentencepiece.SentencePieceProcessor(model_proto=model.getvalue())
+    return [processor.id_to_piece(number) for number in range(processor.get_piece_size())]
+
+
+def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequence[str]) -> tuple[Array, Array]:
+    """Which candidate stands at each of their places in the passages, and how likely it is to be a word there."""
+    data, rules = supervise(segmenter, [Example(passage) for passage in passages]), segmenter.rules()
+    with torch.no_grad():
+        emissions, transitions = segmenter(segmenter.reader()(data.tokens))
+    opens = label_chances(ChainScores(emissions, transitions), data.tokens.bounds, rules, segmenter.engine == "numba")[
+        :, rules.first
+    ].sum(1)
+    text = Spans.of(passages)
+    boundary = np.ones(len(text.codes) + 1)
+    boundary[data.tokens.starts] = opens
+    hashes = Spans.of(candidates).hashes()[0]
+    order = np.argsort(hashes)
+    words, chances = [], []
+    for length in range(2, _LONGEST + 1):
+        starts = np.arange(max(len(text.codes) - length + 1, 0))
+        here = Spans(text.codes, starts, starts + length).hashes()[0]
+        nearest = order[np.searchsorted(hashes[order], here).clip(max=len(order) - 1)]
+        starts = starts[hashes[nearest] == here]
+        words.append(nearest[starts])
+        chances.append(
+            np.min(
+                [
+                    boundary[starts],
+                    boundary[starts + length],
+                    *(1 - boundary[starts + inner] for inner in range(1, length)),
+                ],
+                0,
+            ).clip(0)
+        )
+    return np.concatenate(words), np.concatenate(chances)

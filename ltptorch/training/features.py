@@ -1,0 +1,80 @@
+"""The features of a new chain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ltptorch.features.templates import LTP3, pairs, window
+
+# Bits of a lexicon's values. Above CORPUS_WORD a segmenter keeps how common a listed word is.
+CORPUS_WORD = 1
+
+_FIVE, _FOUR, _THREE = (-2, -1, 0, 1, 2), (-2, -1, 0, 1), (-1, 0, 1)
+
+# Templates of one shape share a look-up, so the count of shapes, more than of templates, sets the speed.
+SEGMENTER = [
+    *window("form", *_FIVE),
+    *pairs("form", *_FOUR),
+    "form[-1] form[1]",
+    "type[-1] type[0] type[1]",
+    *window("begins", *_THREE),
+    *window("ends", *_THREE),
+    "begin[0] end[0] inside[0]",
+    "form[0] cover[0]",
+    "ends[-1] begins[0] begins[-1]",
+    "ends[0] begins[1] begins[0]",
+]
+TAGGER = [
+    *window("form", *_FIVE),
+    *pairs("form", -1, 0),
+    "form[-1] form[1]",
+    *("first1[0] size[0]", "prefix2[0]", "suffix2[0]", "first2[0]", "last2[0]", "first1[0]", "first1[1]"),
+    *("last1[0] size[0]", *window("last1", *_THREE)),
+    *("shape[0] size[0]", "entry[0] size[0]", *window("entry", -1, 1)),
+]
+_OVER_WORDS = [
+    *window("form", *_FIVE),
+    *pairs("form", -1, 0),
+    *("first1[0] size[0]", "suffix2[0]", "prefix2[0]", *window("last1", -1, 0, 1, 2), "shape[0] size[0]"),
+    *(*window("entry", *_THREE), "covering[0]"),
+]
+_TAGS_OVER_WORDS = [
+    *window("tag", *_FIVE),
+    *pairs("tag", *_FOUR),
+    "tag[-1] form[0]",
+    "form[0] tag[1]",
+    "tag[0] last1[0]",
+    "tag[0] entry[0]",
+]
+_OVER_UNITS = [
+    *window("form", *_FIVE),
+    *pairs("form", *_FOUR),
+    *("form[-1] form[1]", "type[-1] type[0] type[1]", *window("text", *_THREE)),
+    *("covering[0]", "covering[0] cover[0]"),
+    *("bracket[0]", "bracket[0] form[0]", "bracket[0] form[0] form[1]"),
+]
+_WORDS_OVER_UNITS = [*window("place", *_THREE), "word[0] place[0]", "word[-1] place[0]", "word[1] place[0]"]
+_TAGS_OVER_UNITS = ["tag[-1] place[-1]", "tag[0] place[0]", "tag[1] place[1]"]
+
+
+def chain_settings(
+    task: str, features: str, labels: Sequence[str], layers: Sequence[str] = (), over_units: bool = False
+) -> dict[str, Any]:
+    """``layers`` are the earlier tasks whose results a recognizer can count on."""
+    settings: dict[str, Any] = {"labels": list(labels)}
+    if features == "ltp":
+        return settings | {"dialect": "ltp3", "templates": LTP3[task]}
+    settings["dialect"] = "full"
+    if task == "seg":
+        return settings | {"templates": SEGMENTER, "match_lengths": [2, 6]}
+    if task == "pos":
+        return settings | {"templates": TAGGER}
+    if over_units:
+        templates = _OVER_UNITS + _WORDS_OVER_UNITS * ("seg" in layers) + _TAGS_OVER_UNITS * ("pos" in layers)
+    else:
+        templates = _OVER_WORDS + _TAGS_OVER_WORDS * ("pos" in layers)
+    return settings | {
+        "templates": templates,
+        "match_lengths": [2, 16],
+        "over": "units" if over_units else "words",
+        "needs": list(layers),
+    }
