@@ -60,7 +60,7 @@ class NivreParser(Stage):
         top, front = places[:, :1], places[:, 3:4]
         distance = (front - top).clamp(max=LONGEST_DISTANCE) * (top > 0)
         features = torch.cat([hashes[1][places], hashes[0][top], hashes[0][front], distance], 1)
-        sets = self.derived("sets", lambda: upload(conjunctions(self.settings["degree"]), self.device))
+        sets = self.derived("decoder", lambda: upload(conjunctions(self.settings["degree"]), self.device))
         keys = torch.arange(1, len(sets) + 1, device=self.device)
         for member in sets.T:
             # The shift keeps a word's own polynomial from lining up with that of the conjunction.

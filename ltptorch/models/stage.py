@@ -127,8 +127,8 @@ class Stage(nn.Module):
         self._derived = {}
 
     def forget_weights(self) -> None:
-        """Like ``refresh``, but keep the tables that training does not change."""
-        self._derived = {name: table for name, table in self._derived.items() if name != "decoder"}
+        """Like ``refresh``, but keep the tables that depend on neither the weights nor the device."""
+        self._derived = {name: table for name, table in self._derived.items() if name not in ("engine", "decoder")}
 
     def notice_changes(self) -> None:
         """Forget the weights if a parameter was written in place. Fused optimisers leave no such trace; ``eval()`` covers those."""
@@ -169,11 +169,11 @@ class Stage(nn.Module):
             return download(torch.cat(results, -1).int())
 
     def train(self: Self, mode: bool = True) -> Self:
-        self.refresh()
+        self.forget_weights()
         return super().train(mode)
 
     def _apply(self: Self, fn: Any, recurse: bool = True) -> Self:
-        self.refresh()
+        self.forget_weights()
         return super()._apply(fn, recurse)  # type: ignore[no-any-return]
 
     def __getstate__(self) -> dict[str, Any]:

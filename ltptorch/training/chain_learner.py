@@ -39,19 +39,19 @@ class ChainLearner(Learner):
     """Trains ``stage`` in place."""
 
     def __init__(
-        self, stage: LinearChain, examples: Sequence[Example], tuning: ChainTuning, objective: str = "crf"
+        self, stage: LinearChain, examples: Sequence[Example], tuning: ChainTuning, objective: str = "crf", device: torch.device | str = "cpu"
     ) -> None:
-        self.stage, self.tuning, self.objective = stage.float(), tuning, objective
+        self.tuning, self.objective = tuning, objective
         self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate
-        self._is_new = len(stage.keys) == 0
-        data, rows = add_corpus(stage, examples, tuning.fewest)
-        self.rows = rows.numpy()
+        is_new = len(stage.keys) == 0
+        data, rows = add_corpus(stage.cpu().float(), examples, tuning.fewest)
+        self.stage, self.rows = stage.to(device), rows.numpy()
         self.allowed, self.bounds, self.rules = data.allowed, data.tokens.bounds, stage.rules()
         self.weight, self.transitions = stage.weight.detach(), stage.transitions.detach()
         self._costs = np.array(
             [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
         )
-        if not self._is_new:
+        if not is_new:
             self._fit_scale()
         self._weights, self._moves = AveragedTable(self.weight), AveragedTable(self.transitions)
 

@@ -19,7 +19,7 @@ from ltptorch.training.supervision import gold_batch
 
 EMBEDDING_SIZE, HIDDEN_SIZE = 50, 400
 # Every further word costs rows of the hidden cache, and rare words gain little over their endings.
-_MOST_NEW_WORDS, _MOST_CHARACTERS = 12_000, 2_000
+_MOST_NEW_WORDS, _MOST_CHARACTERS = 10_000, 2_000
 _FEWEST = 2
 _SPREAD = 0.1
 

@@ -26,19 +26,19 @@ from ltptorch.training.learner import Learner, Step, minibatches
 from ltptorch.training.supervision import check_labels, gold_batch
 
 # Sentences walked with the same weights, whose states are then shuffled together.
-_ROUND = 1000
+_FEWEST_IN_A_ROUND, _MOST_ROUNDS = 1000, 16
 
 
 @dataclass(frozen=True)
 class ParserTuning:
-    words_seen: int = 4_000_000
+    words_seen: int = 2_000_000
     """Sets the default number of epochs."""
     states: int = 1024
     """In a step."""
     learning_rate: float = 2e-3
     weight_decay: float = 0.1
-    dropout: float = 0.3
-    entry_dropout: float = 0.1
+    dropout: float = 0.4
+    entry_dropout: float = 0.05
     rarity: float = 1.0
     """A word seen n times reads as unknown with the chance ``rarity / (rarity + n)``."""
     exploration: float = 1.0
@@ -72,6 +72,7 @@ class Treebank:
         )
         check_labels([name for name in relations.names if name], stage.labels, "relation")
         self.relations = relations.renumbered(stage.labels)
+        self._roots = stage.wiring.root_word, stage.wiring.root_tag, stage.wiring.root_relation
 
     def select(self, sentences: Array) -> tuple[Array, Array]:
         starts, ends = self.tokens.bounds[sentences], self.tokens.bounds[sentences + 1]
@@ -80,8 +81,6 @@ class Treebank:
     def states(
         self, chosen: Array, bounds: Array, words: Array, actions: Array = NO_ACTIONS
     ) -> tuple[Array, Array, Array]:
-        wiring = self.stage.wiring
-        roots = wiring.root_word, wiring.root_tag, wiring.root_relation
         return replay(
             words,
             self.tags[chosen],
@@ -89,7 +88,7 @@ class Treebank:
             self.relations[chosen],
             bounds,
             actions,
-            *roots,
+            *self._roots,
             len(self.stage.labels),
         )
 
@@ -105,12 +104,13 @@ def action_loss(scores: Tensor, good: Array, legal: Array) -> Tensor:
 class ParserLearner(Learner):
     """Trains ``stage`` in place, with AdamW at a rate that falls to zero."""
 
-    def __init__(self, stage: Parser, examples: Sequence[Example], tuning: ParserTuning) -> None:
-        self.stage, self.tuning, self.learning_rate = stage.float(), tuning, 0.0
+    def __init__(self, stage: Parser, examples: Sequence[Example], tuning: ParserTuning, device: torch.device | str = "cpu") -> None:
+        self.tuning, self.learning_rate = tuning, 0.0
         self.treebank = Treebank(stage, examples)
         words = self.treebank.words
         self.default_epochs = min(max(tuning.words_seen // len(words), 4), 40)
         self._unknown_words = stage.word_entries(self.treebank.tokens, as_unknown=True)
+        self.stage = stage.to(device, torch.float32)
         self._rarities = tuning.rarity / (tuning.rarity + np.bincount(words)[words])
         self._optimiser = torch.optim.AdamW(
             stage.parameters(),
@@ -130,7 +130,8 @@ class ParserLearner(Learner):
 
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         tuning, treebank, done = self.tuning, self.treebank, 0.0
-        for sentences, reached in minibatches(len(treebank.tokens.bounds) - 1, _ROUND, random):
+        count = len(treebank.tokens.bounds) - 1
+        for sentences, reached in minibatches(count, max(_FEWEST_IN_A_ROUND, -(-count // _MOST_ROUNDS)), random):
             chosen, bounds = treebank.select(sentences)
             words = np.where(
                 random.random(len(chosen)) < self._rarities[chosen], self._unknown_words[chosen], treebank.words[chosen]

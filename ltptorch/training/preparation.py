@@ -94,7 +94,7 @@ class Preparation:
     def _chain(self, stage: LinearChain, examples: Sequence[Example]) -> ChainLearner:
         add_word_lists(stage, self.options.word_lists if stage.task == "seg" or not stage.is_ltp else ())
         return ChainLearner(
-            stage.to(self.device), examples, self.options.tuned(TUNINGS[stage.task]), self.options.objective or "crf"
+            stage, examples, self.options.tuned(TUNINGS[stage.task]), self.options.objective or "crf", self.device
         )
 
     def _segmenter(self) -> LinearChain:
@@ -181,7 +181,7 @@ class Preparation:
             tuning = replace(tuning, learning_rate=tuning.learning_rate / 4, words_seen=tuning.words_seen // 2)
         stage = stage or new_parser(examples, self._features("dep"))
         grow_parser(stage, examples, keep_relations=same_scheme)
-        learner = ParserLearner(stage.to(self.device), examples, self.options.tuned(tuning))
+        learner = ParserLearner(stage, examples, self.options.tuned(tuning), self.device)
         if learner.treebank.lifted:
             say(f"dep: {learner.treebank.lifted:,} crossing arcs were lifted to make the training trees projective.")
         return learner

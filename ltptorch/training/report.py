@@ -15,7 +15,7 @@ _METRICS = ("precision", "recall", "f1")
 def before_and_after(before: Scores, after: Scores) -> str:
     rows = [["on dev", "before", "after"]]
     for task, scores in after.items():
-        for metric in (metric for metric in ("f1", "uas", "las") if metric in scores):
+        for metric in (metric for metric in ("f1", "uas", "las") if metric in scores and (scores[metric] or metric != "las")):
             earlier = before.get(task, {}).get(metric)
             rows.append(
                 [

@@ -35,7 +35,7 @@ FEATURE_SETS = {
 # Rows for what is counted rather than learned: a constant, and padding before a sentence's first character.
 _CONSTANTS = ["bias[0]", "bias[-1]"]
 
-_CHARACTERS_A_STEP = 256
+_CHARACTERS_A_STEP = 32
 _FREQUENT_SURNAMES = 100
 _UNKNOWN_SHARE = 0.1
 _CALIBRATION_EVERY = 50
@@ -63,9 +63,9 @@ def cwsp_learner(
         "classes": _classes(examples),
         "match_lengths": [2, 8],
     }
-    stage = Segmenter.of(settings).to(device)
+    stage = Segmenter.of(settings)
     return (
-        ChainLearner(stage, examples, ChainTuning(), objective) if objective else CwspLearner(stage, examples, tuning)
+        ChainLearner(stage, examples, ChainTuning(dropout=0.0), objective, device) if objective else CwspLearner(stage, examples, tuning, device)
     )
 
 
@@ -110,9 +110,10 @@ def _classes(examples: Sequence[Example]) -> dict[str, list[str]]:
 class CwspLearner(Learner):
     default_epochs, learning_rate = 10, 1.0
 
-    def __init__(self, stage: Segmenter, examples: Sequence[Example], tuning: CwspTuning) -> None:
+    def __init__(self, stage: Segmenter, examples: Sequence[Example], tuning: CwspTuning, device: torch.device) -> None:
         self.stage, self.tuning = stage, tuning
         data, rows = add_corpus(stage, examples)
+        stage.to(device)
         known = data.allowed.sum(1) == 1
         if not known.any():
             raise LtpTorchError("CWSP needs sentences whose words are all marked. Give a segmented corpus.")
