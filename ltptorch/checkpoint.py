@@ -69,12 +69,13 @@ def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> No
 
 
 def to_bytes(stage: Stage, compact: bool = False) -> bytes:
-    arrays = {}
+    arrays: dict[str, Array] = {}
     for name, tensor in stage.state_dict().items():
         array = download(tensor.float() if tensor.dtype == torch.bfloat16 else tensor)
         if array.dtype.kind == "f" and not np.isfinite(array).all():
             raise LtpTorchError(
-                f"The weights {stage.task}.{name} hold NaN or infinity, so nothing was saved. Train again with a lower learning rate."
+                f"The weights {stage.task}.{name} hold NaN or infinity, so nothing was saved. "
+                "Train again with a lower learning rate."
             )
         if compact and name == "weight":
             step = np.abs(array).max(initial=1e-9) / 127
@@ -98,7 +99,8 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
         config = json.loads(content)
         if (version := config["ltptorch_format"]) > FORMAT_VERSION:
             raise LtpTorchError(
-                f"{folder}: this checkpoint has format version {version}, and this ltptorch reads up to {FORMAT_VERSION}. Upgrade ltptorch."
+                f"{folder}: this checkpoint has format version {version}, "
+                f"and this ltptorch reads up to {FORMAT_VERSION}. Upgrade ltptorch."
             )
         for task, entry in config["stages"].items():
             if task not in TASKS or entry["kind"] not in _KINDS or not (name := _STAGE_FILE.fullmatch(entry["file"])):

@@ -23,7 +23,10 @@ def describe(path: str) -> str:
         stage = getattr(nlp, task)
         if isinstance(stage, Parser):
             slots, width, hidden = stage.hidden_weight.shape
-            size = f"{slots} features, embeddings of {width}, {hidden} hidden units, {len(stage.output_weight)} actions, {len(stage.vocabulary):,} words"
+            size = (
+                f"{slots} features, embeddings of {width}, {hidden} hidden units, "
+                f"{len(stage.output_weight)} actions, {len(stage.vocabulary):,} words"
+            )
         else:
             size = f"{len(stage.keys):,} features, {stage.weight.size(1)} {'labels' if stage.labels else 'SVMs'}"
         name = stage.settings.get("arch", stage.kind) + " over units" * (stage.settings.get("over") == "units")

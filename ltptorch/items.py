@@ -21,6 +21,7 @@ _LAYERS = {"words": "seg", "pos": "pos", "entities": "ner", "heads": "dep", "dep
 
 def checked(item: Any, exact: bool) -> tuple[Any, tuple[str, ...], int]:
     """The item in plain form, the tasks whose layers it brings, and its size in characters."""
+    plain: Any
     if isinstance(item, Mapping) and item.get("words") is not None:
         sentence = checked_layers(item)
         if None in sentence.get("pos", ()):
@@ -37,9 +38,9 @@ def checked(item: Any, exact: bool) -> tuple[Any, tuple[str, ...], int]:
     elif isinstance(item, str):
         plain, given, size, limit = item, (), len(item), LONGEST_UNSPLIT_TEXT if exact else LONGEST_TEXT
     else:
-        advice = {bytes: "Decode it first.", list: 'For many texts use pipe(); for words, {"words": [...]}.'}
+        advice: dict[type, str] = {bytes: " Decode it first.", list: " For many texts use pipe()."}
         raise LtpTorchError(
-            f'Found {shown(item)} where a text or a dict with "words" was expected. {advice.get(type(item), "")}'.strip()
+            f'Found {shown(item)} where a text or a dict with "words" was expected.{advice.get(type(item), "")}'
         )
     if size > limit:
         mode = " under exact, which takes it as one sentence" if limit == LONGEST_UNSPLIT_TEXT else ""

@@ -146,7 +146,7 @@ class Pipeline(nn.Module):
         return loss(self._stages, sentences, self._wanted(tasks))
 
     def extend(self, sentences: Iterable[Mapping[str, Any]], tasks: Tasks = None) -> None:
-        """Add the labels, features and words of these sentences. It makes new parameters, so make the optimiser after it."""
+        """Add these sentences' labels, features and words. It makes new parameters, so make the optimiser after it."""
         from ltptorch.training.own_loop import extend
 
         extend(self._stages, sentences, self._wanted(tasks))
@@ -253,7 +253,7 @@ class Pipeline(nn.Module):
             yield partial(self._analyse, waiting, layers, wanted)
 
     def _run(self, jobs: Iterator[Callable[[], list[Doc]]]) -> Iterator[list[Doc]]:
-        """Kernels release the GIL and devices work on their own, so threads overlap batches with reading and writing."""
+        """Kernels release the GIL and devices work alone, so threads overlap batches with reading and writing."""
         threads = self._threads or (
             1 if self._batch_size() == _BATCH_SIZES["cpu"] else min(_core_count(), _MOST_THREADS)
         )

@@ -39,13 +39,14 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
     if not stages:
         raise LtpTorchError(
             f"{found}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "
-            f"or a folder with any of {', '.join(FILE_NAMES.values())}, or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
+            f"or a folder with any of {', '.join(FILE_NAMES.values())}, "
+            f"or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
         )
     return stages
 
 
 def ltp_files(folder: Path) -> dict[str, Path]:
-    files = {}
+    files: dict[str, Path] = {}
     for task, ltp3_name in FILE_NAMES.items():
         names = [ltp3_name, *(_LTP4_STEMS[task] + ending for ending in (".bin", ".json") if task in _LTP4_STEMS)]
         for candidate in (folder / (name + ending) for name in names for ending in ("", ".xz")):

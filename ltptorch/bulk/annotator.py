@@ -12,7 +12,7 @@ from ltptorch.pipeline import Pipeline, load
 
 
 class Annotator:
-    """Adds a column to a batch: for each text, the JSON record that ``predict`` writes. A bad text gets an ``error`` one.
+    """Adds a column to a batch: each text's JSON record, as ``predict`` writes it. A bad text's has an ``error``.
 
     Args:
         model: a loaded ``Pipeline``, which Ray carries to workers that share no disk with the driver, or a path that

@@ -122,7 +122,8 @@ def started(address: str) -> Iterator[Any]:
                 )
             except (OSError, ValueError, RuntimeError) as error:
                 raise LtpTorchError(
-                    f"Ray cannot be reached or started at {address!r} ({str(error).strip().splitlines()[0]}). Check the address."
+                    f"Ray cannot be reached or started at {address!r} ({str(error).strip().splitlines()[0]}). "
+                    "Check the address."
                 ) from None
             try:
                 yield ray
@@ -150,7 +151,8 @@ def predict(
                 folder.is_file() or not all(_PART_NAME.search(path.name) for path in folder.iterdir())
             ):
                 raise LtpTorchError(
-                    f"{folder} holds something other than an earlier job's parts. With --ray, give a new or empty folder as --output."
+                    f"{folder} holds something other than an earlier job's parts. "
+                    "With --ray, give a new or empty folder as --output."
                 )
         if not (resume and journal.resumed()):
             shutil.rmtree(journal.partial, ignore_errors=True)
@@ -184,7 +186,8 @@ def predict(
                     advance(bar, max(int(position), bar.n))
         except ray.exceptions.RayError as error:
             raise LtpTorchError(
-                f"The job stopped on the cluster ({str(error).strip().splitlines()[-1]}). Mend that, then go on with --resume."
+                f"The job stopped on the cluster ({str(error).strip().splitlines()[-1]}). "
+                "Mend that, then go on with --resume."
             ) from None
     shutil.rmtree(output, ignore_errors=True)
     journal.finish()

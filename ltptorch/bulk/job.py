@@ -49,7 +49,7 @@ class Source:
         )
 
     def burst(self) -> Iterator[Line]:
-        """The next lines, until the input ends or would make us wait. So a program at the other end gets its answers."""
+        """The next lines, until the input ends or would make us wait, so that a pipe's other end gets its answers."""
         for line in self._lines:
             if line is None:
                 return

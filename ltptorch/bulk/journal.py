@@ -41,13 +41,14 @@ def fingerprint(path: str | os.PathLike[str]) -> list[Any]:
 
 def input_files(paths: Sequence[str], output: Path | None) -> list[str]:
     """The files, with each folder's in the order of their names. Hidden files are left out."""
-    files = []
+    files: list[str] = []
     ours = [each.resolve() for each in ((output, *Journal(output, {}).paths) if output else ())]
     for path in paths:
         if path != STDIN and Path(path).is_dir():
             if ours and ours[0].is_relative_to(Path(path).resolve()):
                 raise LtpTorchError(
-                    f"{output} lies inside the input folder {path}, and could replace an input or be read as one. Write it elsewhere."
+                    f"{output} lies inside the input folder {path}, and could replace an input or be read as one. "
+                    "Write it elsewhere."
                 )
             found = sorted(
                 each
@@ -97,7 +98,8 @@ class Journal:
             ) from None
         if changed:
             raise LtpTorchError(
-                f"{self.output}: the job cannot be resumed, because these have changed: {', '.join(changed)}. Restore them, or run it again without --resume."
+                f"{self.output}: the job cannot be resumed, because these have changed: {', '.join(changed)}. "
+                "Restore them, or run it again without --resume."
             )
         return progress
 

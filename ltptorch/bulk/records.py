@@ -85,7 +85,8 @@ def _field(line: str, field: str, extra: dict[str, Any]) -> str:
         record = json.loads(line if line.lstrip().startswith("{") else unquoted(line.strip()))
     except (ValueError, RecursionError) as error:
         raise LtpTorchError(
-            f"this is not valid JSON ({getattr(error, 'msg', 'too deep or too long a number')}). Give one object a line, or leave out --field."
+            f"this is not valid JSON ({getattr(error, 'msg', 'too deep or too long a number')}). "
+            "Give one object a line, or leave out --field."
         ) from None
     if not isinstance(record, dict):
         raise LtpTorchError(f"found {shown(record)}. Give one JSON object a line.")

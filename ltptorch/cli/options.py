@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import atexit
 import gc
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -83,3 +85,10 @@ def starting_up() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@atexit.register
+def _release_triton() -> None:
+    """Triton reports as leaks the objects of its own that are still frozen when Python exits."""
+    if "triton" in sys.modules:
+        gc.unfreeze()

@@ -94,7 +94,8 @@ class _Model:
         stages = sources.find_stages(path)
         if self._task not in stages:
             raise LtpTorchError(
-                f'{path}: this has no {MODEL_NAMES[self._task]}, only: {", ".join(stages)}. Give the right model, or "base" for the bundled one.'
+                f"{path}: this has no {MODEL_NAMES[self._task]}, only: {', '.join(stages)}. "
+                'Give the right model, or "base" for the bundled one.'
             )
         stage: Any = stages[self._task]
         self._stage = (stage if hasattr(stage, "configure") else stage()).configure(exact=True, backend="auto")
@@ -103,7 +104,8 @@ class _Model:
     def _loaded(self) -> Any:
         if self._stage is None:
             raise LtpTorchError(
-                f'This {type(self).__name__} has no model. Call load() with a model\'s path, or with "base" for the bundled one.'
+                f"This {type(self).__name__} has no model. "
+                'Call load() with a model\'s path, or with "base" for the bundled one.'
             )
         return self._stage
 
@@ -182,7 +184,7 @@ class CustomizedSegmentor(Segmentor):
     def load(self, base_model_path: PathName, customized_model_path: PathName | None = None) -> None:
         self.load_with_lexicon(base_model_path, customized_model_path)
 
-    def load_with_lexicon(
+    def load_with_lexicon(  # type: ignore[override]
         self, base_model_path: PathName, customized_model_path: PathName | None, lexicon_path: PathName | None = None
     ) -> None:
         listed = lexicon_rows(lexicon_path)
@@ -192,7 +194,8 @@ class CustomizedSegmentor(Segmentor):
         if self._stage is None and customized_model_path and not paths[1].is_dir():
             if paths[0].is_dir():
                 raise LtpTorchError(
-                    f"{paths[1]}: a customized model of LTP's goes only with its own base model's file. Give that, or \"base\" alone."
+                    f"{paths[1]}: a customized model of LTP's goes only with its own base model's file. "
+                    'Give that, or "base" alone.'
                 )
             self._stage = combined_segmenter(*paths).configure(exact=True, backend="auto")
         elif not self._load(paths[1]):
@@ -270,5 +273,6 @@ class SementicRoleLabeller(_Model):
 
     def label(self, *arguments: object) -> None:
         raise LtpTorchError(
-            "Semantic role labelling is not provided by ltptorch. Remove SementicRoleLabeller from the program, or use LTP 4 for it."
+            "Semantic role labelling is not provided by ltptorch. "
+            "Remove SementicRoleLabeller from the program, or use LTP 4 for it."
         )

@@ -46,7 +46,7 @@ def begin(
 
 @helper
 def read_entries(entries: Array, tokens: Array, stack: Array, top: int, front: int, limit: int) -> None:
-    """``top`` indexes the stack's top, ``front`` is the next token of the buffer, and ``limit`` is one past the last."""
+    """``top`` indexes the stack's top, ``front`` is the buffer's next token, and ``limit`` is one past the last."""
     for place in range(3):
         entries[place] = stack[top - place]
         entries[3 + place] = front + place if front + place < limit else NONE

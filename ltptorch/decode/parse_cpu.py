@@ -40,7 +40,7 @@ class Wiring(NamedTuple):
     """How entries reach the network's inputs."""
 
     groups: Array
-    """``[GROUPS, 4]``: first slot, number of slots, first row of ``objects``, and first number among all groups' entries."""
+    """``[GROUPS, 4]``: first slot, number of slots, first row of ``objects``, first number among all entries."""
     objects: Array
     """``[entries, 4]``: the embedding that an entry puts in each slot of its group."""
     entry_count: int

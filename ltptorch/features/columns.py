@@ -215,7 +215,7 @@ def _read(
                     category = classes[0, min(codes[start], CODE_LIMIT - 1)] - FIRST_GENERAL_TYPE
                     opened = 0 if category == CLOSE or token == bounds[sentence] else opened
                     value, power = _small(opened)
-                    opened = np.int64(codes[start]) if category == OPEN else opened
+                    opened = np.int64(codes[start]) if category == OPEN else opened  # type: ignore[assignment]
                 elif operation == _ECHO:
                     power = 1 * (codes[start] == (codes[starts[token - 2]] if token - 2 >= bounds[sentence] else 0))
                 else:

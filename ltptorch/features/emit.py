@@ -48,7 +48,7 @@ class Emitter:
         )
         slot_starts = offsets_of([table.table_size(len(each)) for each, _ in merged])
         weights, slots = aligned_zeros(row_starts[-1], dtype), aligned_zeros(slot_starts[-1], np.int64)
-        plan, parts = [], []
+        plan, parts = [], list[list[int]]()
         reads = np.zeros((len(templates.templates), 2), np.int64)
         for index, ((shape, members), (values, entries)) in enumerate(zip(shapes.items(), merged)):
             table.fill(slots[slot_starts[index] : slot_starts[index + 1]], values, np.arange(1, len(values) + 1))

@@ -68,7 +68,7 @@ def find_rows(known: Tensor, keys: Tensor) -> Tensor:
 
 
 def sum_rows(weight: Tensor, rows: Tensor) -> Tensor:
-    """Add up rows of ``weight`` in the order given, leaving out each -1. ``[tokens, templates] -> [tokens, labels]``."""
+    """Add up rows of ``weight`` in order, leaving out each -1. ``[tokens, templates] -> [tokens, labels]``."""
     if len(weight) == 0 or len(rows) == 0:
         return weight.new_zeros(len(rows), weight.size(1)) + weight.sum(0) * 0
     found = (rows >= 0).to(weight.dtype)

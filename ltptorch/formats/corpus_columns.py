@@ -43,10 +43,11 @@ def recognise(lines: list[str]) -> Recognised | None:
         return sum(len(cells) == width and bool(test(cells)) for cells in sample) >= 0.7 * len(sample)
 
     numbered = width > 2 and mostly(lambda cells: cells[0].isdigit())
-    label_column = next(
-        (column for column in range(width - 1, numbered, -1) if mostly(lambda cells: LABEL.fullmatch(cells[column]))),
-        None,
-    )
+
+    def holds_labels(column: int) -> bool:
+        return mostly(lambda cells: LABEL.fullmatch(cells[column]))
+
+    label_column = next(filter(holds_labels, range(width - 1, numbered, -1)), None)
     is_conll = numbered and width >= 7
     is_tagged = width in (2, 4) and mostly(
         lambda cells: _TAG.fullmatch(cells[1]) and (width == 2 or cells[2].isdigit())
@@ -54,6 +55,7 @@ def recognise(lines: list[str]) -> Recognised | None:
     if not (is_conll or label_column or is_tagged):
         return None
     blocks = list(_blocks(lines, cells_of))
+    read: Callable[[list[Row]], list[Example]]
     if is_conll:
         name, read = "CoNLL", _conll
     elif label_column:
@@ -125,7 +127,8 @@ def _conll(block: list[Row]) -> list[Example]:
     for expected, (number, cells) in enumerate(block, 1):
         if cells[0] != str(expected):
             raise LineError(
-                f"The word's number is {shown(cells[0])}, where {expected} comes next. Put an empty line between sentences.",
+                f"The word's number is {shown(cells[0])}, where {expected} comes next. "
+                "Put an empty line between sentences.",
                 number,
             )
     _, words, _, coarse, fine, _, heads, relations = _columns(block, 8, 1)

@@ -157,11 +157,12 @@ def _placed(entities: Any, text: str, origin: int) -> Any:
     for entity in entities:
         if isinstance(entity, Mapping) and isinstance(name := entity.get("text"), str):
             start, end = entity.get("start"), entity.get("end")
-            if start is None and end is None and (start := text.find(name, origin)) >= 0:
-                entity = {**entity, "start": start, "end": start + len(name)}
+            if start is None and end is None and (found := text.find(name, origin)) >= 0:
+                entity = {**entity, "start": found, "end": found + len(name)}
             elif is_whole(start) and is_whole(end) and text[start:end] != name:
                 raise LtpTorchError(
-                    f'The entity {shown(name)} has the offsets of {shown(text[start:end])}. Correct them, or remove "start" and "end".'
+                    f"The entity {shown(name)} has the offsets of {shown(text[start:end])}. "
+                    'Correct them, or remove "start" and "end".'
                 )
         placed.append(entity)
     return placed
@@ -172,7 +173,8 @@ def _with_spans(record: Mapping[str, Any], text: str | None) -> Example:
     known = record.get("known_words")
     if text is None or (spans is None and known is None):
         raise LtpTorchError(
-            f'The record has the keys {shown(list(record), 80)}. Give "words", or "text" with "entities", "label" or "known_words".'
+            f"The record has the keys {shown(list(record), 80)}. "
+            'Give "words", or "text" with "entities", "label" or "known_words".'
         )
     example = Example(text)
     try:

@@ -53,11 +53,13 @@ def _reader(sample: list[list[str]], tokens: list[str]) -> tuple[str, Callable[[
         return name, partial(_tagged, name=name)
     if shares[name] >= 0.25:
         raise LtpTorchError(
-            f"the format is ambiguous: {shares[name]:.0%} of the tokens look like {name}, and the rest do not. Use one format in a file."
+            f"the format is ambiguous: {shares[name]:.0%} of the tokens look like {name}, and the rest do not. "
+            "Use one format in a file."
         )
     if sum(map(len, tokens)) > 6 * len(tokens):
         raise LtpTorchError(
-            "the format is not known: this looks like raw text, with no labels. Put spaces between the words, or use a format from docs/training.md."
+            "the format is not known: this looks like raw text, with no labels. "
+            "Put spaces between the words, or use a format from docs/training.md."
         )
     return "spaced words", _spaced
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import Any
 
 from ltptorch.errors import LtpTorchError
 
@@ -22,7 +23,13 @@ _MARKS = {
 # No decoder gives a lone surrogate for valid bytes, so one can mark where they were not.
 UNREADABLE = "\udc80"
 MARKING = "ltptorch.mark"
-codecs.register_error(MARKING, lambda error: (UNREADABLE, error.start + (2 if "16" in error.encoding else 1)))  # type: ignore[attr-defined]
+
+
+def _mark(error: Any) -> tuple[str, int]:
+    return UNREADABLE, error.start + (2 if "16" in error.encoding else 1)
+
+
+codecs.register_error(MARKING, _mark)
 
 
 def detect(sample: bytes, at_start: bool, name: str) -> str:
@@ -45,7 +52,8 @@ def detect(sample: bytes, at_start: bool, name: str) -> str:
         return "utf-8"
     if _rarity(sample, "gb18030") > 0.3 and _rarity(sample, "cp950") < 0.05:
         raise LtpTorchError(
-            f"{name}: this looks like Big5, which can pass for GB18030. Name the encoding with --encoding big5 or --encoding gb18030, or save it as UTF-8."
+            f"{name}: this looks like Big5, which can pass for GB18030. "
+            "Name the encoding with --encoding big5 or --encoding gb18030, or save it as UTF-8."
         )
     return "gb18030"
 

@@ -9,6 +9,7 @@ from typing import Any
 from ltptorch.errors import LtpTorchError, shown
 
 MOST_WORDS = 100_000
+_ITEM_TYPES: dict[str, set[type]] = {"words": {str}, "pos": {str, type(None)}, "heads": {int}, "deprels": {str}}
 
 Span = tuple[int, int]
 TypedSpan = tuple[int, int, str]
@@ -62,7 +63,7 @@ def is_whole(value: object) -> bool:
 def checked_layers(record: Mapping[str, Any]) -> dict[str, list[Any]]:
     """The lists that go word by word, once they are known to be lists of the right things and of one length."""
     layers = {}
-    for name, kinds in (("words", {str}), ("pos", {str, type(None)}), ("heads", {int}), ("deprels", {str})):
+    for name, kinds in _ITEM_TYPES.items():
         if (layer := record.get(name)) is None:
             continue
         if isinstance(layer, str | bytes | Mapping) or not hasattr(layer, "__len__"):
@@ -125,7 +126,8 @@ def entity_spans(entities: Any, text: str, words: Sequence[Span] | None) -> list
         limit = len(text if units is None else units)
         if not (is_whole(start) and is_whole(end) and isinstance(kind, str) and kind and 0 <= start < end <= limit):
             raise LtpTorchError(
-                f"The entity {shown(entity, 80)} cannot be. Give a type, and a start and an end with 0 <= start < end <= {limit}."
+                f"The entity {shown(entity, 80)} cannot be. "
+                f"Give a type, and a start and an end with 0 <= start < end <= {limit}."
             )
         spans.append((int(start), int(end), kind) if units is None else (units[start][0], units[end - 1][1], kind))
     return spans

@@ -50,7 +50,8 @@ def view(doc: Doc) -> str:
         start = sentence.offsets[0][0] if sentence.offsets else doc.text.index(sentence.text, position)
         position = start + len(sentence.text)
         parts.append(
-            f'<section class="ltp"><p>{_marked(sentence, start)}</p>{_drawing(sentence) if sentence.words else ""}</section>'
+            "<section "
+            f'class="ltp"><p>{_marked(sentence, start)}</p>{_drawing(sentence) if sentence.words else ""}</section>'
         )
     return "\n".join(parts)
 
@@ -66,14 +67,16 @@ def _colour(kind: str) -> str:
 def _marked(sentence: Sentence, origin: int) -> str:
     text, parts, position = sentence.text, [], 0
     for name, kind, start, end in sentence.entities or ():
-        attributes = f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{_escaped(ENTITY_TYPES.get(kind, kind))}"'
+        meaning = _escaped(ENTITY_TYPES.get(kind, kind))
+        attributes = f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{meaning}"'
         parts.append(f"{_escaped(text[position : start - origin])}<mark {attributes}>{_escaped(name)}</mark>")
         position = end - origin
     return "".join(parts) + _escaped(text[position:])
 
 
 def _label(x: float, y: float, label: str, meanings: Mapping[str, str]) -> str:
-    return f'<text class="label" x="{x:g}" y="{y:g}">{_escaped(label)}<title>{_escaped(meanings.get(label, label))}</title></text>'
+    meaning = _escaped(meanings.get(label, label))
+    return f'<text class="label" x="{x:g}" y="{y:g}">{_escaped(label)}<title>{meaning}</title></text>'
 
 
 def _drawing(sentence: Sentence) -> str:
@@ -93,7 +96,8 @@ def _drawing(sentence: Sentence) -> str:
         ]
         for left, right in [(edges[inside[0]] + 3, edges[inside[-1] + 1] - 3)] if inside else ():
             shapes.append(
-                f'<rect x="{left:g}" y="{base + 3}" width="{right - left:g}" height="25" rx="4" fill="{_colour(entity.type)}"/>'
+                f'<rect x="{left:g}" y="{base + 3}" width="{right - left:g}" height="25" rx="4" '
+                f'fill="{_colour(entity.type)}"/>'
             )
     for x, word, tag in zip(centres, words, tags):
         shapes.append(

@@ -57,7 +57,7 @@ class LineReader:
 
     def chunks(self) -> Iterator[list[str | BadLine]]:
         """The lines, as many at a time as have arrived."""
-        count, held, pieces = 0, 0, []
+        count, held, pieces = 0, 0, list[str]()
         for text in chain(self._texts(), [None]):
             if text is None and not held:
                 return

@@ -83,14 +83,16 @@ def read_dump(data: Bytes) -> Dump:
         raise ValueError(f"this model has the older layout of LTP 3.3.0, {_TOO_OLD}")
     if table_count != len(tables) or not labels or (task == "seg" and len(labels) != len(PLACES)):
         raise ValueError(
-            f"it has {table_count} tables of features and {len(labels)} labels, where this task has {len(tables)} tables"
+            f"it has {table_count} tables of features and {len(labels)} labels, "
+            f"where this task has {len(tables)} tables"
         )
     maps = [file.string_map(f"the table of template {name}") for name in tables]
     kind = file.text(16, "the kind of dump")
     (size,) = file.numbers("<u4", 1, "the number of weights")
     if kind not in _DUMPS or size != (feature_count + len(labels)) * len(labels):
         raise ValueError(
-            f"the file is damaged: a dump {kind!r} of {size:,} weights does not fit {feature_count:,} features and {len(labels)} labels"
+            "the file is damaged: "
+            f"a dump {kind!r} of {size:,} weights does not fit {feature_count:,} features and {len(labels)} labels"
         )
     weights = [file.array("<f8", size, "the weights").reshape(-1, len(labels)) for _ in range(_DUMPS[kind])]
     (time,) = [0] if kind == "param-nonavg" else file.numbers("<u4", 1, "the number of steps")
@@ -177,7 +179,8 @@ def _read_parser(file: Reader) -> Parser:
         or (len(saved) and saved.shape[1] != hidden)
     ):
         raise ValueError(
-            f"the file is damaged: its matrices do not fit {len(order)} features, {hidden} hidden units and {len(relations) - 2} relations"
+            f"the file is damaged: its matrices do not fit {len(order)} features, "
+            f"{hidden} hidden units and {len(relations) - 2} relations"
         )
     if ((index < 0) | (index >= [len(embeddings) * len(order), len(saved)])).any() or len(np.unique(index[:, 0])) < len(
         index

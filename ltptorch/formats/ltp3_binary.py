@@ -29,7 +29,8 @@ class Reader:
         size, left = np.dtype(dtype).itemsize * count, len(self._data) - self._position
         if size > left:
             raise ValueError(
-                f"the file is cut short or damaged: at byte {self._position:,} {what} needs {size:,} bytes, and {left:,} are left"
+                f"the file is cut short or damaged: at byte {self._position:,} {what} needs {size:,} bytes, "
+                f"and {left:,} are left"
             )
         self._position += size
         return np.frombuffer(self._data, dtype, count, self._position - size)

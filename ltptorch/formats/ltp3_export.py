@@ -27,7 +27,7 @@ _ENTRIES_SAVED = 300
 
 
 def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None = None) -> None:
-    """Write a file for each stage, or none. ``saved_pairs``, as ``object * slots + slot``, choose the parser's saved table."""
+    """Write a file for each stage, or none. ``saved_pairs``, as ``object * slots + slot``, fill the saved table."""
     if faults := [f"{task}: {fault}" for task, stage in stages.items() if (fault := _inexpressible(stage))]:
         raise LtpTorchError(
             "\n".join(
@@ -43,9 +43,10 @@ def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None 
         for task, stage in stages.items():
             file = files.enter_context(replacing(folder / FILE_NAMES[task]))
             try:
-                _write_chain(stage, Writer(file)) if isinstance(stage, LinearChain) else _write_parser(
-                    stage, Writer(file), saved_pairs
-                )  # type: ignore[arg-type]
+                if isinstance(stage, Parser):
+                    _write_parser(stage, Writer(file), saved_pairs)
+                elif isinstance(stage, LinearChain):
+                    _write_chain(stage, Writer(file))
             except ValueError as error:
                 raise LtpTorchError(f"{task}: {error}. Rename it with --map and train again.") from None
             file.flush()

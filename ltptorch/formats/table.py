@@ -40,9 +40,9 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
         "word": words,
         "pos": sentence.pos,
         "entity": None if sentence.entities is None else [label * (label != "O") for label in entity_labels(sentence)],
-        "head": heads and list(map(str, heads)),
+        "head": [str(head) for head in heads or ()],
         "relation": sentence.deprels,
-        "tree": heads and _tree(heads),
+        "tree": _tree(heads) if heads else None,
     }
     return {name: cells for name, cells in columns.items() if cells}
 

@@ -6,7 +6,7 @@ _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def visible(text: str) -> str:
-    """Control characters as Unicode's pictures of them, or as escapes, so that none ends a line or steers a terminal."""
+    """Control characters as pictures or escapes, so that none ends a line or steers a terminal."""
     return text if text.isprintable() else _CONTROLS.sub(_picture, text)
 
 

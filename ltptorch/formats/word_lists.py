@@ -1,4 +1,4 @@
-"""Dictionary files: ours (``word TAB tag``), LTP's, THUOCL's (``word TAB frequency``) and jieba's (``word frequency tag``)."""
+"""Dictionary files: ours (``word TAB tag``), LTP's, THUOCL's (``word TAB count``) and jieba's (``word count tag``)."""
 
 import csv
 import os
@@ -69,7 +69,8 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
     for number, (word, *columns) in rows.items():
         if len(word) > LONGEST_ENTRY:
             raise LtpTorchError(
-                f"{reader.name}:{number}: an entry of {len(word):,} characters is past the limit of {LONGEST_ENTRY}. Give a word a line."
+                f"{reader.name}:{number}: an entry of {len(word):,} characters is past the limit of {LONGEST_ENTRY}. "
+                "Give a word a line."
             )
         counted = bool(columns) and columns[0][0].isdigit()
         tag = columns[counted] if len(columns) > counted else None

@@ -154,7 +154,7 @@ class LinearChain(Stage):
         self.refresh()
 
     def reshape(self, keys: Tensor, labels: Sequence[str]) -> None:
-        """Have exactly these sorted ``keys`` and ``labels``. Those that stay keep their weights; new ones start at zero."""
+        """Have exactly these sorted ``keys`` and ``labels``. Old ones keep their weights; new ones start at zero."""
         rows = find_rows(self.keys, keys)
         sources = upload(
             np.array([self.labels.index(name) if name in self.labels else -1 for name in labels]), self.device

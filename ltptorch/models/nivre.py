@@ -56,7 +56,7 @@ class NivreParser(Stage):
             raise ValueError("the kernel's degree is not 1, 2 or 3")
 
     def feature_keys(self, hashes: Tensor, places: Tensor) -> Tensor:
-        """``places``, ``[states, 6]``, are the top three tokens of the stack and the next three, as columns of ``hashes``."""
+        """``places``, ``[states, 6]``, are the top three tokens and the next three, as columns of ``hashes``."""
         top, front = places[:, :1], places[:, 3:4]
         distance = (front - top).clamp(max=LONGEST_DISTANCE) * (top > 0)
         features = torch.cat([hashes[1][places], hashes[0][top], hashes[0][front], distance], 1)

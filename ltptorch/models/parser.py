@@ -30,10 +30,10 @@ _UNKNOWN_HASH = table.hash_string(UNKNOWN)[0]
 class Parser(Stage):
     """Embeddings, a hidden layer that is cubed, and a score for each action of ``decode.arc_state``.
 
-    Settings: ``labels`` (the relations), ``root`` (the root's), ``labelled``, ``tags``, ``options``, the three alphabets
-    of clusters, and ``dialect``. A word that is not in ``words`` reads as ``$unk`` and its last character if that is
-    there, and else as ``$unk``. ``stale_rows`` are the columns of LTP's saved table that disagree with its weights;
-    LTP uses them all the same, and so does ``exact``.
+    Settings: ``labels`` (the relations), ``root`` (the root's), ``labelled``, ``tags``, ``options``, the three
+    alphabets of clusters, and ``dialect``. A word that is not in ``words`` reads as ``$unk`` and its last character if
+    that is there, and else as ``$unk``. ``stale_rows`` are the columns of LTP's saved table that disagree with its
+    weights; LTP uses them all the same, and so does ``exact``.
     """
 
     task = "dep"
@@ -120,7 +120,7 @@ class Parser(Stage):
         return torch.cat(rows)
 
     def forward(self, entries: Array, dropout: float = 0.0, entry_dropout: float = 0.0) -> Tensor:
-        """From the entries of states, ``[states, GROUPS]`` on the host, to the scores of actions, ``[states, actions]``.
+        """From entries, ``[states, GROUPS]`` on the host, to the scores of actions, ``[states, actions]``.
 
         Each distinct entry is projected once, which is the hidden cache of a training step.
         """

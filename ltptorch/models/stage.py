@@ -131,7 +131,7 @@ class Stage(nn.Module):
         self._derived = {name: table for name, table in self._derived.items() if name not in ("engine", "decoder")}
 
     def notice_changes(self) -> None:
-        """Forget the weights if a parameter was written in place. Fused optimisers leave no such trace; ``eval()`` covers those."""
+        """Forget weights that were written in place. Fused optimisers leave no trace; ``eval()`` covers those."""
         version = 0
         for parameter in self._parameters.values():
             version += 0 if parameter.is_inference() else parameter._version  # type: ignore[union-attr]

@@ -12,8 +12,8 @@ from ltptorch.native.simd import at, first_tagged, prefetch
 BASE = 0x9E3779B97F4A7C15 - (1 << 64)
 MAX_VALUE = (1 << 24) - 1
 
-# A bucket is one cache line of eight slots. A slot holds the hash's low 40 bits above a 24-bit value; the bucket's
-# own address vouches for the other bits.
+# A bucket is one cache line of eight slots. A slot holds a 40-bit tag above a 24-bit value; the bucket's own address
+# vouches for the key's other bits.
 _BUCKET = 8
 _TAG_MASK = ~MAX_VALUE
 _MIX = 0x2545F4914F6CDD1D
@@ -45,11 +45,17 @@ def home(key: int, size: int) -> int:
 
 
 @helper
+def _tag(key: int) -> int:
+    """Packed lexicon states differ in their high bits alone, so those are mixed in."""
+    return (key + (key >> 40) * BASE) << 24
+
+
+@helper
 def find(slots: Array, start: int, size: int, key: int) -> int:
     """The value of ``key`` in the table ``slots[start : start + size]``, or 0."""
     bucket = home(key, size)
     while True:
-        lane = first_tagged(slots, start + bucket, _TAG_MASK, key << 24)
+        lane = first_tagged(slots, start + bucket, _TAG_MASK, _tag(key))
         # Hit or miss cannot be predicted, so neither takes a branch. Only a miss in a full bucket does.
         hit = (lane >> 3) - 1
         slot = at(slots, start + bucket + lane - 1 - hit)
@@ -63,7 +69,7 @@ def fill(slots: Array, keys: Array, values: Array) -> None:
     """Add the keys to an empty table."""
     for index in range(len(keys)):
         prefetch(slots, home(keys[min(index + 16, len(keys) - 1)], len(slots)))
-        slot, tag = home(keys[index], len(slots)), keys[index] << 24
+        slot, tag = home(keys[index], len(slots)), _tag(keys[index])
         while slots[slot] != 0 and slots[slot] & _TAG_MASK != tag:
             slot = slot + 1 if slot + 1 < len(slots) else 0
         slots[slot] |= tag | values[index]

@@ -72,7 +72,7 @@ class Spans(NamedTuple):
 
 
 def pack(strings: Sequence[str]) -> Array:
-    """Strings as they are stored in tensors: UTF-8 bytes, a NUL after each. Neither a NUL nor a surrogate can be kept."""
+    """Strings as tensors store them: UTF-8 bytes, a NUL after each. Neither a NUL nor a surrogate can be kept."""
     joined = "".join(string.replace("\0", "\ufffd") + "\0" for string in strings)
     return np.frombuffer(bytearray(joined.encode("utf-8", "replace")), np.uint8)
 

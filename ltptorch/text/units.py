@@ -240,9 +240,9 @@ def _word_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
             dots, hyphens, ending = dots + (code == _DOT), hyphens + (code == _HYPHEN), 0
         position += 1
     after = _peek(codes, position, end)
-    if (after == _SLASH or after == _COLON) and dots > 0 and (is_among(ending, _DOMAINS) or (dots, letters) == (3, 0)):
-        if after == _SLASH or _is_digit(_peek(codes, position + 1, end)):
-            return _path_end(raw, codes, start, position, end), ADDRESS
+    is_host = dots > 0 and (is_among(ending, _DOMAINS) or (dots, letters) == (3, 0))
+    if is_host and (after == _SLASH or (after == _COLON and _is_digit(_peek(codes, position + 1, end)))):
+        return _path_end(raw, codes, start, position, end), ADDRESS
     if position == start:
         return start + 1, SYMBOL
     if letters == 0:

@@ -26,7 +26,7 @@ class ChainTuning:
     """In a step."""
     learning_rate: float = 0.1
     dropout: float = 0.2
-    """The share of features left out of a step, which makes the general ones learn what the rare ones would memorise."""
+    """The share of features left out of a step, so that general ones learn what rare ones would memorise."""
     margin: float = 1.0
     """The cost of a wrong label."""
     miss_margin: float = 0.0
@@ -39,7 +39,12 @@ class ChainLearner(Learner):
     """Trains ``stage`` in place."""
 
     def __init__(
-        self, stage: LinearChain, examples: Sequence[Example], tuning: ChainTuning, objective: str = "crf", device: torch.device | str = "cpu"
+        self,
+        stage: LinearChain,
+        examples: Sequence[Example],
+        tuning: ChainTuning,
+        objective: str = "crf",
+        device: torch.device | str = "cpu",
     ) -> None:
         self.tuning, self.objective = tuning, objective
         self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate

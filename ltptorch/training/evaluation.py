@@ -35,7 +35,8 @@ def evaluate(
     scored = [task for task in scored if task not in given]
     if not scored:
         raise LtpTorchError(
-            f"There is nothing to score: the model does {', '.join(nlp.tasks)}, and the corpus has labels for none of these that is not given."
+            f"There is nothing to score: the model does {', '.join(nlp.tasks)}, "
+            "and the corpus has labels for none of these that is not given."
         )
     partial = not any(example.words for example in examples) and (
         tasks is not None or any(example.known_words for example in examples)
@@ -48,7 +49,8 @@ def evaluate(
             "pos" in given and (example.pos is None or None in example.pos)
         ):
             raise LtpTorchError(
-                f"{example.where}: the model is to be given {' and '.join(sorted(given, reverse=True))}, and this sentence lacks that. Use a corpus that has it."
+                f"{example.where}: the model is to be given {' and '.join(sorted(given, reverse=True))}, "
+                "and this sentence lacks that. Use a corpus that has it."
             )
     if given:
         items: Any = ({"words": each.forms, "pos": each.pos if "pos" in given else None} for each in examples)

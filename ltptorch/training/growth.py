@@ -112,7 +112,7 @@ def _spell(
 
 def _learn_attachments(stage: Segmenter, data: Supervised) -> None:
     """Note which characters often share a word with the number or Latin word next to them."""
-    units, goes_on = data.tokens, ~(data.allowed & stage.rules().first).any(1)[1:]
+    units, goes_on = data.tokens, data.allowed[1:, stage.rules().first].sum(1) == 0
     attachments = list(stage.settings.get("attachments", DEFAULT_ATTACHMENTS))
     for index, kinds in enumerate(((NUMBER, YEAR), (LATIN,))):
         special, plain = np.isin(units.kinds, kinds), units.kinds == CHARACTER

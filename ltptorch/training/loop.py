@@ -92,13 +92,14 @@ def fit(
 
 
 def _train(steps: Iterator[Step], learner: Learner, board: Board, step_count: int, title: str) -> int:
-    losses, tokens, since = [], 0, time.perf_counter()
+    losses, tokens, since = list[torch.Tensor](), 0, time.perf_counter()
 
     def log() -> float:
         loss = float(torch.stack(losses).sum()) / max(tokens, 1)
         if not math.isfinite(loss):
             raise LtpTorchError(
-                f"{title}: the loss became {loss} at step {step_count}, so the weights have overflowed. Train again with a lower --set learning_rate=..."
+                f"{title}: the loss became {loss} at step {step_count}, so the weights have overflowed. "
+                "Train again with a lower --set learning_rate=..."
             )
         board.training(step_count, loss, learner.learning_rate, tokens / (time.perf_counter() - since))
         return loss

@@ -127,7 +127,7 @@ class Scorer:
 
     def scores(self) -> dict[str, dict[str, Any]]:
         tallies = self.tallies
-        scores = {task: tallies[task].scores() for task in ("seg", "pos", "ner") if task in tallies}
+        scores: dict[str, Any] = {task: tallies[task].scores() for task in ("seg", "pos", "ner") if task in tallies}
         if "oov" in tallies:
             scores["seg"] |= {f"{name}_recall": tallies[name].scores()["recall"] for name in ("oov", "iv")}
             scores["seg"]["oov_rate"] = _percent(tallies["oov"].gold, tallies["seg"].gold)

@@ -63,7 +63,8 @@ def _work(
         own = [each for each in examples if each.has(task) or (tasks and task == "seg" and each.entities)]
         if tasks and not (own and task in stages):
             raise LtpTorchError(
-                f"The task {task!r} needs a stage in the model and labels in the sentences, and lacks one of them. Leave it out of tasks."
+                f"The task {task!r} needs a stage in the model and labels in the sentences, and lacks one of them. "
+                "Leave it out of tasks."
             )
         if own:
             if not isinstance(stage := stages[task], LinearChain | Parser):

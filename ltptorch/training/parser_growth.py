@@ -71,7 +71,8 @@ def grow_parser(stage: Parser, examples: Sequence[Example], keep_relations: bool
         settings["labels"], settings["labelled"] = list(dict.fromkeys([*kept, *found])), True
     if len(settings["labels"]) < 2:
         raise LtpTorchError(
-            f"The trees have no relation but the root's ({settings['root']}). Give trees of several words, with their relations or with none."
+            f"The trees have no relation but the root's ({settings['root']}). "
+            "Give trees of several words, with their relations or with none."
         )
 
     words = _inserted(old_words, _frequent_words(stage, examples))

@@ -49,7 +49,8 @@ def check_lengths(examples: Sequence[Example]) -> None:
     for example in examples:
         if len(example.heads or ()) > LONGEST_SENTENCE:
             raise LtpTorchError(
-                f"{example.where}: a tree of {len(example.heads or ())} words is past the limit of {LONGEST_SENTENCE} for training. Split it."
+                f"{example.where}: a tree of {len(example.heads or ())} words is past the limit of {LONGEST_SENTENCE} "
+                "for training. Split it."
             )
 
 
@@ -104,7 +105,9 @@ def action_loss(scores: Tensor, good: Array, legal: Array) -> Tensor:
 class ParserLearner(Learner):
     """Trains ``stage`` in place, with AdamW at a rate that falls to zero."""
 
-    def __init__(self, stage: Parser, examples: Sequence[Example], tuning: ParserTuning, device: torch.device | str = "cpu") -> None:
+    def __init__(
+        self, stage: Parser, examples: Sequence[Example], tuning: ParserTuning, device: torch.device | str = "cpu"
+    ) -> None:
         self.tuning, self.learning_rate = tuning, 0.0
         self.treebank = Treebank(stage, examples)
         words = self.treebank.words
@@ -160,7 +163,7 @@ class ParserLearner(Learner):
         return copy.deepcopy(self.stage)
 
     def state(self) -> dict[str, Tensor]:
-        tensors = {}
+        tensors: dict[str, Tensor] = {}
         for name, parameter in self.stage.named_parameters():
             tensors |= {name: parameter.detach()} | {
                 f"{name}.{key}": value for key, value in self._optimiser.state[parameter].items()

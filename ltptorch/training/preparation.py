@@ -113,7 +113,8 @@ class Preparation:
         types = corpus_labels("ner", examples)
         if not types:
             raise LtpTorchError(
-                "The corpus marks no entity at all, so a recognizer cannot be trained. Mark some, or leave ner out of --tasks."
+                "The corpus marks no entity at all, so a recognizer cannot be trained. "
+                "Mark some, or leave ner out of --tasks."
             )
         if self.options.keep_types and isinstance(base := self.base.get("ner"), Recognizer):
             kept = [kind for kind in base.types if kind not in types]
@@ -136,11 +137,13 @@ class Preparation:
         )
         if off_words and not over_units:
             say(
-                f"ner: {off_words:.1%} of the entities begin or end inside a word, and a recognizer over words cannot learn those."
+                f"ner: {off_words:.1%} of the entities begin or end inside a word, "
+                "and a recognizer over words cannot learn those."
             )
         if stage is not None and over_units and stage.settings.get("over") != "units":
             say(
-                f"ner: {off_words:.1%} of the entities begin or end inside a word, so a new recognizer over units is trained."
+                f"ner: {off_words:.1%} of the entities begin or end inside a word, "
+                "so a new recognizer over units is trained."
             )
             stage = None
         if stage is None:

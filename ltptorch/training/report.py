@@ -15,7 +15,9 @@ _METRICS = ("precision", "recall", "f1")
 def before_and_after(before: Scores, after: Scores) -> str:
     rows = [["on dev", "before", "after"]]
     for task, scores in after.items():
-        for metric in (metric for metric in ("f1", "uas", "las") if metric in scores and (scores[metric] or metric != "las")):
+        for metric in (
+            metric for metric in ("f1", "uas", "las") if metric in scores and (scores[metric] or metric != "las")
+        ):
             earlier = before.get(task, {}).get(metric)
             rows.append(
                 [
@@ -41,7 +43,8 @@ def scores_table(scores: Scores) -> str:
         rows += [[name, *(f"{values[metric]:.2f}" for metric in _METRICS)] for name, values in named.items()]
         if "oov_recall" in each:
             notes.append(
-                f"words: OOV recall {each['oov_recall']:.2f}, IV recall {each['iv_recall']:.2f}; {each['oov_rate']:.2f}% are not in the model's lexicon"
+                f"words: OOV recall {each['oov_recall']:.2f}, IV recall {each['iv_recall']:.2f}; "
+                f"{each['oov_rate']:.2f}% are not in the model's lexicon"
             )
     lines = [*(aligned(rows) if len(rows) > 1 else ()), *notes]
     for task, each in scores.items():

@@ -40,7 +40,8 @@ class ResumeState:
         earlier = self._parse(self._identity, lambda: json.loads(self._identity.read_bytes()))
         if changed := [name for name, value in json.loads(json.dumps(identity)).items() if earlier.get(name) != value]:
             raise LtpTorchError(
-                f"{self._folder.parent}: the run cannot be resumed, because these have changed: {', '.join(changed)}. Give the same command as before, or start again with --overwrite."
+                f"{self._folder.parent}: the run cannot be resumed, because these have changed: {', '.join(changed)}. "
+                "Give the same command as before, or start again with --overwrite."
             )
 
     def remove(self) -> None:

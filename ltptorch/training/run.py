@@ -93,12 +93,10 @@ def _tasks(examples: Sequence[Example], options: Options, base: Mapping[str, Sta
         raise LtpTorchError(
             f"--arch {options.arch} is a model for the task {ARCHITECTURES[options.arch]}. Add that to --tasks."
         )
+    arch = options.arch or ""
     tunings = [
-        BASELINES[options.arch][1]
-        if ARCHITECTURES.get(options.arch or "") == task
-        else TUNINGS.get(task, ParserTuning())
-        for task in wanted
-    ]  # type: ignore[index]
+        BASELINES[arch][1] if ARCHITECTURES.get(arch) == task else TUNINGS.get(task, ParserTuning()) for task in wanted
+    ]
     names = {each.name for tuning in tunings for each in fields(options.tuned(tuning))}
     if unknown := set(options.settings) - names:
         raise LtpTorchError(
@@ -141,7 +139,8 @@ def _split(
                 say(f"{task}: {len(taken):,} sentences are held out as the dev set.")
             else:
                 say(
-                    f"{task}: too few sentences are fully labelled to hold some out, so the dev scores are on the training set."
+                    f"{task}: too few sentences are fully labelled to hold some out, "
+                    "so the dev scores are on the training set."
                 )
             held_out = [examples[index] for index in sorted(taken or scorable or usable)]
         splits[task] = [examples[index] for index in usable if index not in taken], held_out
@@ -175,16 +174,19 @@ def _mismatches(
         and (readers := [task for task in carried if "seg" in base[task].needs])
     ):
         warnings.append(
-            f"the corpus cuts words otherwise than the base model (F1 {before['seg']['f1']:.1f}), whose stages {', '.join(readers)} "
+            f"the corpus cuts words otherwise than the base model (F1 {before['seg']['f1']:.1f}), "
+            f"whose stages {', '.join(readers)} "
             "were carried over and expect the old word standard. Train them too if you can."
         )
     readers = [task for task in carried if "pos" in base[task].needs]
     if "pos" in trained and "pos" in base and readers and not shares_labels(base["pos"].labels, examples, "pos"):
         warnings.append(
-            f"the corpus has a new tag set, and the stages {', '.join(readers)} were carried over and expect the old one. Train them too, or rename the tags with --map."
+            f"the corpus has a new tag set, and the stages {', '.join(readers)} were carried over and expect the old "
+            "one. Train them too, or rename the tags with --map."
         )
     if "dep" in trained and "pos" in carried and not shares_labels(stages["pos"].labels, examples, "pos"):
         warnings.append(
-            "the parser learned the corpus's tag set, and the tagger that was carried over gives another. Train pos too."
+            "the parser learned the corpus's tag set, and the tagger that was carried over gives another. "
+            "Train pos too."
         )
     return warnings

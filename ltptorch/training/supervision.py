@@ -66,7 +66,8 @@ def check_labels(found: Sequence[str], known: Sequence[str], what: str) -> None:
     for name in found:
         if name not in known:
             raise LtpTorchError(
-                f"The {what} {shown(name)} is not among this model's ({', '.join(known)}). Add it with nlp.extend(sentences) first."
+                f"The {what} {shown(name)} is not among this model's ({', '.join(known)}). "
+                "Add it with nlp.extend(sentences) first."
             )
 
 

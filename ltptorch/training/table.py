@@ -27,12 +27,8 @@ class AveragedTable:
         steps = int(self._steps)
         self._steps += 1
         if compiled:
-            _update(
-                *(each.numpy() for each in (self.weight, self._squares, self._lags, rows, gradients)),
-                rate,
-                steps,
-                adaptive,
-            )
+            weight, squares, lags = self.weight.numpy(), self._squares.numpy(), self._lags.numpy()
+            _update(weight, squares, lags, rows.numpy(), gradients.numpy(), rate, steps, adaptive)
         elif len(self.weight):
             live = (rows >= 0) & (gradients.abs().amax(1, keepdim=True) > _SETTLED)
             change, rows = (gradients[:, None] * live[..., None]).flatten(0, 1), rows.clamp(min=0).flatten()

@@ -22,7 +22,8 @@ def with_layers(examples: Sequence[Example], layers: Sequence[str], stages: Mapp
         if lacking and task not in stages:
             name = {"seg": "words", "pos": "tags"}[task]
             raise LtpTorchError(
-                f"{filled[lacking[0]].where}: this sentence has no {name}, which a later stage reads, and no model is there to supply them. Add them, or train --from base."
+                f"{filled[lacking[0]].where}: this sentence has no {name}, which a later stage reads, "
+                "and no model is there to supply them. Add them, or train --from base."
             )
         for index, example in zip(
             lacking, predict([filled[index] for index in lacking], stages[task]) if lacking else ()

@@ -57,15 +57,15 @@ def cwsp_learner(
         "dialect": "numbered" if tuning.feature_set == "full" else "plain",
         "labels": list(PLACES),
         "fold": tuning.fold,
-    }
-    settings |= {
         "templates": FEATURE_SETS[tuning.feature_set] + _CONSTANTS,
         "classes": _classes(examples),
         "match_lengths": [2, 8],
     }
     stage = Segmenter.of(settings)
     return (
-        ChainLearner(stage, examples, ChainTuning(dropout=0.0), objective, device) if objective else CwspLearner(stage, examples, tuning, device)
+        ChainLearner(stage, examples, ChainTuning(dropout=0.0), objective, device)
+        if objective
+        else CwspLearner(stage, examples, tuning, device)
     )
 
 

@@ -1,0 +1,101 @@
+import json
+import lzma
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+import ltptorch
+from ltptorch.cli import main
+from tests import toy
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+BACKENDS = ["auto", "torch"]
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    """What a clone may lack, CI may not."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda") and not torch.cuda.is_available():
+        pytest.skip("needs a CUDA device")
+
+
+def read_jsonl(path):
+    with (lzma.open if path.suffix == ".xz" else open)(path, "rb") as file:
+        return [json.loads(line) for line in file]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        unavailable("needs the fixtures and corpora in ../shared")
+    return SHARED
+
+
+@pytest.fixture
+def cli(capfd):
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def toy_corpus(tmp_path_factory):
+    return toy.write_jsonl(tmp_path_factory.mktemp("toy") / "train.jsonl", toy.sentences(120))
+
+
+def train_toy(corpus, name, *options):
+    out = corpus.parent / name
+    with pytest.raises(SystemExit) as ended:
+        main(["train", "--train", str(corpus), "--out", str(out), "--epochs", "2", "--device", "cpu", *options])
+    assert ended.value.code == 0
+    return out
+
+
+@pytest.fixture(scope="session")
+def toy_model(toy_corpus):
+    """All four stages, with the full features."""
+    return train_toy(toy_corpus, "full")
+
+
+@pytest.fixture(scope="session")
+def toy_ltp_files(toy_corpus):
+    """All four stages, as LTP 3's files."""
+    from ltptorch.formats.ltp3_export import export
+
+    out = toy_corpus.parent / "ltp_files"
+    export(dict(ltptorch.load(train_toy(toy_corpus, "ltp", "--features", "ltp")).named_children()), out)
+    return out
+
+
+@pytest.fixture(scope="session")
+def base():
+    return ltptorch.load()
+
+
+@pytest.fixture(scope="session")
+def peers(shared, tmp_path_factory):
+    """LTP 3's full-sized models and a parser, unpacked into one folder."""
+    folder = tmp_path_factory.mktemp("peers")
+    for path in [*(shared / "peers/ltp3").glob("*.xz"), shared / "ltp3/models/parser.model.xz"]:
+        (folder / path.stem).write_bytes(lzma.decompress(path.read_bytes()))
+    return folder

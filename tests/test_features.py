@@ -1,0 +1,106 @@
+"""Hashed features, against features spelled out as strings."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ltptorch.decode.packing import download
+from ltptorch.features.emit import Emitter
+from ltptorch.features.keys import make_keys
+from ltptorch.features.templates import LTP3, LTP4
+from ltptorch.models.segmenter import PLACES, Segmenter
+from ltptorch.models.tagger import Tagger
+from ltptorch.native.table import BASE, MAX_VALUE, build, hash_string
+from ltptorch.text.spans import Spans
+from ltptorch.text.tokens import Tokens
+from ltptorch.training.features import TAGGER
+
+SENTENCES = st.lists(st.lists(st.text("中国人-a1\0", min_size=1, max_size=4), max_size=70), min_size=1, max_size=4)
+
+
+@given(st.text(st.characters()), st.text(st.characters()))
+def test_hashes_compose_and_agree_between_python_and_kernels(left, right):
+    hashes = Spans.of([left, right, left + right]).hashes()
+    assert tuple(hashes[:, 2]) == hash_string(left + right)
+    assert (hashes[0, :1] * hashes[1, 1] + hashes[0, 1])[0] == hashes[0, 2]
+
+
+@given(st.lists(st.text(st.characters()), max_size=5))
+def test_strings_survive_the_flat_form(strings):
+    assert Spans.of(strings).strings() == strings
+
+
+@pytest.mark.parametrize("shift", [0, 20, 40, 52])
+def test_the_table_tells_apart_keys_that_differ_in_a_few_bits(shift):
+    keys, values = (np.arange(1, 500) << shift) + 49, np.arange(1, 500)
+    assert sorted(slot & MAX_VALUE for slot in build(keys, values).tolist() if slot) == values.tolist()
+
+
+@given(SENTENCES)
+def test_ltp3_keys_are_the_hashes_of_ltps_feature_strings(sentences):
+    tagger = Tagger.of({"dialect": "ltp3", "labels": ["n"], "templates": LTP3["pos"]})
+    expected = []
+    for sentence in sentences:
+        words = [
+            "_bos_",
+            "_bos_",
+            *(word.translate({code: code + 0xFEE0 for code in range(33, 127)}) for word in sentence),
+            "_eos_",
+            "_eos_",
+        ]
+        for index in range(len(sentence)):
+            a, b, word, d, e = words[index : index + 5]
+            values = list(enumerate([a, b, word, d, e, f"{b}-{word}", f"{word}-{d}", f"{b}-{d}"]))
+            values += [(8, word[:size] if len(word) >= size else None) for size in (1, 2, 3)]
+            values += [(9, word[-size:] if len(word) >= size else None) for size in (1, 2, 3)]
+            expected.append(
+                [-1 if value is None else make_keys(table, hash_string(value)[0]) for table, value in values]
+            )
+
+    assert tagger.feature_keys(tagger.reader()(Tokens.of(sentences))).tolist() == expected
+
+
+@pytest.mark.parametrize(("dialect", "templates"), [("ltp3", LTP3["pos"]), ("ltp4", LTP4["pos"]), ("full", TAGGER)])
+@given(sentences=SENTENCES, seed=st.integers(0, 99))
+def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, sentences, seed):
+    torch.manual_seed(seed)
+    tagger = Tagger.of({"dialect": dialect, "labels": list("abc"), "templates": templates})
+    columns = tagger.reader()(Tokens.of(sentences))
+    keys = tagger.feature_keys(columns).unique()
+    tagger.reshape(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)], tagger.labels)
+    torch.nn.init.normal_(tagger.weight)
+
+    emitted = Emitter(tagger.templates, download(tagger.keys), download(tagger.weight), np.float32, None)(columns)
+
+    np.testing.assert_allclose(emitted[:, :3], download(tagger(columns).emissions), atol=1e-5)
+
+
+@given(
+    st.lists(st.text("甲乙丙", max_size=12), min_size=1, max_size=3),
+    st.sets(st.text("甲乙丙", min_size=1, max_size=6), max_size=12),
+)
+def test_lexicon_states_are_the_longest_matches(texts, words):
+    segmenter = Segmenter.of({"dialect": "ltp3", "labels": list(PLACES), "templates": ["begin[0] end[0] inside[0]"]})
+    segmenter.set_words(dict.fromkeys(words, 1))
+    expected = []
+    for text in texts:
+        matches = [
+            (start, start + len(word) - 1)
+            for word in words
+            for start in range(len(text))
+            if len(word) <= 5 and text.startswith(word, start)
+        ]
+        for index in range(len(text)):
+            roles = (
+                [last - first + 1 for first, last in matches if first == index],
+                [last - first + 1 for first, last in matches if last == index],
+                [last - first + 1 for first, last in matches if first < index < last],
+            )
+            expected.append([hash_string(str(max(lengths, default=0)))[0] for lengths in roles])
+
+    columns = segmenter.reader()(Tokens.of(texts))
+
+    assert columns.values[1:, 0, columns.places].T.tolist() == expected
+    assert (columns.values[1:, 1, columns.places] == BASE).all()

@@ -1,0 +1,165 @@
+import copy
+import multiprocessing
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, islice
+
+import pytest
+import torch
+
+import ltptorch
+from ltptorch import LtpTorchError
+from tests import toy
+from tests.conftest import BACKENDS
+
+TEXTS = toy.texts(60, seed=1)
+
+
+def records(docs):
+    return [doc.to_dict() for doc in docs]
+
+
+@pytest.fixture
+def nlp(toy_model):
+    return ltptorch.load(toy_model)
+
+
+def test_a_doc_has_the_layers_that_were_asked_for(base):
+    doc = base(" 他叫汤姆。好！")
+    assert doc.words == ["他", "叫", "汤姆", "。", "好", "！"]
+    assert doc.entities == [ltptorch.Entity("汤姆", "Nh", 3, 5)]
+    assert (doc.sentences[1].text, doc.sentences[1].offsets, doc.sentences[1].heads) == (
+        "好！",
+        [(6, 7), (7, 8)],
+        [0, 1],
+    )
+    tagged = base(doc.text, ["pos"])
+    assert (tagged.words, tagged.pos, tagged.entities, tagged.sentences[0].heads) == (doc.words, doc.pos, None, None)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_nothing_gives_no_sentences(toy_ltp_files, backend, exact):
+    nlp = ltptorch.load(toy_ltp_files, backend=backend, exact=exact)
+    for item in ("", " ", {"words": []}):
+        assert (nlp(item).sentences, nlp(item).words, nlp(item).entities) == ([], [], [])
+
+
+def test_given_layers_are_kept(nlp):
+    given = {"words": ["王 小", "明在", "北京"], "pos": ["zz", "v", "ns"], "entities": [[0, 2, "X"]]}
+    doc = nlp(given)
+    assert (doc.text, doc.words, doc.pos, doc.entities) == (
+        "王 小明在北京",
+        given["words"],
+        given["pos"],
+        [("王 小明在", "X", 0, 5)],
+    )
+    assert toy.is_projective_tree(doc.sentences[0].heads)
+
+
+@pytest.mark.parametrize(("batch_size", "threads"), [(1, 1), (50, 3), (None, None)])
+def test_pipe_keeps_the_order_of_mixed_items(toy_model, batch_size, threads):
+    nlp = ltptorch.load(toy_model, threads=threads)
+    items = [
+        item for each in toy.sentences(20) for item in ("".join(each["words"]), "", {"words": each["words"]}, each)
+    ]
+    assert records(nlp.pipe(items, batch_size=batch_size)) == records(map(nlp, items))
+
+
+def test_pipe_is_lazy(nlp):
+    assert [doc.text for doc in islice(nlp.pipe(map(str, count())), 3)] == ["0", "1", "2"]
+
+
+def test_a_bad_item_costs_only_itself_or_stops_in_its_turn(nlp):
+    items = ["好", None, {"words": ["a"], "pos": []}, "行"]
+    assert [(doc.words, bool(doc.error)) for doc in nlp.pipe(items, errors="keep")] == [
+        (["好"], False),
+        (None, True),
+        (None, True),
+        (["行"], False),
+    ]
+    docs = nlp.pipe(items)
+    assert next(docs).text == "好"
+    with pytest.raises(LtpTorchError, match="Item 2"):
+        next(docs)
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda nlp: nlp("好", ["srl"]), "no task 'srl'.*seg, pos, ner, dep"),
+        (lambda nlp: nlp({"words": ["a", "b"], "pos": ["n"]}), '2 words but 1 items in "pos"'),
+        (lambda nlp: nlp({"words": ["a", ""]}), "Word 2 is empty"),
+        (lambda nlp: nlp({"words": "ab"}), "Give a list"),
+        (lambda nlp: nlp({"words": ["a"] * 100_001}), "limit of 100,000"),
+        (lambda nlp: nlp("a" * 20_000_001), "limit of 20,000,000"),
+        (lambda nlp: nlp(b"ab"), "Decode"),
+        (lambda nlp: nlp.pipe("ab"), "many items"),
+        (lambda nlp: nlp.pipe([], batch_size=0), "batch_size"),
+        (lambda nlp: nlp.to("cuda:99"), "'cuda:99' is not available"),
+        (lambda nlp: ltptorch.load(device="abacus"), "'abacus' is not available"),
+        (lambda nlp: ltptorch.load(backend="jax"), "no backend 'jax'"),
+        (lambda nlp: ltptorch.load("nowhere"), "nowhere: there is no such"),
+    ],
+)
+def test_bad_arguments_get_one_clear_message(nlp, act, message):
+    with pytest.raises(LtpTorchError, match=message):
+        act(nlp)
+
+
+def test_a_missing_stage_says_what_to_give_instead(toy_ltp_files):
+    with pytest.raises(LtpTorchError, match=r"needs the task 'pos'.*only: dep"):
+        ltptorch.load(toy_ltp_files / "parser.model")("好")
+
+
+def test_stages_load_on_demand_and_yet_the_module_is_complete(nlp):
+    nlp("好", ["seg"])
+    assert [stage.task for stage in nlp._stages.loaded()] == ["seg"]
+    assert {name.split(".")[0] for name in nlp.state_dict()} == {"seg", "pos", "ner", "dep"}
+    assert len(list(nlp.parameters())) == 10
+
+
+def test_pipelines_stages_and_docs_pickle(nlp):
+    nlp.add_words(["在北京"])
+    expected = records(nlp.pipe(TEXTS))
+    for twin in (pickle.loads(pickle.dumps(nlp)), copy.deepcopy(nlp)):
+        assert records(twin.pipe(TEXTS)) == expected
+    assert pickle.loads(pickle.dumps(nlp.dep)).hidden_weight.equal(nlp.dep.hidden_weight)
+    docs = list(nlp.pipe([*TEXTS, "", None], errors="keep"))
+    assert records(pickle.loads(pickle.dumps(docs))) == records(docs)
+    assert len(pickle.dumps(docs[3])) < 1000
+
+
+def test_the_compiled_path_sees_loaded_and_changed_weights(nlp):
+    expected, saved = records(nlp.pipe(TEXTS)), copy.deepcopy(nlp.state_dict())
+    with torch.no_grad():
+        nlp.pos.weight.zero_()
+    assert records(nlp.pipe(TEXTS)) != expected
+    nlp.load_state_dict(saved)
+    assert records(nlp.pipe(TEXTS)) == expected
+
+
+def test_one_cold_pipeline_serves_many_threads(toy_model, nlp):
+    with ThreadPoolExecutor(6) as pool:
+        assert records(pool.map(ltptorch.load(toy_model), TEXTS * 5)) == records(nlp.pipe(TEXTS * 5))
+
+
+def analyse(nlp):
+    return records(nlp.pipe(TEXTS, batch_size=100))
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+@pytest.mark.parametrize(("method", "backend"), [("fork", "auto"), ("fork", "torch"), ("spawn", "auto")])
+def test_a_used_pipeline_works_in_workers(toy_model, method, backend):
+    nlp = ltptorch.load(toy_model, backend=backend, threads=2)
+    expected = analyse(nlp)
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        assert pool.apply_async(analyse, [nlp]).get(120) == expected
+
+
+def test_importing_the_package_and_its_commands_loads_nothing_heavy():
+    code = "import sys, ltptorch, ltptorch.cli; print({'torch', 'numba'} & set(sys.modules), ltptorch.__all__)"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert printed == "set() ['Doc', 'Entity', 'LtpTorchError', 'Pipeline', 'Sentence', 'load']\n"

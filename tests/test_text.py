@@ -1,0 +1,285 @@
+"""The default mode on real text."""
+
+import re
+
+import opencc
+import pytest
+import regex
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ltptorch
+from ltptorch import LtpTorchError
+from ltptorch.text.characters import fold
+from ltptorch.text.ltp_units import ltp3_units
+from ltptorch.text.spans import Spans
+from ltptorch.text.units import find_units
+from tests.conftest import BACKENDS, read_jsonl
+from tests.toy import is_projective_tree
+
+DROPPED = re.compile("[\\s\0-\x1f\x7f-\x9f\ufeff\u200b\u200c]")
+PIECES = [
+    "北京",
+    "他说",
+    "。",
+    "！",
+    "”",
+    "《",
+    "》",
+    "（",
+    '"',
+    " ",
+    "\n",
+    "\0",
+    "a",
+    "Go",
+    "3",
+    ".",
+    ",",
+    "-",
+    "@",
+    ":",
+    "http://",
+    "www.",
+    "👍",
+    "🏽",
+    "\u200d",
+    "\u0301",
+    "🇨",
+    "\ud800",
+    "\ufe0f\u20e3",
+]
+TEXTS = st.lists(st.sampled_from(PIECES) | st.characters(), max_size=40).map("".join)
+
+
+def assert_sound(doc, text, user_words=()):
+    assert doc.text == text
+    assert DROPPED.sub("", "".join(doc.words)) == DROPPED.sub("", text)
+    assert all(word and (word in user_words or not DROPPED.search(word)) for word in doc.words)
+    assert [text[start:end] for start, end in doc.offsets] == doc.words
+    for spans in (doc.offsets, [(entity.start, entity.end) for entity in doc.entities]):
+        edges = [edge for span in spans for edge in span]
+        assert edges == sorted(edges)
+    for sentence in doc.sentences:
+        start, end = sentence.offsets[0][0], sentence.offsets[-1][1]
+        assert sentence.text == text[start:end]
+        assert all(
+            start <= entity.start < entity.end <= end and text[entity.start : entity.end] == entity.text
+            for entity in sentence.entities
+        )
+        assert len(sentence.words) == len(sentence.pos) == len(sentence.heads) == len(sentence.deprels)
+        assert is_projective_tree(sentence.heads)
+
+
+@pytest.mark.parametrize("model", ["base", "ltp3", "ltp4"])
+def test_all_the_awkward_cases_hold_alone_and_in_a_batch(shared, peers, model):
+    nlp, cases = (
+        ltptorch.load({"base": "base", "ltp3": peers, "ltp4": shared / "ltp4-legacy"}[model]),
+        read_jsonl(shared / "cases/text.jsonl"),
+    )
+    if model == "ltp4":
+        nlp.dep = ltptorch.load().dep
+    assert len(cases) == 62
+    for case in cases:
+        nlp._dictionary = None
+        nlp.add_words(case.get("user_words", []))
+        doc = nlp(case["text"])
+        assert_sound(doc, case["text"], case.get("user_words", ()))
+        for whole in case.get("whole", ()):
+            assert {match.span() for match in re.finditer(re.escape(whole), case["text"])} <= set(doc.offsets), case[
+                "id"
+            ]
+        assert [sentence.text for sentence in doc.sentences] == case.get(
+            "sentences", [sentence.text for sentence in doc.sentences]
+        )
+    nlp.add_words([word for case in cases for word in case.get("user_words", [])])
+    assert [doc.to_dict() for doc in nlp.pipe(case["text"] for case in cases)] == [
+        nlp(case["text"]).to_dict() for case in cases
+    ]
+
+
+@pytest.fixture(
+    scope="module",
+    params=[(model, backend) for model in ("toy_model", "toy_ltp_files") for backend in BACKENDS],
+    ids="-".join,
+)
+def any_model(request):
+    return ltptorch.load(request.getfixturevalue(request.param[0]), backend=request.param[1])
+
+
+@given(texts=st.lists(TEXTS, min_size=1, max_size=4))
+def test_random_unicode_is_analysed_soundly_and_alike_in_any_batch(any_model, texts):
+    for text, doc in zip(texts, any_model.pipe(texts)):
+        assert_sound(doc, text)
+        assert doc.to_dict() == any_model(text).to_dict()
+
+
+def units(text):
+    spans = Spans.of([text])
+    return find_units(spans, fold(spans))[0].spans._replace(codes=spans.codes).strings()
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        *(
+            "12.75",
+            "1,250,000",
+            "１，２５０",
+            "192.0.2.17",
+            "v1.2.3-rc1",
+            "1.0.0+build5",
+            "2024-01-15",
+            "010-12345678",
+            "12:30",
+            "1/2",
+            "3e-5",
+        ),
+        *(
+            "COVID-19",
+            "don't",
+            "AT&T",
+            "C++",
+            "C#",
+            "snake_case",
+            "Node.js",
+            "Ελλάδα",
+            "한국어",
+            "cafe\u0301",
+            "……",
+            "...",
+        ),
+        *(
+            "https://a.org/x_(y)?q=1&r=%20#z",
+            "www.a.cn/b",
+            "a.com/b/c",
+            "10.0.0.1:8080/x",
+            "ｈｔｔｐ：／／ａ．ｃｎ",
+            "first.last+tag@mail.example.org",
+            "2001:db8::1",
+        ),
+        *("👨\u200d👩\u200d👧", "👍🏽", "🇨🇳", "1\ufe0f\u20e3", "❤\ufe0f", "葛\U000e0100"),
+    ],
+)
+def test_what_is_never_cut(unit):
+    assert units(f"看{unit}，好") == ["看", unit, "，", "好"]
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        "100 ， 200",
+        "30 - 45",
+        "1 . Python",
+        "( http://a.org/x ) .",
+        "http://a.org ， http://b.org",
+        "🇨🇳 🇫🇷",
+        "😀 😀",
+        "a@b.org .",
+        "3 , 14",
+    ],
+)
+def test_what_is_kept_apart(expected):
+    assert units(expected.replace(" ", "")) == expected.split()
+
+
+@given(
+    st.lists(
+        st.sampled_from(["👩", "❤", "🏽", "\u200d👧", "\ufe0f", "🇨", "#\ufe0f\u20e3", "7\ufe0f\u20e3", "好"]),
+        max_size=8,
+    ).map("".join)
+)
+def test_no_grapheme_cluster_is_cut(text):
+    clusters = {match.end() for match in regex.finditer(r"\X", text)}
+    assert {len("".join(units(text)[:count])) for count in range(1, len(units(text)) + 1)} <= clusters
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(["http://", "ftp://", "C++", "c#", "AT&T", *"aB3.-—'?/ 中"]), max_size=12).map("".join))
+def test_ltp3_units_follow_its_three_passes(text):
+    claimed, spans = set(), []
+    uri = r"(?:https?|ftp|file)://[-A-Za-z0-9+&@#/%=~_|?!:,.;]*[-A-Za-z0-9+&@#/%=~_|]"
+    for pattern in (
+        uri,
+        "AT&T",
+        "c#",
+        "C#",
+        r"c\+\+",
+        r"C\+\+",
+        r"[A-Za-z0-9.]*[A-Za-z-](?:[—'.-]?[A-Za-z0-9]+)*",
+        "[^ ]",
+    ):
+        for match in re.finditer(pattern, text):
+            if claimed.isdisjoint(range(*match.span())):
+                claimed.update(range(*match.span()))
+                spans.append(match.span())
+    assert ltp3_units(Spans.of([text]))[0].spans.strings() == [text[start:end] for start, end in sorted(spans)]
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        "他问：“走吗？”|我点头。",
+        '他说:"好!"|然后走了。',
+        "（这是注释。）|正文开始。",
+        "他（真的吗？）走了。",
+        "“为什么？”，他问。",
+        "Dr. Li lives in the U.S. now. |She is 3.5 feet away. |好。",
+        "1. 先烧水，2. 再放面。",
+        "J. K. 罗琳写的。",
+        "标题\n|正文……还没完。",
+    ],
+)
+def test_where_sentences_end(base, expected):
+    assert [sentence.text for sentence in base(expected.replace("|", ""), ["seg"]).sentences] == [
+        each.strip() for each in expected.split("|")
+    ]
+
+
+def test_an_overlong_sentence_is_split_after_a_comma(base):
+    sentences = base("春天的小河边长满了青草，" * 60, ["seg"]).sentences
+    assert len(sentences) == 3
+    assert all(sentence.text.endswith("，") and len(sentence.text) <= 256 for sentence in sentences)
+
+
+def test_width_and_script_change_nothing_but_the_characters(base):
+    text = "著名的王小明在2008年看着Python的书,觉得软件开发很有趣(真的)!"
+    wide = text.translate({code: code + 0xFEE0 for code in range(33, 127)})
+    plain = base(text).sentences[0]
+    for other in (wide, opencc.OpenCC("s2t").convert(text), opencc.OpenCC("s2tw").convert(text)):
+        (sentence,) = base(other).sentences
+        assert "".join(sentence.words) == other
+        assert (sentence.offsets, sentence.pos, sentence.heads) == (plain.offsets, plain.pos, plain.heads)
+
+
+@given(
+    text=st.text("甲乙丙 ", max_size=14),
+    words=st.lists(st.text("甲乙丙", min_size=1, max_size=4), min_size=1, max_size=5),
+)
+def test_the_first_and_then_the_longest_dictionary_word_always_wins(toy_ltp_files, text, words):
+    doc = ltptorch.load(toy_ltp_files / "cws.model", user_words=words)(text)
+    assert {match.span() for match in re.finditer("|".join(sorted(words, key=len, reverse=True)), text)} <= set(
+        doc.offsets
+    )
+
+
+def test_dictionary_tags_are_kept_and_seen_by_the_later_stages():
+    nlp = ltptorch.load(user_words=[("云雾冷萃", "ns"), ("Yahoo! 奇摩", "BRAND")])
+    doc = nlp("我住在雲霧冷萃，常上Yahoo!  奇摩看新闻。")
+    tags = dict(zip(doc.words, doc.pos))
+    assert (tags["雲霧冷萃"], tags["Yahoo!  奇摩"], len(doc.sentences)) == ("ns", "BRAND", 1)
+    assert ("雲霧冷萃", "Ns") in [entity[:2] for entity in doc.entities]
+
+
+@pytest.mark.parametrize("words", [[""], [" "], [3], [("a", "b", "c")], ["长" * 201], "no-such-file.txt", 7])
+def test_bad_user_words_are_refused(base, words):
+    with pytest.raises(LtpTorchError):
+        base.add_words(words)
+
+
+def test_a_text_of_many_pieces_is_analysed_as_its_sentences_are(base):
+    sentence = "王小明在哈尔滨研究历史。"
+    doc = base(sentence * 12_000, ["ner"])
+    assert doc.words == base(sentence).words * 12_000
+    assert doc.pos == base(sentence).pos * 12_000
+    assert doc.entities[-1].start == len(doc.text) - len(sentence) + 4
