@@ -30,6 +30,7 @@ def main(folder: str) -> None:
         "recognize": lambda sentence: recognize(sentence["words"], sentence["pos"]),
         "parse": lambda sentence: parse(sentence["words"], sentence["pos"]),
         "entities": entities,
+        "everything": everything,
         "answers": everything,
     }
     for line in sys.stdin:

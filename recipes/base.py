@@ -3,29 +3,30 @@
 python -m recipes.base DATA
 """
 
-from collections.abc import Callable, Sequence
+import multiprocessing
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import torch
+
+import ltptorch
 from ltptorch import checkpoint
 from ltptorch.formats.example import Example
+from ltptorch.models.chain import LinearChain
+from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS
 from ltptorch.training.options import Options
-from ltptorch.training.run import train
-from recipes.base_data import corpus, essays
+from recipes.base_data import corpus, entities_only, essays, modern, word_lists
+from recipes.common import arguments, trained
 
-Corpora = tuple[Sequence[Example], Sequence[Example]]
-
-
-def trees(data: Path) -> Corpora:
-    taught = corpus(data, "model-labelled/news-trees.jsonl") + corpus(data, "model-labelled/modern-trees.jsonl")
-    return essays(data, "train") + taught, essays(data, "dev")
-
-
-def trained(out: Path, corpora: Callable[[], Corpora], options: Options) -> Path:
-    if not (out / checkpoint.CONFIG).exists():
-        train(*corpora(), out, options, "cpu", resume=True)
-    return out
+TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
+FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 150_000}
 
 
 def parser(data: Path, work: Path) -> Path:
+    taught = corpus(data, "model-labelled/news-trees.jsonl") + corpus(data, "model-labelled/modern-trees.jsonl")
     settings = {"states": 2048, "dropout": 0.15, "entry_dropout": 0.0, "weight_decay": 0.05, "exploration": 0.7}
-    return trained(work / "dep", lambda: trees(data), Options(tasks=["dep"], epochs=7, settings=settings))
+    options = Options(tasks=["dep"], epochs=6, settings=settings)
+    return trained(work / "dep", essays(data, "train") + taught, essays(data, "dev"), options)

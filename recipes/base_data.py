@@ -7,10 +7,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ltptorch.formats.corpus import read_corpus
 from ltptorch.formats.example import Example
+from recipes.common import corpus
 
-_TO_LTP = {"PER": "Nh", "LOC": "Ns", "ORG": "Ni"}
 _HAN = "[\u4e00-\u9fff]"
 # The tagging teacher often glues a Latin word or stray punctuation to Chinese, which LTP's standard does not.
 _GLUED = re.compile(
@@ -32,26 +31,22 @@ _NOVELTIES = [
 ]
 
 
-def corpus(data: Path, name: str) -> list[Example]:
-    return read_corpus([data / f"{name}.xz"], skip_bad=True, renames=_TO_LTP).examples
-
-
-def essays(data: Path, split: str) -> list[Example]:
+def essays(shared: Path, split: str) -> list[Example]:
     """``ltp-trees`` less its medical questions, whose terms are narrower."""
 
-    with lzma.open(data / "ltp-trees" / f"silver-{split}.jsonl.xz") as file:
+    with lzma.open(shared / "data/ltp-trees" / f"silver-{split}.jsonl.xz") as file:
         sources = [json.loads(line)["source"] for line in file]
     return [
         example
-        for example, source in zip(corpus(data, f"ltp-trees/silver-{split}.jsonl"), sources, strict=True)
+        for example, source in zip(corpus(shared, f"ltp-trees/silver-{split}.jsonl"), sources, strict=True)
         if source == "essays"
     ]
 
 
-def modern(data: Path) -> list[Example]:
+def modern(shared: Path) -> list[Example]:
     """The model-labelled modern text, less its glued words, and now and then with an emoji or an address."""
     chance, kept = random.Random(0), []
-    for example in corpus(data, "model-labelled/modern.jsonl"):
+    for example in corpus(shared, "model-labelled/modern.jsonl"):
         forms = example.forms
         if re.search(f"{_HAN}\\.+$", forms[-1]):  # A headline that was cut off.
             continue
@@ -83,7 +78,7 @@ def entities_only(examples: list[Example]) -> list[Example]:
     return [replace(example, words=None, pos=None) for example in examples]
 
 
-def word_lists(data: Path) -> list[str]:
+def word_lists(shared: Path) -> list[str]:
     """Of THUOCL's lists, those that hold words rather than phrases."""
     names = ("jieba_dict", "THUOCL_chengyu", "THUOCL_lishimingren", "THUOCL_food", "THUOCL_animal")
-    return [str(data / "wordlists" / f"{name}.txt.xz") for name in names]
+    return [str(shared / "data/wordlists" / f"{name}.txt.xz") for name in names]

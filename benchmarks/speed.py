@@ -1,0 +1,200 @@
+"""ltptorch beside its peers, on the same text, from Python strings in to Python strings out.
+
+python -m benchmarks.speed DATA
+python -m benchmarks.speed --device cuda
+"""
+
+import argparse
+import gc
+import lzma
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, redirect_stderr
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+import ltptorch
+from benchmarks import peers, texts
+from benchmarks.timing import HEADING, Result, Timer, race, timed
+from ltptorch.bulk import job
+from ltptorch.bulk.records import Request
+from ltptorch.compat import pyltp as ours_as_pyltp
+from ltptorch.formats.example import Example
+from ltptorch.formats.ltp3_export import export
+from ltptorch.training.loop import seeded_epoch
+from ltptorch.training.options import Options
+from ltptorch.training.parser_learner import Treebank
+from ltptorch.training.preparation import Preparation
+
+ROUNDS = 7
+Shares = Sequence[Sequence[Any]]
+_READERS: dict[str | None, Callable[[ltptorch.Doc], object]] = {
+    "seg": lambda doc: doc.words,
+    "ner": lambda doc: (doc.words, doc.pos, doc.entities),
+    "dep": lambda doc: [(each.heads, each.deprels) for each in doc.sentences],
+    None: lambda doc: [(each.words, each.pos, each.entities, each.heads, each.deprels) for each in doc.sentences],
+}
+
+
+def piped(nlp: ltptorch.Pipeline, task: str | None = None) -> Timer:
+    return timed(lambda items: list(map(_READERS[task], nlp.pipe(items, task))))
+
+
+def one_by_one(call: Callable[[Any], object]) -> Timer:
+    return timed(lambda items: list(map(call, items)))
+
+
+def against_ltp4_and_jieba(shared: Path, shares: Shares) -> Iterator[Result]:
+    import rjieba
+    from ltp_extension.algorithms import get_entities
+    from ltp_extension.perceptron import CWSModel, NERModel, POSModel
+
+    cws, pos, ner = (
+        kind.load(str(shared / f"peers/ltp4-legacy/{name}_model.bin"))
+        for kind, name in ((CWSModel, "cws"), (POSModel, "pos"), (NERModel, "ner"))
+    )
+
+    def entities(items: Sequence[str]) -> object:
+        words = cws.batch_predict(items, False)
+        tags = pos.batch_predict(words, False)
+        return words, tags, list(map(get_entities, ner.batch_predict(words, tags, False)))
+
+    nlp, batched = ltptorch.load(threads=1), timed(lambda items: cws.batch_predict(items, False))
+    yield race("words", piped(nlp, "seg"), "ltp_extension", batched, shares)
+    yield race("words", piped(nlp, "seg"), "rjieba", one_by_one(rjieba.cut), shares)
+    single = one_by_one(lambda text: nlp(text, ["seg"]).words)
+    yield race("words, one call a sentence", single, "ltp_extension", one_by_one(cws.predict), shares)
+    yield race("words, tags and entities", piped(nlp, "ner"), "ltp_extension", timed(entities), shares)
+
+
+def fair_models(shared: Path, folder: Path) -> None:
+    """LTP 3's models, with a parser whose saved table holds the pairs that ``news/dev`` uses."""
+    for path in [*(shared / "peers/ltp3").glob("*.xz"), shared / "ltp3/models/parser.model.xz"]:
+        (folder / path.stem).write_bytes(lzma.decompress(path.read_bytes()))
+    nlp = ltptorch.load(folder, exact=True)
+    parser: Any = nlp.dep
+    sentences = (each for doc in nlp.pipe(texts.news(shared, "dev"), "dep") for each in doc.sentences)
+    treebank = Treebank(
+        parser, [Example.of_words(each.words or (), pos=each.pos, heads=each.heads) for each in sentences]
+    )
+    entries = treebank.states(np.arange(len(treebank.words)), treebank.tokens.bounds, treebank.words)[0]
+    pairs = [
+        parser.wiring.objects[first + np.unique(column), :count] * len(parser.hidden_weight) + slot + np.arange(count)
+        for (slot, count, first, _), column in zip(parser.wiring.groups, entries.T)
+    ]
+    export({"dep": parser}, folder, np.concatenate([each.ravel() for each in pairs]))
+
+
+def against_pyltp(shared: Path, shares: Shares) -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as name:
+        fair_models(shared, folder := Path(name))
+        nlp, tensors = (ltptorch.load(folder, backend=each, exact=True, threads=1) for each in ("auto", "torch"))
+        tagged = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
+        with closing(peers.Pyltp(folder)) as pyltp:
+
+            def versus(work: str, ours: Timer, request: str, items: Shares) -> Result:
+                return race(work, ours, "pyltp", partial(pyltp.ask, request), items)
+
+            yield versus("parsing", piped(ltptorch.load(folder, threads=1), "dep"), "parse", tagged)
+            shares, tagged = ([each[0], *(share[:1000] for share in each[1:])] for each in (shares, tagged))
+            yield versus("`exact`: words", piped(nlp, "seg"), "segment", shares)
+            yield versus("`exact`: words, tags and entities", piped(nlp, "ner"), "entities", shares)
+            yield versus("`exact`: parsing", piped(nlp, "dep"), "parse", tagged)
+            yield versus("`exact`: all four tasks", piped(nlp), "everything", shares)
+            yield versus("`exact`: all four tasks, tensor backend", piped(tensors), "everything", shares)
+            segment = ours_as_pyltp.Segmentor(folder / "cws.model").segment
+            tag = ours_as_pyltp.Postagger(folder / "pos.model").postag
+            recognize = ours_as_pyltp.NamedEntityRecognizer(folder / "ner.model").recognize
+            parse = ours_as_pyltp.Parser(folder / "parser.model").parse
+            calls: dict[str, Callable[[Any], object]] = {
+                "segment": segment,
+                "postag": lambda sentence: tag(sentence["words"]),
+                "recognize": lambda sentence: recognize(sentence["words"], sentence["pos"]),
+                "parse": lambda sentence: parse(sentence["words"], sentence["pos"]),
+            }
+            for request, call in calls.items():
+                items = shares if request == "segment" else tagged
+                yield versus(f"pyltp interface: `{request}`", one_by_one(call), request, items)
+
+
+def against_itself(shares: Shares) -> Iterator[Result]:
+    def file_to_file(items: Sequence[str]) -> float:
+        with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
+            Path(folder, "in.txt").write_text("\n".join(items), encoding="utf-8")
+            return timed(lambda path: job.predict(other, [path], Request(), Path(folder, "out")))(f"{folder}/in.txt")
+
+    # Each side has a pipeline of its own, so that neither fills the hidden cache for the other.
+    one, other = ltptorch.load(threads=1), ltptorch.load(threads=1)
+    yield race("`predict`, file to `jsonl`", file_to_file, "`pipe`", piped(one), shares)
+    one, two = ltptorch.load(threads=1), ltptorch.load(threads=2)
+    yield race("all four tasks, two threads", piped(two), "one thread", piped(one), shares)
+    tensors = piped(ltptorch.load(backend="torch", threads=1))
+    shorter = [share[:1000] for share in shares]
+    yield race("all four tasks, tensor backend", tensors, "default backend", piped(one), shorter)
+
+
+def on_a_gpu(device: str) -> Iterator[Result]:
+    shares = texts.dealt(texts.made_up(400_000), 4)
+    for task, work in (("seg", "words"), ("ner", "words, tags and entities"), (None, "all four tasks")):
+        ours, one_core = piped(ltptorch.load(device=device), task), piped(ltptorch.load(threads=1), task)
+        yield race(f"{work}, on {device}", ours, "one core", one_core, shares)
+
+
+def training(sentences: Sequence[str], device: str) -> None:
+    """Epochs from nothing, on sentences that the bundled model has labelled."""
+    examples = [
+        Example(doc.text, doc.offsets, list(doc.pos or ()), heads=doc.sentences[0].heads)
+        for doc in ltptorch.load().pipe(sentences)
+        if len(doc.sentences) == 1
+    ]
+    for example, doc in zip(examples, ltptorch.load().pipe(each.text for each in examples)):
+        example.entities = [(start, end, kind) for _, kind, start, end in doc.entities or ()]
+        example.deprels = doc.sentences[0].deprels
+    print(f"\n| training on {device} | thousand words a second |\n| --- | --- |")
+    for task in ("seg", "pos", "ner", "dep"):
+        learner = Preparation(Options(), torch.device(device), {}, {}).learner(task, examples)
+        epoch = timed(lambda number: float(sum(step.loss for step in seeded_epoch(learner, number, 3, 0))))  # noqa: B023
+        seconds = [epoch(number) for number in (1, 2, 3)][-1]
+        print(f"| {task} | {sum(len(each.forms) for each in examples) / seconds / 1e3:,.0f} |", flush=True)
+
+
+def main() -> None:
+    parts = ("ltp4", "pyltp", "itself", "training")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("shared", nargs="?", type=Path, metavar="DATA", help="the folder of corpora and peer models")
+    parser.add_argument("--device", default="cpu", help="any other than cpu needs no peer and no DATA")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--chart", type=Path, help="draw the ratios to the peers into this file")
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    print(HEADING)
+    if given.device != "cpu":
+        list(on_a_gpu(given.device))
+        training(texts.made_up(5000), given.device)
+        return
+    if given.shared is None:
+        parser.error("give DATA, or --device")
+    os.environ["RAYON_NUM_THREADS"] = "1"
+    peers.install()
+    shares = [texts.news(given.shared, "dev"), *texts.dealt(texts.real(given.shared), ROUNDS)]
+    gc.freeze()
+    results = [*against_ltp4_and_jieba(given.shared, shares)] if "ltp4" in given.only else []
+    results += against_pyltp(given.shared, shares) if "pyltp" in given.only else []
+    if "itself" in given.only:
+        list(against_itself(shares))
+    if "training" in given.only:
+        training(shares[1], "cpu")
+    if given.chart:
+        from benchmarks.chart import draw
+
+        draw([each for each in results if "`" not in each.work], given.chart)
+
+
+if __name__ == "__main__":
+    main()

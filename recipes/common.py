@@ -1,0 +1,49 @@
+"""What the recipes share."""
+
+import argparse
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import ltptorch
+from ltptorch import checkpoint
+from ltptorch.formats.corpus import read_corpus
+from ltptorch.formats.example import Example
+from ltptorch.training.evaluation import evaluate
+from ltptorch.training.loop import say
+from ltptorch.training.options import Options
+from ltptorch.training.run import train
+
+_TO_LTP = {"PER": "Nh", "LOC": "Ns", "ORG": "Ni"}
+
+
+def arguments(description: str | None, name: str, parts: Collection[str] = ()) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("shared", type=Path, metavar="DATA", help="the folder of corpora and peer models")
+    parser.add_argument("--work", type=Path, default=Path("runs", name), help="the folder for the runs")
+    if parts:
+        parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    return parser.parse_args()
+
+
+def corpus(shared: Path, name: str) -> list[Example]:
+    return read_corpus([shared / f"data/{name}.xz"], skip_bad=True, renames=_TO_LTP).examples
+
+
+def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | None, options: Options) -> Path:
+    """Train into ``out``, or go on with the run there, unless it has finished."""
+    if not (out / checkpoint.CONFIG).exists():
+        start = time.monotonic()
+        train(examples, dev, out, options, "cpu", resume=True)
+        say(f"{out} took {(time.monotonic() - start) / 60:.1f} minutes.")
+    return out
+
+
+def scores(model: Path | str, examples: Sequence[Example], task: str, gold: Collection[str] = ()) -> dict[str, Any]:
+    return evaluate(ltptorch.load(model), examples, gold, [task])[task]
+
+
+def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
+    print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
