@@ -14,7 +14,9 @@ def draw(results: Sequence[Result], path: Path) -> None:
     axes = figure.subplots()
     medians = [statistics.median(each.ratios) for each in results]
     spreads = [[abs(edge(each.ratios) - median) for each, median in zip(results, medians)] for edge in (min, max)]
-    bars = axes.barh([f"{each.work}\nagainst {each.against}" for each in results], medians, xerr=spreads, color="#7aa7dc")
+    bars = axes.barh(
+        [f"{each.work}\nagainst {each.against}" for each in results], medians, xerr=spreads, color="#7aa7dc"
+    )
     axes.bar_label(bars, fmt="%.1f×", padding=4)
     axes.axvline(1, color="#44546a", linewidth=1, linestyle=":")
     axes.invert_yaxis()

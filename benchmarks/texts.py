@@ -32,7 +32,9 @@ def real(shared: Path) -> list[str]:
 
 def made_up(count: int, seed: int = 0) -> list[str]:
     """Sentences of the bundled parser's words, drawn by Zipf's law, for machines that have no corpus."""
-    words = [word for word in ltptorch.load().get_submodule("dep").vocabulary if re.fullmatch("[\u4e00-\u9fff，]+", word)]  # type: ignore[union-attr]
+    words = [
+        word for word in ltptorch.load().get_submodule("dep").vocabulary if re.fullmatch("[\u4e00-\u9fff，]+", word)
+    ]  # type: ignore[union-attr]
     random, chances = np.random.default_rng(seed), 1 / np.arange(2, len(words) + 2)
     lengths = random.integers(5, 45, count)
     drawn = np.array(words, object)[random.choice(len(words), lengths.sum(), p=chances / chances.sum())]

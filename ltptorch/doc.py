@@ -31,20 +31,13 @@ class Layers:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.texts = batch.texts
+        self.word_bounds: list[int] = batch.located.bounds.tolist()
 
     def _within_texts(self, positions: Array, bounds: Array) -> list[int]:
         """Positions in the batch as positions in their own texts. ``bounds`` groups them by sentence."""
         if len(self.texts) > 1:
             positions = positions - np.repeat(self.batch.spans.starts, np.diff(bounds[self.batch.text_bounds]))
         return positions.tolist()  # type: ignore[no-any-return]
-
-    @lazy
-    def text_bounds(self) -> list[int]:
-        return self.batch.text_bounds.tolist()  # type: ignore[no-any-return]
-
-    @lazy
-    def word_bounds(self) -> list[int]:
-        return self.batch.located.bounds.tolist()  # type: ignore[no-any-return]
 
     @lazy
     def entity_bounds(self) -> list[int]:
@@ -111,7 +104,6 @@ class Layers:
         entities = slice(self.entity_bounds[first], self.entity_bounds[last])
         return Layers.of(
             texts=[self.texts[text]],
-            text_bounds=[0, last - first],
             word_bounds=[bound - words.start for bound in self.word_bounds[first : last + 1]],
             entity_bounds=[bound - entities.start for bound in self.entity_bounds[first : last + 1]],
             sentence_texts=self.sentence_texts[first:last],
@@ -150,7 +142,9 @@ class _Stretch:
 
     @property
     def words(self) -> list[str] | None:
-        return self._by_word(self._layers.words)
+        # This is `_by_word` without its call, which would be a twentieth of the time that segmenting takes.
+        words, bounds = self._layers.words, self._layers.word_bounds
+        return None if words is None else words[bounds[self._first] : bounds[self._last]]
 
     @property
     def offsets(self) -> list[tuple[int, int]] | None:
@@ -264,8 +258,9 @@ def entity_labels(stretch: Doc | Sentence) -> list[str]:
 
 
 def docs_of(batch: Batch) -> list[Doc]:
-    layers = Layers(batch)
-    bounds = layers.text_bounds
+    layers, bounds = Layers(batch), batch.text_bounds.tolist()
+    if len(bounds) == 2:
+        return [Doc(layers, 0, *bounds)]
     return list(map(Doc, [layers] * len(batch.texts), range(len(batch.texts)), bounds, bounds[1:]))
 
 

@@ -22,7 +22,10 @@ _LAYERS = {"words": "seg", "pos": "pos", "entities": "ner", "heads": "dep", "dep
 def checked(item: Any, exact: bool) -> tuple[Any, tuple[str, ...], int]:
     """The item in plain form, the tasks whose layers it brings, and its size in characters."""
     plain: Any
-    if isinstance(item, Mapping) and item.get("words") is not None:
+    given: tuple[str, ...]
+    if isinstance(item, str):
+        plain, given, size, limit = item, (), len(item), LONGEST_UNSPLIT_TEXT if exact else LONGEST_TEXT
+    elif isinstance(item, Mapping) and item.get("words") is not None:
         sentence = checked_layers(item)
         if None in sentence.get("pos", ()):
             raise LtpTorchError('"pos" holds None. Give a tag for every word, or leave "pos" out.')
@@ -35,8 +38,6 @@ def checked(item: Any, exact: bool) -> tuple[Any, tuple[str, ...], int]:
             sentence["entities"] = sorted(entity_spans(item["entities"], example.text, example.words))
         plain, size, limit = sentence, sum(map(len, sentence["words"])), LONGEST_TEXT
         given = tuple(task for layer, task in _LAYERS.items() if layer in sentence)
-    elif isinstance(item, str):
-        plain, given, size, limit = item, (), len(item), LONGEST_UNSPLIT_TEXT if exact else LONGEST_TEXT
     else:
         advice: dict[type, str] = {bytes: " Decode it first.", list: " For many texts use pipe()."}
         raise LtpTorchError(

@@ -20,7 +20,6 @@ from ltptorch.items import LONGEST_UNSPLIT_TEXT, batch_of, checked
 from ltptorch.models.lazy_stages import LazyStages
 from ltptorch.models.stage import TASKS, Stage, building
 from ltptorch.sources import find_stages
-from ltptorch.text.batch import Batch
 from ltptorch.text.dictionary import Dictionary
 
 Item = str | Mapping[str, Any]
@@ -109,6 +108,8 @@ class Pipeline(nn.Module):
     def forward(self, item: Item, tasks: Tasks = None) -> Doc:
         """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``."""
         wanted = self._wanted(tasks)
+        if type(item) is str and len(item) <= LONGEST_UNSPLIT_TEXT:
+            return self._analyse([item], (), wanted)[0]
         plain, given = self._accept(item, wanted)[:2]
         return self._analyse([plain], given, wanted)[0]
 
@@ -131,7 +132,7 @@ class Pipeline(nn.Module):
             )
         _check_count("batch_size", batch_size)
         jobs = self._jobs(items, self._wanted(tasks), batch_size or self._batch_size(), errors == "keep")
-        return (doc for docs in self._run(jobs) for doc in docs)
+        return chain.from_iterable(self._run(jobs))
 
     def add_words(self, words: Words) -> None:
         """Keep these words whole from now on. Give words, ``(word, tag)`` pairs, or the path of a dictionary file."""
@@ -170,13 +171,9 @@ class Pipeline(nn.Module):
     def _wanted(self, tasks: Tasks) -> tuple[str, ...] | None:
         if tasks is None:
             return None
-        wanted = tuple(
-            tasks.replace(",", " ").split()
-            if isinstance(tasks, str)
-            else tasks
-            if isinstance(tasks, Iterable)
-            else [tasks]
-        )
+        if isinstance(tasks, str):
+            tasks = tasks.replace(",", " ").split()
+        wanted: tuple[Any, ...] = tuple(tasks) if hasattr(tasks, "__iter__") else (tasks,)
         for task in wanted or [wanted]:
             if task not in TASKS:
                 raise LtpTorchError(f"There is no task {shown(task)}. Choose among: {', '.join(TASKS)}.")
@@ -207,7 +204,7 @@ class Pipeline(nn.Module):
         return plain, given, size
 
     def _analyse(self, items: Sequence[Any], given: tuple[str, ...], wanted: tuple[str, ...] | None) -> list[Doc]:
-        batch: Batch = batch_of(items, given, self._dictionary)
+        batch = batch_of(items, given, self._dictionary)
         for task in self._plan(wanted, given):
             stage = self._stages[task]
             stage.notice_changes()

@@ -4,6 +4,7 @@ import json
 import lzma
 import random
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,3 +83,24 @@ def word_lists(shared: Path) -> list[str]:
     """Of THUOCL's lists, those that hold words rather than phrases."""
     names = ("jieba_dict", "THUOCL_chengyu", "THUOCL_lishimingren", "THUOCL_food", "THUOCL_animal")
     return [str(shared / "data/wordlists" / f"{name}.txt.xz") for name in names]
+
+
+def agreeing(examples: list[Example], standard: list[Example]) -> list[Example]:
+    """The sentences less those that mark a name which the ``standard`` mostly leaves unmarked, such as 中 or 欧盟."""
+    marked, plain = Counter[str](), Counter[str]()
+    for example in standard:
+        spans = example.entities or ()
+        marked.update(example.text[start:end] for start, end, _ in spans)
+        plain.update(
+            example.text[start:end]
+            for start, end in example.words or ()
+            if not any(first <= start < last for first, last, _ in spans)
+        )
+    return [
+        example
+        for example in examples
+        if all(
+            plain[example.text[start:end]] <= marked[example.text[start:end]]
+            for start, end, _ in example.entities or ()
+        )
+    ]

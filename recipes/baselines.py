@@ -21,7 +21,9 @@ from recipes.common import arguments, corpus, row, scores, trained
 def speed(model: Path | str, examples: Sequence[Example], task: str, gold: Collection[str] = ()) -> int:
     """Thousands of characters a second on one thread, after half of the examples have warmed the model up."""
     nlp = ltptorch.load(model, threads=1)
-    items = [{"words": each.forms, "pos": each.pos if "pos" in gold else None} if gold else each.text for each in examples]
+    items = [
+        {"words": each.forms, "pos": each.pos if "pos" in gold else None} if gold else each.text for each in examples
+    ]
     list(nlp.pipe(items[::2], task))  # type: ignore[arg-type]
     start = time.perf_counter()
     list(nlp.pipe(items[1::2], task))  # type: ignore[arg-type]
@@ -61,7 +63,9 @@ def cwsp(shared: Path, work: Path) -> None:
 def nivre_svm(shared: Path, work: Path) -> None:
     train, dev, test = (essays(shared, split) for split in ("train", "dev", "test"))
     models: dict[str, Path | str] = {
-        oracle: trained(work / f"nivre-{oracle}", train[:8000], dev, Options(arch="nivre-svm", settings={"oracle": oracle}))
+        oracle: trained(
+            work / f"nivre-{oracle}", train[:8000], dev, Options(arch="nivre-svm", settings={"oracle": oracle})
+        )
         for oracle in ("plain", "published", "extended")
     }
     row("oracle", "UAS", "speed")

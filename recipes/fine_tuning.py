@@ -58,7 +58,9 @@ def forgetting(shared: Path, work: Path) -> None:
     ):
         models[name] = trained(work / f"weibo-{name.replace(' ', '-')}", train + mixed_in, dev, options)
     for name, model in models.items():
-        row(f"Weibo's words, {name}: on Weibo, on news", *(scores(model, each, "seg")["f1"] for each in (test, general)))
+        row(
+            f"Weibo's words, {name}: on Weibo, on news", *(scores(model, each, "seg")["f1"] for each in (test, general))
+        )
 
 
 def ltp_models(shared: Path, work: Path) -> None:

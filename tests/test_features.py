@@ -72,7 +72,7 @@ def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, senten
     tagger.reshape(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)], tagger.labels)
     torch.nn.init.normal_(tagger.weight)
 
-    emitted = Emitter(tagger.templates, download(tagger.keys), download(tagger.weight), np.float32, None)(columns)
+    emitted = Emitter(tagger.templates, download(tagger.keys), download(tagger.weight), np.float32, None)(*columns[:2])
 
     np.testing.assert_allclose(emitted[:, :3], download(tagger(columns).emissions), atol=1e-5)
 

@@ -20,7 +20,8 @@ class CpuViterbi:
         table = aligned_zeros(len(rows) * lanes, dtype).reshape(-1, lanes)
         table[:] = -np.inf
         table[:, : len(moves)] = rows
-        self._kernel = _viterbi_kernel(lanes)
+        self._kernel = viterbi_kernel(lanes)
+        self.table = table
         self._tables = (table, len(moves), rules.last_tie_goes_high)
 
     def __call__(self, emissions: Array, bounds: Array, choices: Array = NO_CHOICES) -> Array:
@@ -29,7 +30,7 @@ class CpuViterbi:
 
 
 @cache
-def _viterbi_kernel(lanes: int) -> Callable[..., Array]:
+def viterbi_kernel(lanes: int) -> Callable[..., Array]:
     @kernel
     def viterbi(
         scores: Array, bounds: Array, choices: Array, table: Array, labels: int, last_tie_goes_high: bool

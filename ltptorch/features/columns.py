@@ -71,12 +71,17 @@ class Columns(NamedTuple):
     """``[columns, 2, places]``: hash and power. A power of 0 marks a value that is absent."""
     places: Array
     """``[tokens]``: where each token lies."""
-    bounds: Array
 
 
 def padding_symbols(column: str) -> tuple[str, str]:
     letter = {"tag": "p", "ltp3_type": "t"}.get(column, "s")
     return f"_bo{letter}_", f"_eo{letter}_"
+
+
+def placeholder_hashes(dialect: Dialect) -> Array:
+    """``[kinds, 2]``: the hash and power of each kind's placeholder, and zeros where it has none."""
+    forms = dialect.placeholders
+    return np.array([hash_string(forms[kind]) if kind in forms else (0, 0) for kind in range(KIND_COUNT)], np.int64)
 
 
 class ColumnReader:
@@ -104,23 +109,23 @@ class ColumnReader:
                 tables.append(listed_classes(classes[name]) if name in classes else built_in_classes(name))
             before, after = map(hash_string, padding_symbols(name)) if dialect.padded else ((0, 0), (0, 0))
             specs.append([*operation, *before, *after, dialect.numbered_padding])
-        placeholders = np.zeros((KIND_COUNT, 2), np.int64)
-        for kind, form in dialect.placeholders.items():
-            placeholders[kind] = hash_string(form)
-        self._reading = (np.array(specs, np.int64), placeholders, np.stack(tables), dialect.spelling)
+        self._reading = (np.array(specs, np.int64), placeholder_hashes(dialect), np.stack(tables), dialect.spelling)
         self._lexicon = lexicon
         self._match_lengths = tuple(match_lengths) if set(names) & set(_STATES) else None
 
     def __call__(self, tokens: Tokens, given: Array = NOTHING_GIVEN) -> Columns:
         """``given`` is ``[len(GIVEN) or fewer, 2, tokens]``."""
+        return Columns(*self.arrays(tokens, given))
+
+    def arrays(self, tokens: Tokens, given: Array) -> tuple[Array, Array]:
         values, places = _read(*tokens, given, *self._reading, self._lexicon)
         if self._match_lengths:
             _match(values, places, tokens.bounds, self._reading[0], self._lexicon, *self._match_lengths)
-        return Columns(values, places, tokens.bounds)
+        return values, places
 
 
 @helper
-def _hash(codes: Array, start: int, end: int, spelling: int) -> tuple[int, int]:
+def spelled_hash(codes: Array, start: int, end: int, spelling: int) -> tuple[int, int]:
     value, power = 0, 1
     while start < end:
         code = np.int64(at(codes, start))
@@ -193,13 +198,13 @@ def _read(
                 elif operation <= _LAST:
                     if operation == _INITIAL:
                         end = start + 1 if start < end and 32 <= codes[start] < 127 else end
-                        value, power = _hash(codes, start, end, WIDENED if end == start + 1 else 0)
+                        value, power = spelled_hash(codes, start, end, WIDENED if end == start + 1 else 0)
                     elif end - start >= number:
                         if operation == _PREFIX or operation == _FIRST:
                             start, end = start + (number - 1) * (operation == _FIRST), start + number
                         elif operation == _SUFFIX or operation == _LAST:
                             start, end = end - number, end - (number - 1) * (operation == _LAST)
-                        value, power = _hash(codes, start, end, spelling)
+                        value, power = spelled_hash(codes, start, end, spelling)
                 elif operation == _CLASS:
                     by_kind = classes[number, CODE_LIMIT + kind]
                     value, power = _small(by_kind or classes[number, min(codes[start], CODE_LIMIT - 1)])

@@ -10,7 +10,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ltptorch.features.columns import Columns
 from ltptorch.features.keys import TemplateSet, table_range
 from ltptorch.features.templates import REACH, VALUE_MASK
 from ltptorch.native import simd, table
@@ -38,7 +37,7 @@ class Emitter:
             shapes.setdefault(template.shape, []).append(number)
         rows = [table_range(keys, templates.tables.index(template.table)) for template in templates.templates]
         hashes = [keys[part] & VALUE_MASK for part in rows]
-        merged = [_merge([hashes[number] for number in members]) for members in shapes.values()]
+        merged = [merge_runs([hashes[number] for number in members]) for members in shapes.values()]
 
         strides = [len(members) * lanes for members in shapes.values()]
         line = CACHE_LINE // np.dtype(dtype).itemsize
@@ -78,12 +77,12 @@ class Emitter:
             no_feature_score or 0.0,
         )
 
-    def __call__(self, columns: Columns) -> Array:
-        """``[tokens, lanes]``, summed in the order of the templates."""
-        return self._kernel(columns.values, columns.places, *self._tables)
+    def __call__(self, values: Array, places: Array) -> Array:
+        """From the arrays of ``Columns`` to ``[tokens, lanes]``, summed in the order of the templates."""
+        return self._kernel(values, places, *self._tables)
 
 
-def _merge(runs: list[Array]) -> tuple[Array, list[Array]]:
+def merge_runs(runs: list[Array]) -> tuple[Array, list[Array]]:
     """The union of sorted runs, and where each run's members lie in it."""
     if len(runs) == 1:
         return runs[0], [np.arange(len(runs[0]))]

@@ -1,6 +1,6 @@
 """The linear chain behind segmentation, tagging and entities, whether imported or trained here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,6 +22,8 @@ from ltptorch.text.spans import Spans, pack
 from ltptorch.text.tokens import Tokens
 
 Chain = TypeVar("Chain", bound="LinearChain")
+# From the arguments of `decode` to the labels, on the stage's device.
+Decoder = Callable[[Tokens, Array, Array], Any]
 
 
 class ChainScores(NamedTuple):
@@ -99,30 +101,31 @@ class LinearChain(Stage):
 
     def decode(self, tokens: Tokens, given: Array = NOTHING_GIVEN, choices: Array = NO_CHOICES) -> Array:
         """The best label of every token. ``choices`` holds each token's row of the rules' options."""
-        read, label = self.derived("decoder", self._decoder)
+        label = self.derived("decoder", self._decoder)
+        if self.takes_at_once(len(tokens.starts)):
+            return label(tokens, given, choices)  # type: ignore[no-any-return]
 
         def run(first: int, last: int) -> Any:
-            if last - first == len(tokens.bounds) - 1:
-                return label(read(tokens, given), choices)
             part = slice(tokens.bounds[first], tokens.bounds[last])
-            return label(read(tokens.sentences(first, last), np.ascontiguousarray(given[..., part])), choices[part])
+            return label(tokens.sentences(first, last), np.ascontiguousarray(given[..., part]), choices[part])
 
         return self.in_pieces(tokens.bounds, run)
 
-    def _decoder(self) -> tuple[ColumnReader, Any]:
+    def _decoder(self) -> Decoder:
         rules = self.rules()._replace(last_tie_goes_high=self.dialect.last_tie_goes_high and self.task != "pos")
         no_feature_score = self.dialect.no_feature_score if self.faithful else None
         if no_feature_score is not None:
             no_feature_score /= self.settings.get("scale", 1)
-        return self.reader(), (self._compiled if self.engine == "numba" else self._in_tensors)(rules, no_feature_score)
+        return (self._compiled if self.engine == "numba" else self._in_tensors)(rules, no_feature_score)
 
-    def _compiled(self, rules: Rules, no_feature_score: float | None) -> Any:
+    def _compiled(self, rules: Rules, no_feature_score: float | None) -> Decoder:
+        read = self.reader()
         emit = Emitter(self.templates, download(self.keys), download(self.weight), self.host_dtype, no_feature_score)
         best_paths = CpuViterbi(download(self.transitions), rules, emit.lanes, self.host_dtype)
-        return lambda columns, choices: best_paths(emit(columns), columns.bounds, choices)
+        return lambda tokens, given, choices: best_paths(emit(*read.arrays(tokens, given)), tokens.bounds, choices)
 
-    def _in_tensors(self, rules: Rules, no_feature_score: float | None) -> Any:
-        device, dtype = self.device, self.compute_dtype
+    def _in_tensors(self, rules: Rules, no_feature_score: float | None) -> Decoder:
+        device, dtype, read = self.device, self.compute_dtype, self.reader()
         moves, first, last, options = (upload(penalty(allowed), device, dtype) for allowed in rules[:4])
         weight, transitions = self.weight.detach().to(dtype), self.transitions.detach().to(dtype) + moves
         best_paths = viterbi
@@ -131,14 +134,14 @@ class LinearChain(Stage):
 
             best_paths = viterbi_triton.viterbi if len(first) <= viterbi_triton.MOST_LABELS else viterbi
 
-        def label(columns: Columns, choices: Array) -> Tensor:
-            rows = find_rows(self.keys, self.feature_keys(columns))
+        def label(tokens: Tokens, given: Array, choices: Array) -> Tensor:
+            rows = find_rows(self.keys, self.feature_keys(read(tokens, given)))
             emissions = sum_rows(weight, rows)
             if no_feature_score is not None:
                 emissions = emissions.masked_fill((rows < 0).all(1, keepdim=True), no_feature_score)
             if len(choices):
                 emissions = emissions + options[upload(choices, device)]
-            return best_paths(emissions, transitions, first, last, columns.bounds, rules.last_tie_goes_high)
+            return best_paths(emissions, transitions, first, last, tokens.bounds, rules.last_tie_goes_high)
 
         return label
 

@@ -12,7 +12,7 @@ from ltptorch.decode.arc_state import GROUPS, PLACES
 from ltptorch.decode.packing import download, upload
 from ltptorch.decode.parse import parse
 from ltptorch.decode.parse_cpu import CpuParser, Network, Wiring
-from ltptorch.features.columns import ColumnReader
+from ltptorch.features.columns import NOTHING_GIVEN, ColumnReader
 from ltptorch.features.keys import find_rows
 from ltptorch.features.templates import DIALECTS
 from ltptorch.models.parser_layout import CLUSTER_BLOCKS, UNKNOWN, alphabets, ltp_slots, wire
@@ -94,8 +94,7 @@ class Parser(Stage):
             )
 
         read, slots, unknown = self.derived("word table", build)
-        columns = read(words)
-        return _look_up(columns.values, columns.places, slots, unknown, as_unknown)
+        return _look_up(*read.arrays(words, NOTHING_GIVEN), slots, unknown, as_unknown)
 
     def tag_entries(self, tags: Labels) -> Array:
         return tags.renumbered(self.settings["tags"], -1 if self.faithful else self.settings["tags"].index(UNKNOWN)) + 2
@@ -150,13 +149,19 @@ class Parser(Stage):
 
         def run(first: int, last: int) -> Any:
             part = words.sentences(first, last)
-            inputs = self.word_entries(part), tags[words.bounds[first] : words.bounds[last]], part.bounds
-            if self.engine == "numba":
-                return np.stack(self.derived("decoder", self.compile_for_cpu)(*inputs)[:2])
-            return self._in_lock_step(*inputs)
+            parsed = self._parse(self.word_entries(part), tags[words.bounds[first] : words.bounds[last]], part.bounds)
+            return np.stack(parsed) if self.engine == "numba" else parsed
 
-        batch.heads, relations = self.in_pieces(words.bounds, run)
+        if self.takes_at_once(len(tags)):
+            batch.heads, relations = self._parse(self.word_entries(words), tags, words.bounds)
+        else:
+            batch.heads, relations = self.in_pieces(words.bounds, run)
         batch.relations = Labels(relations, self.labels) if self.settings.get("labelled", True) else None
+
+    def _parse(self, words: Array, tags: Array, bounds: Array) -> Any:
+        if self.engine == "numba":
+            return self.derived("decoder", self.compile_for_cpu)(words, tags, bounds)[:2]
+        return self._in_lock_step(words, tags, bounds)
 
     def _in_lock_step(self, words: Array, tags: Array, bounds: Array) -> Tensor:
         """The hidden cache holds every entry that this batch can show, so no step has to ask whether one is missing."""

@@ -1,14 +1,21 @@
 """Word segmentation: each unit begins, goes on with or ends a word, or is one."""
 
+from typing import Any
+
 import numpy as np
 
+from ltptorch.decode.packing import download
 from ltptorch.decode.rules import Rules
-from ltptorch.models.chain import LinearChain
-from ltptorch.native.jit import Array, kernel
+from ltptorch.decode.viterbi_cpu import CpuViterbi
+from ltptorch.features.segmenter_emit import SegmenterTables, emit_segmenter, segmenter_tables
+from ltptorch.models.chain import Decoder, LinearChain
+from ltptorch.models.segmenter_kernels import gap_choices, segment, words_of
+from ltptorch.models.stage import HOST_BUDGET
+from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
-from ltptorch.text.characters import CUT, GLUE
+from ltptorch.text.characters import classes, fold_tables
 from ltptorch.text.ltp_units import ltp3_units, ltp4_units, without_blanks
-from ltptorch.text.spans import to_codes
+from ltptorch.text.spans import Spans, to_codes
 from ltptorch.text.tokens import Tokens
 from ltptorch.text.units import ANY_ATTACHMENT, find_units
 
@@ -49,6 +56,14 @@ class Segmenter(LinearChain):
         return units if self.settings.get("fold", True) else units._replace(codes=batch.spans.codes)
 
     def annotate(self, batch: Batch) -> None:
+        fused = self.derived("fused", self._fused_arguments)
+        if fused is None or batch.dictionary is not None or len(batch.spans.codes) > HOST_BUDGET:
+            self._step_by_step(batch)
+            return
+        batch.folded, starts, ends, bounds, batch.text_bounds = segment(*batch.spans, *fused)
+        batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, bounds)
+
+    def _step_by_step(self, batch: Batch) -> None:
         faithful = self.faithful
         if faithful:
             units, flags = (ltp3_units if self.settings["dialect"] == "ltp3" else ltp4_units)(batch.spans)
@@ -60,7 +75,7 @@ class Segmenter(LinearChain):
             batch.dictionary.constrain(units._replace(codes=batch.folded), flags)
         units = batch.into_sentences(units, flags, split=not self.exact)
         labels = self.decode(self.as_read(units, batch), choices=gap_choices(flags, units.bounds))
-        starts, ends, bounds = _words(labels, *units[1:4], *self.derived("edges", self._edges))
+        starts, ends, bounds = words_of(labels, *units[1:4], *self.derived("edges", self._edges))
         if faithful and self.settings["dialect"] == "ltp4":  # Its words run on to the next, whitespace and all.
             ends[:-1] = starts[1:]
             has_words = np.diff(bounds) > 0
@@ -68,6 +83,29 @@ class Segmenter(LinearChain):
         batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, bounds)
         if faithful and self.settings["dialect"] == "ltp3":
             batch.words = without_blanks(batch.located)
+
+    def _compiled(self, rules: Rules, no_feature_score: float | None) -> Decoder:
+        if (tables := self.derived("default tables", self._default_tables)) is None:
+            return super()._compiled(rules, no_feature_score)
+        best_paths = self._viterbi()
+        return lambda units, given, choices: best_paths(emit_segmenter(*units, *tables), units.bounds, choices)
+
+    def _default_tables(self) -> SegmenterTables | None:
+        lexicon = Spans.unpack(download(self.lexicon)), download(self.lexicon_values)
+        return segmenter_tables(self.settings, download(self.keys), download(self.weight), *lexicon)
+
+    def _viterbi(self) -> CpuViterbi:
+        return CpuViterbi(download(self.transitions), self.rules(), len(PLACES), np.float32)
+
+    def _fused_arguments(self) -> tuple[Any, ...] | None:
+        """What ``segment`` takes after the texts, if it can serve this model."""
+        if (
+            self.engine != "numba"
+            or self.exact
+            or (tables := self.derived("default tables", self._default_tables)) is None
+        ):
+            return None
+        return *fold_tables(), classes(), self._attachments(), *tables, self._viterbi().table, *self._edges()
 
     def _edges(self) -> tuple[int, int]:
         """A bit for each label that opens a word, and for each that closes one."""
@@ -78,33 +116,3 @@ class Segmenter(LinearChain):
         for bit, characters in enumerate(self.settings.get("attachments", DEFAULT_ATTACHMENTS)):
             table[np.minimum(to_codes(characters), len(table) - 1)] |= 1 << bit
         return table
-
-
-@kernel
-def gap_choices(flags: Array, bounds: Array) -> Array:
-    """Each unit's row among the segmenter's options. The edges of a sentence are left to the rules."""
-    choices = np.empty(len(flags), np.int32)
-    for sentence in range(len(bounds) - 1):
-        before = 0
-        for unit in range(bounds[sentence], bounds[sentence + 1]):
-            after = flags[unit + 1] & (CUT | GLUE) if unit + 1 < bounds[sentence + 1] else 0
-            choices[unit], before = 3 * before + after, after
-    return choices
-
-
-@kernel
-def _words(
-    labels: Array, starts: Array, ends: Array, bounds: Array, opens: int, closes: int
-) -> tuple[Array, Array, Array]:
-    word_starts, word_ends = np.empty(len(labels) + 1, np.int64), np.empty(len(labels), np.int64)
-    word_bounds = np.empty(len(bounds), np.int64)
-    count = word_bounds[0] = 0
-    for sentence in range(len(bounds) - 1):
-        closed = 1
-        for unit in range(bounds[sentence], bounds[sentence + 1]):
-            # Boundaries cannot be predicted, so there is no branch: the next word's start is written until it is right.
-            word_starts[count] = starts[unit]
-            count += (opens >> labels[unit] | closed) & 1
-            word_ends[count - 1], closed = ends[unit], closes >> labels[unit]
-        word_bounds[sentence + 1] = count
-    return word_starts[:count], word_ends[:count], word_bounds

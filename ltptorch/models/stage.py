@@ -21,8 +21,10 @@ Self = TypeVar("Self", bound="Stage")
 TASKS = ("seg", "pos", "ner", "dep")
 
 # The most tokens scored at once. It bounds the working memory of a very long text.
-_HOST_BUDGET = 1 << 16
+HOST_BUDGET = 1 << 16
 _DEVICE_BUDGET = 1 << 20
+# The derived tables that depend on the weights or on the device.
+_FROM_WEIGHTS = ("engine", "decoder", "default tables", "fused")
 
 building = threading.RLock()
 _forked = False
@@ -94,15 +96,14 @@ class Stage(nn.Module):
     @property
     def engine(self) -> str:
         """``numba``, ``triton`` (for Viterbi, with tensors for the rest) or ``torch``."""
+        return self.derived("engine", self._choose_engine)
 
-        def choose() -> str:
-            if self.backend == "torch":
-                return "torch"
-            if self.device.type == "cuda" and find_spec("triton"):
-                return "triton"
-            return "numba" if self.device.type == "cpu" else "torch"
-
-        return self.derived("engine", choose)
+    def _choose_engine(self) -> str:
+        if self.backend == "torch":
+            return "torch"
+        if self.device.type == "cuda" and find_spec("triton"):
+            return "triton"
+        return "numba" if self.device.type == "cpu" else "torch"
 
     def annotate(self, batch: Batch) -> None:
         """Add this stage's layer."""
@@ -128,13 +129,16 @@ class Stage(nn.Module):
 
     def forget_weights(self) -> None:
         """Like ``refresh``, but keep the tables that depend on neither the weights nor the device."""
-        self._derived = {name: table for name, table in self._derived.items() if name not in ("engine", "decoder")}
+        self._derived = {name: table for name, table in self._derived.items() if name not in _FROM_WEIGHTS}
 
     def notice_changes(self) -> None:
         """Forget weights that were written in place. Fused optimisers leave no trace; ``eval()`` covers those."""
         version = 0
-        for parameter in self._parameters.values():
-            version += 0 if parameter.is_inference() else parameter._version  # type: ignore[union-attr]
+        try:
+            for parameter in self._parameters.values():
+                version += parameter._version  # type: ignore[union-attr]
+        except RuntimeError:  # Tensors that were made in inference mode count no versions.
+            pass
         if version != self._version_seen:
             self._version_seen = version
             self.forget_weights()
@@ -147,15 +151,17 @@ class Stage(nn.Module):
                     tables[name] = build()
         return tables[name]  # type: ignore[no-any-return]
 
+    def takes_at_once(self, tokens: int) -> bool:
+        """Whether so many tokens can do without ``in_pieces``, which costs as much as a sentence."""
+        return tokens <= HOST_BUDGET and self.engine == "numba"
+
     def in_pieces(self, bounds: Array, run: Callable[[int, int], Any]) -> Array:
         """Join ``run(first, last)`` over ranges of sentences, along the last axis, and wait for the device once."""
         if self.engine == "numba":
-            if bounds[-1] <= _HOST_BUDGET:
-                return run(0, len(bounds) - 1)  # type: ignore[no-any-return]
-            return np.concatenate([run(*piece) for piece in _pieces(bounds, _HOST_BUDGET)], -1)
+            return np.concatenate([run(*piece) for piece in _pieces(bounds, HOST_BUDGET)], -1)
         if _forked:  # OpenMP's threads do not survive a fork, and a child that asks for them hangs.
             torch.set_num_threads(1)
-        waiting = _pieces(bounds, _HOST_BUDGET if self.device.type == "cpu" else _DEVICE_BUDGET)[::-1]
+        waiting = _pieces(bounds, HOST_BUDGET if self.device.type == "cpu" else _DEVICE_BUDGET)[::-1]
         results = []
         with torch.no_grad():
             while waiting:

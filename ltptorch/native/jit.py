@@ -4,6 +4,7 @@ import os
 import sys
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,24 +17,42 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
+# The homes of the intrinsics and of the constants that kernels share.
+_ALWAYS_READ = {
+    str(Path(__file__).parent.parent / f"{name}.py")
+    for name in ("native/jit", "native/simd", "native/table", "text/characters", "features/templates", "decode/rules")
+}
 
 
-def _cache_folder() -> str:
-    # Numba notices a change in a kernel's own file only. What kernels take from other files names the folder.
-    package = Path(__file__).parent.parent
-    shared = [*sorted(package.glob("native/*.py")), package / "text/characters.py", package / "decode/arc_state.py"]
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in shared))
+@cache
+def _digest(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
+
+
+def _sources(function: Callable[..., Any]) -> set[str]:
+    """The files of the function and of the compiled functions that it calls."""
+    named = map(function.__globals__.get, function.__code__.co_names)
+    return {function.__code__.co_filename}.union(
+        *(_sources(each.py_func) for each in named if hasattr(each, "py_func"))
+    )
+
+
+def _cache_folder(function: Callable[..., Any]) -> str:
+    """Numba notices a change in a kernel's own file only. What it takes from other files names the folder."""
+    digest = sum(map(_digest, _sources(function) | _ALWAYS_READ)) % (1 << 32)
     root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return str(Path(root, "ltptorch", f"{digest:08x}"))
 
 
-_CACHE_FOLDER = _cache_folder()
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the result on disk where some folder is writable."""
+    # Numba names machine code by the function's name and a counter. Two closures of one function, cached by two
+    # processes, could get the same name, and a third process would then take one for the other.
+    function.__qualname__ += "".join(
+        f"_{cell.cell_contents}" for cell in function.__closure__ or () if isinstance(cell.cell_contents, int)
+    )
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _CACHE_FOLDER
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function)
     try:
         compiled.enable_caching()
     except (RuntimeError, AttributeError):  # No writable folder, or NUMBA_DISABLE_JIT.

@@ -106,6 +106,18 @@ def at(typing: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), generate
 
 
+@intrinsic
+def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """``array[index] = value``, likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(
+            context.cast(builder, arguments[2], value, array.dtype), _address(context, builder, signature, arguments)
+        )
+
+    return types.void(array, index, value), generate
+
+
 def _lanewise(operation: Any) -> Any:
     """An intrinsic of a vector and a second vector, or a scalar that stands for all its lanes."""
 

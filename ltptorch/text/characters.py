@@ -54,7 +54,7 @@ def classes() -> Array:
 
 
 @cache
-def _fold_tables() -> tuple[Array, Array]:
+def fold_tables() -> tuple[Array, Array]:
     sources = to_codes(_data()["fold_from"])
     table = np.arange(sources.max() + 1, dtype=np.uint32)
     table[sources] = to_codes(_data()["fold_to"])
@@ -69,7 +69,7 @@ def fold(texts: Spans) -> Array:
 
     Folding is one to one, so offsets stay true.
     """
-    return _fold(*texts, *_fold_tables())
+    return fold_kernel(*texts, *fold_tables())
 
 
 @helper
@@ -86,7 +86,7 @@ def ords(characters: str) -> tuple[int, ...]:
 
 
 @kernel
-def _fold(codes: Array, starts: Array, ends: Array, table: Array, kept: Array) -> Array:
+def fold_kernel(codes: Array, starts: Array, ends: Array, table: Array, kept: Array) -> Array:
     folded = np.zeros(len(codes), np.uint32)
     for text in range(len(starts)):
         for position in range(starts[text], ends[text]):

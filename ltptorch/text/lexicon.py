@@ -12,12 +12,17 @@ CONTINUES = 1
 
 def prefix_table(entries: Spans, values: Array) -> Array:
     """The table of ``entries`` with their positive ``values``. A repeated entry gets the OR of its values."""
-    return build(*_prefixes(*entries, values.astype(np.int64)))
+    return build(*prefixes(entries, values)[:2])
+
+
+def prefixes(entries: Spans, values: Array) -> Array:
+    """``[4, prefixes]``: each one's hash, its slot's value, its length, and the position of its last character."""
+    return _prefixes(*entries, values.astype(np.int64))
 
 
 @kernel
-def _prefixes(codes: Array, starts: Array, ends: Array, values: Array) -> tuple[Array, Array]:
-    keys, marks = np.empty(len(codes), np.int64), np.empty(len(codes), np.int64)
+def _prefixes(codes: Array, starts: Array, ends: Array, values: Array) -> Array:
+    found = np.empty((4, len(codes)), np.int64)
     count = 0
     for entry in range(len(starts)):
         key, shared = 0, entry > 0
@@ -27,6 +32,7 @@ def _prefixes(codes: Array, starts: Array, ends: Array, values: Array) -> tuple[
             twin = starts[entry - 1] + position - starts[entry]
             shared = shared and twin + 1 < ends[entry - 1] and codes[twin] == codes[position]
             if position + 1 == ends[entry] or not shared:
-                keys[count], marks[count] = key, values[entry] << 1 if position + 1 == ends[entry] else CONTINUES
+                found[0, count], found[1, count] = key, values[entry] << 1 if position + 1 == ends[entry] else CONTINUES
+                found[2, count], found[3, count] = position + 1 - starts[entry], position
                 count += 1
-    return keys[:count], marks[:count]
+    return found[:, :count]

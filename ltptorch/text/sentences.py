@@ -35,7 +35,7 @@ _ABBREVIATIONS = tuple(
 
 def split_sentences(units: Tokens, flags: Array) -> tuple[Tokens, Array]:
     """Regroup units, which come a text at a time, into sentences. Also gives each text's range of sentences."""
-    bounds, text_bounds = _split(*units, flags, classes())
+    bounds, text_bounds = split_kernel(*units, flags, classes())
     return Tokens(units.codes, units.starts, units.ends, bounds, units.kinds), text_bounds
 
 
@@ -94,7 +94,7 @@ def _weak_end(codes: Array, starts: Array, flags: Array, table: Array, first: in
 
 
 @kernel
-def _split(
+def split_kernel(
     codes: Array, starts: Array, ends: Array, texts: Array, kinds: Array, flags: Array, table: Array
 ) -> tuple[Array, Array]:
     bounds, text_bounds = np.empty(len(starts) + 1, np.int64), np.empty(len(texts), np.int64)

@@ -1,6 +1,8 @@
 """Many strings as one array of code points, and back."""
 
+import codecs
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +10,18 @@ import numpy as np
 from ltptorch.native.jit import Array, kernel
 from ltptorch.native.table import BASE, extend
 
-# A sentence splitter or a tagger never needs the strings themselves, so these two are the only conversions.
-_CODEC = ("utf-32-le", "surrogatepass")
+# Below this, plain Python is done before a call of NumPy or of a kernel would be.
+_FEW = 64
+_FROM_ZERO = np.zeros(1, np.int64)
 
 
 def to_codes(text: str) -> Array:
-    return np.frombuffer(bytearray(text.encode(*_CODEC)), np.uint32)
+    # Calling the codec itself saves looking it up by name, which takes longer than a sentence does.
+    return np.frombuffer(bytearray(codecs.utf_32_le_encode(text, "surrogatepass")[0]), np.uint32)
 
 
 def from_codes(codes: Array) -> str:
-    return str(codes.data, *_CODEC)
+    return codecs.utf_32_le_decode(codes.data, "surrogatepass", True)[0]
 
 
 def offsets_of(lengths: Sequence[int] | Array) -> Array:
@@ -44,7 +48,9 @@ class Spans(NamedTuple):
     @staticmethod
     def of(strings: Sequence[str]) -> "Spans":
         if len(strings) == 1:
-            offsets = np.array((0, len(strings[0])), np.int64)
+            return Spans(to_codes(strings[0]), _FROM_ZERO, np.array([len(strings[0])], np.int64))
+        if len(strings) < _FEW:
+            offsets = np.array([0, *accumulate(map(len, strings))], np.int64)
         else:
             offsets = offsets_of(np.fromiter(map(len, strings), np.int64, len(strings)))
         return Spans(to_codes("".join(strings)), offsets[:-1], offsets[1:])
@@ -58,13 +64,14 @@ class Spans(NamedTuple):
 
     def strings(self) -> list[str]:
         # One decode and one split make the strings several times faster than a slice each.
-        joined, holds_nul = _join(*self)
-        if holds_nul:
-            text = from_codes(self.codes)
-            return [text[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist())]
-        strings = from_codes(joined).split("\0")
-        strings.pop()
-        return strings
+        if len(self.codes) > _FEW:
+            joined, holds_nul = _join(*self)
+            if not holds_nul:
+                strings = from_codes(joined).split("\0")
+                strings.pop()
+                return strings
+        text = from_codes(self.codes)
+        return [text[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist())]
 
     def hashes(self) -> Array:
         """``[2, strings]``: each string's hash and power."""

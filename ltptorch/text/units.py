@@ -62,7 +62,7 @@ def find_units(texts: Spans, folded: Array, spelled: int = 0, attach: Array = AN
         spelled: a bit for each kind of unit that the model reads a character at a time. Those are glued together.
         attach: which characters may join a number or a Latin word.
     """
-    starts, ends, bounds, kinds, flags = _scan(*texts, folded, classes(), spelled, attach)
+    starts, ends, bounds, kinds, flags = scan_kernel(*texts, folded, classes(), spelled, attach)
     return Tokens(folded, starts, ends, bounds, kinds), flags
 
 
@@ -285,7 +285,7 @@ def _may_attach(attach: Array, code: int, kind: int, number_bit: int, latin_bit:
 
 
 @kernel
-def _scan(
+def scan_kernel(
     raw: Array, text_starts: Array, text_ends: Array, codes: Array, table: Array, spelled: int, attach: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     starts, ends = np.empty(len(raw), np.int64), np.empty(len(raw), np.int64)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ltptorch.features import segmenter_emit
 from ltptorch.features.templates import LTP3, pairs, window
 
 # Bits of a lexicon's values. Above CORPUS_WORD a segmenter keeps how common a listed word is.
@@ -11,18 +12,6 @@ CORPUS_WORD = 1
 _FIVE, _FOUR, _THREE = (-2, -1, 0, 1, 2), (-2, -1, 0, 1), (-1, 0, 1)
 
 # Templates of one shape share a look-up, so the count of shapes, more than of templates, sets the speed.
-SEGMENTER = [
-    *window("form", *_FIVE),
-    *pairs("form", *_FOUR),
-    "form[-1] form[1]",
-    "type[-1] type[0] type[1]",
-    *window("begins", *_THREE),
-    *window("ends", *_THREE),
-    "begin[0] end[0] inside[0]",
-    "form[0] cover[0]",
-    "ends[-1] begins[0] begins[-1]",
-    "ends[0] begins[1] begins[0]",
-]
 TAGGER = [
     *window("form", *_FIVE),
     *pairs("form", -1, 0),
@@ -65,7 +54,7 @@ def chain_settings(
         return settings | {"dialect": "ltp3", "templates": LTP3[task]}
     settings["dialect"] = "full"
     if task == "seg":
-        return settings | {"templates": SEGMENTER, "match_lengths": [2, 6]}
+        return settings | segmenter_emit.SETTINGS
     if task == "pos":
         return settings | {"templates": TAGGER}
     if over_units:

@@ -12,7 +12,8 @@ from ltptorch.formats.example import Example
 from ltptorch.items import entities_of
 from ltptorch.models.chain import LinearChain
 from ltptorch.models.recognizer import Recognizer
-from ltptorch.models.segmenter import Segmenter, gap_choices
+from ltptorch.models.segmenter import Segmenter
+from ltptorch.models.segmenter_kernels import gap_choices
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
 from ltptorch.text.characters import CUT, GAP, GLUE
