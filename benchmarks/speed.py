@@ -95,7 +95,7 @@ def against_pyltp(shared: Path, shares: Shares) -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as name:
         fair_models(shared, folder := Path(name))
         nlp, tensors = (ltptorch.load(folder, backend=each, exact=True, threads=1) for each in ("auto", "torch"))
-        tagged = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
+        tagged: Shares = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
         with closing(peers.Pyltp(folder)) as pyltp:
 
             def versus(work: str, ours: Timer, request: str, items: Shares) -> Result:

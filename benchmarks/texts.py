@@ -4,6 +4,7 @@ import json
 import lzma
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,9 +33,8 @@ def real(shared: Path) -> list[str]:
 
 def made_up(count: int, seed: int = 0) -> list[str]:
     """Sentences of the bundled parser's words, drawn by Zipf's law, for machines that have no corpus."""
-    words = [
-        word for word in ltptorch.load().get_submodule("dep").vocabulary if re.fullmatch("[\u4e00-\u9fff，]+", word)
-    ]  # type: ignore[union-attr]
+    parser: Any = ltptorch.load().dep
+    words = [word for word in parser.vocabulary if re.fullmatch("[\u4e00-\u9fff，]+", word)]
     random, chances = np.random.default_rng(seed), 1 / np.arange(2, len(words) + 2)
     lengths = random.integers(5, 45, count)
     drawn = np.array(words, object)[random.choice(len(words), lengths.sum(), p=chances / chances.sum())]

@@ -17,11 +17,12 @@ from ltptorch.formats.example import Example
 from ltptorch.models.chain import LinearChain
 from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS
 from ltptorch.training.options import Options
-from recipes.base_data import entities_only, essays, modern, word_lists
+from recipes.base_data import agreeing, entities_only, essays, modern, word_lists
 from recipes.common import arguments, corpus, trained
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
-FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 150_000}
+UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
+FEATURES_KEPT = {"seg": 260_000, "pos": 200_000, "ner": 150_000}
 
 
 def parser(shared: Path, work: Path) -> Path:
@@ -29,3 +30,54 @@ def parser(shared: Path, work: Path) -> Path:
     settings = {"states": 2048, "dropout": 0.15, "entry_dropout": 0.0, "weight_decay": 0.05, "exploration": 0.7}
     options = Options(tasks=["dep"], epochs=6, settings=settings)
     return trained(work / "dep", essays(shared, "train") + taught, essays(shared, "dev"), options)
+
+
+def segmenter(shared: Path, work: Path, examples: Sequence[Example]) -> Path:
+    options = Options(tasks=["seg"], epochs=5, word_lists=word_lists(shared), settings={"fewest": 2})
+    stage = pruned(trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg")
+    # The teacher's slips would let many characters join a number or a Latin word.
+    stage.settings["attachments"] = DEFAULT_ATTACHMENTS
+    checkpoint.save({"seg": stage}, work / "seg-pruned")
+    return work / "seg-pruned"
+
+
+def chains(shared: Path, work: Path) -> Path:
+    """The tagger and the recognizer are trained in one run, so that the recognizer learns from jackknifed tags."""
+    news = corpus(shared, "news/train.jsonl")
+    examples = news + modern(shared) + essays(shared, "train")[::2]
+    msra = corpus(shared, "msra-ner/msra_train_bio")
+    msra_train, msra_dev = (
+        [each for index, each in enumerate(msra) if (index // 100 % 15 == 7) == held] for held in (False, True)
+    )
+    uner_train, uner_dev = (entities_only(corpus(shared, UNER.format(split))) for split in ("train", "dev"))
+    names = agreeing(msra_train, news)[::2] + [example for example in uner_train for _ in range(4)]
+    options = Options(
+        str(segmenter(shared, work, examples)),
+        ["pos", "ner"],
+        epochs=5,
+        word_lists=word_lists(shared)[:1],
+        settings={"fewest": 2, "dropout": 0.3},
+    )
+    return trained(work / "chains", examples + names, corpus(shared, "news/dev.jsonl") + msra_dev + uner_dev, options)
+
+
+def pruned(model: Path, task: str) -> LinearChain:
+    """The stage with only those features whose weights differ most between labels."""
+    stage: Any = getattr(ltptorch.load(model), task)
+    spread = stage.weight.amax(1) - stage.weight.amin(1)
+    kept = spread.argsort(descending=True, stable=True)[: FEATURES_KEPT[task]]
+    stage.reshape(stage.keys[kept.sort().values], stage.labels)
+    return stage  # type: ignore[no-any-return]
+
+
+def main() -> None:
+    given = arguments(__doc__, "base")
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,)) as pool:
+        trees, others = (pool.submit(job, given.shared, given.work) for job in (parser, chains))
+    stages: dict[str, Any] = {task: pruned(others.result(), task) for task in FEATURES_KEPT}
+    stages["dep"] = ltptorch.load(trees.result()).dep
+    checkpoint.save(stages, TARGET, compact=True)
+
+
+if __name__ == "__main__":
+    main()

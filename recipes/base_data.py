@@ -4,13 +4,17 @@ import json
 import lzma
 import random
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+from ltptorch.formats.corpus import read_corpus
 from ltptorch.formats.example import Example
 from recipes.common import corpus
 
+_HERE = Path(__file__).parent
+_ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
+_USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
 _HAN = "[\u4e00-\u9fff]"
 # The tagging teacher often glues a Latin word or stray punctuation to Chinese, which LTP's standard does not.
 _GLUED = re.compile(
@@ -45,30 +49,68 @@ def essays(shared: Path, split: str) -> list[Example]:
 
 
 def modern(shared: Path) -> list[Example]:
-    """The model-labelled modern text, less its glued words, and now and then with an emoji or an address."""
-    chance, kept = random.Random(0), []
+    """The model-labelled modern text less its glued words, with our own words and sentences spread through it."""
+    chance, kept, tags = random.Random(0), [], _modern_words()
     for example in corpus(shared, "model-labelled/modern.jsonl"):
         forms = example.forms
-        if re.search(f"{_HAN}\\.+$", forms[-1]):  # A headline that was cut off.
-            continue
-        if any(map(_GLUED.search, forms)):
-            continue
-        kept.append(_with_novelty(example, chance) if chance.random() < 0.02 else example)
+        is_cut_off = re.search(f"{_HAN}\\.+$", forms[-1])
+        if not is_cut_off and not any(map(_GLUED.search, forms)):
+            example = _with_names(example, tags)
+            kept.append(_with_novelty(example, chance) if chance.random() < 0.02 else example)
+    added = read_corpus([_HERE / "modern_sentences.txt"]).examples * _USES_OF_A_SENTENCE
+    for example in added + _substituted(kept, tags, chance):
+        kept.insert(chance.randrange(len(kept)), example)
     return kept
 
 
+def _modern_words() -> dict[str, str]:
+    rows = map(str.split, (_HERE / "modern_words.txt").read_text("utf-8").splitlines()[1:])
+    return {word: tag for tag, *words in rows for word in words}
+
+
+def _with_names(example: Example, tags: dict[str, str]) -> Example:
+    """Where the teacher took a listed name for a name of another kind, the list wins."""
+    pos, entities = list(example.pos or ()), list(example.entities or ())
+    for index, (word, (start, end)) in enumerate(zip(example.forms, example.words or ())):
+        if {tags.get(word), pos[index]} <= {*_ENTITY_TAGS, "nz", "j"}:
+            pos[index], entities = tags[word], [span for span in entities if span[:2] != (start, end)]
+            if tags[word] in _ENTITY_TAGS and not any(first <= start < last for first, last, _ in entities):
+                entities.append((start, end, _ENTITY_TAGS[tags[word]]))
+    return replace(example, pos=pos, entities=sorted(entities))
+
+
+def _substituted(examples: list[Example], tags: dict[str, str], chance: random.Random) -> list[Example]:
+    """Sentences in which a listed word stands for another word of its tag."""
+    places = defaultdict(list)
+    for example in examples:
+        for index, (tag, (start, end)) in enumerate(zip(example.pos or (), example.words or ())):
+            around = [span for span in example.entities or () if span[0] <= start < span[1]]
+            if end - start > 1 and around == ([(start, end, _ENTITY_TAGS[tag])] if tag in _ENTITY_TAGS else []):
+                places[tag].append((example, index))
+    return [
+        _spliced(example, slice(index, index + 1), word, tag)
+        for word, tag in tags.items()
+        for example, index in chance.sample(places[tag], _USES_OF_A_WORD)
+    ]
+
+
 def _with_novelty(example: Example, chance: random.Random) -> Example:
-    words, tags = example.forms, list(example.pos or ())
-    place = chance.choice([index for index, tag in enumerate(tags) if tag == "wp"] or [len(words)])
+    words = example.forms
+    place = chance.choice([index for index, tag in enumerate(example.pos or ()) if tag == "wp"] or [len(words)])
     position, (word, tag) = len("".join(words[:place])), chance.choice(_NOVELTIES)
-    if any(start < position < end for start, end, _ in example.entities or ()):
+    if any(start <= position < end for start, end, _ in example.entities or ()):
         return example
     # An emoji often stands where a comma would.
-    replaced = int(tag == "wp" and place < len(words) and words[place] in "，。" and chance.random() < 0.5)
-    shift = len(word) - len("".join(words[place : place + replaced]))
-    words[place : place + replaced], tags[place : place + replaced] = [word], [tag]
+    replaces = tag == "wp" and place < len(words) and words[place] in "，。" and chance.random() < 0.5
+    return _spliced(example, slice(place, place + replaces), word, tag)
+
+
+def _spliced(example: Example, part: slice, word: str, tag: str) -> Example:
+    words, tags = example.forms, list(example.pos or ())
+    position, shift = len("".join(words[: part.start])), len(word) - len("".join(words[part]))
+    words[part], tags[part] = [word], [tag]
     entities = [
-        (start + shift * (start >= position), end + shift * (start >= position), kind)
+        (start + shift * (start > position), end + shift * (end > position), kind)
         for start, end, kind in example.entities or ()
     ]
     return Example.of_words(words, pos=tags, entities=entities)

@@ -1,5 +1,8 @@
 """Hashed features, against features spelled out as strings."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -9,12 +12,15 @@ from hypothesis import strategies as st
 from ltptorch.decode.packing import download
 from ltptorch.features.emit import Emitter
 from ltptorch.features.keys import make_keys
+from ltptorch.features.segmenter_emit import SETTINGS, emit_segmenter
 from ltptorch.features.templates import LTP3, LTP4
 from ltptorch.models.segmenter import PLACES, Segmenter
 from ltptorch.models.tagger import Tagger
 from ltptorch.native.table import BASE, MAX_VALUE, build, hash_string
+from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Tokens
+from ltptorch.text.units import find_units
 from ltptorch.training.features import TAGGER
 
 SENTENCES = st.lists(st.lists(st.text("中国人-a1\0", min_size=1, max_size=4), max_size=70), min_size=1, max_size=4)
@@ -104,3 +110,36 @@ def test_lexicon_states_are_the_longest_matches(texts, words):
 
     assert columns.values[1:, 0, columns.places].T.tolist() == expected
     assert (columns.values[1:, 1, columns.places] == BASE).all()
+
+
+@given(
+    texts=st.lists(st.text("甲乙丙…1a 𠀀😀", max_size=12) | st.text("甲乙丙", min_size=200), min_size=1, max_size=40),
+    words=st.dictionaries(st.text("甲乙丙…", min_size=1, max_size=7), st.integers(1, 7), max_size=40),
+    seed=st.integers(0, 99),
+)
+def test_the_default_segmenters_own_emit_equals_the_tensor_version(texts, words, seed):
+    torch.manual_seed(seed)
+    segmenter, batch = Segmenter.of(SETTINGS | {"labels": list(PLACES)}), Batch(texts)
+    segmenter.set_words(words)
+    units = find_units(batch.spans, batch.folded)[0]
+    keys = segmenter.feature_keys(segmenter.reader()(units)).unique()
+    segmenter.reshape(keys[torch.rand(len(keys)) < 0.8], PLACES)
+    torch.nn.init.normal_(segmenter.weight)
+
+    emitted = emit_segmenter(*units, *segmenter._default_tables())
+
+    np.testing.assert_allclose(emitted, download(segmenter(segmenter.reader()(units)).emissions), atol=1e-5)
+
+
+def test_closures_that_were_cached_by_two_processes_stay_apart(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    (tmp_path / "sizes.py").write_text(
+        "import sys, numpy\n"
+        "from ltptorch.native.jit import kernel\n"
+        "def make(size):\n"
+        "    return kernel(lambda: numpy.zeros(size))\n"
+        "print([len(make(int(size))()) for size in sys.argv[1:]])\n"
+    )
+    for sizes in ([2], [3], [2, 3]):
+        command = [sys.executable, tmp_path / "sizes.py", *map(str, sizes)]
+        assert subprocess.run(command, capture_output=True, text=True).stdout == f"{sizes}\n"

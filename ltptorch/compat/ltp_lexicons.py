@@ -1,5 +1,6 @@
 """LTP's three kinds of lexicon, and its pair of segmenters, on our own stages."""
 
+import codecs
 import os
 import re
 import warnings
@@ -21,14 +22,23 @@ from ltptorch.text.tokens import Tokens
 _LONGEST_FORCED = 6
 
 
-def lexicon_rows(path: str | os.PathLike[str] | None) -> list[list[str]]:
+def lexicon_rows(path: str | os.PathLike[str] | None, for_ltp3: bool) -> list[list[str]]:
     """Each line's columns. As in pyltp, a file that is not there is passed over with a warning."""
     if not path:
         return []
     if not Path(path).exists():
         warnings.warn(f"{path}: there is no such lexicon, so none is used.", stacklevel=4)
         return []
-    return [row for _, line in LineReader(path).numbered() if (row := re.findall(r"[^ \t]+", line.partition("\0")[0]))]
+    rows = [re.findall(r"[^ \t]+", line.partition("\0")[0]) for _, line in LineReader(path).numbered()]
+    if for_ltp3 and rows:
+        with Path(path).open("rb") as file:
+            if file.read(3) == codecs.BOM_UTF8:
+                warnings.warn(
+                    f"{path}: as in pyltp, its byte order mark spoils the first entry. Save it without one.",
+                    stacklevel=4,
+                )
+                del rows[0]
+    return list(filter(None, rows))
 
 
 class ForcedWords:

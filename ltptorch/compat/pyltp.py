@@ -51,7 +51,7 @@ class ParseResult(NamedTuple):
 
 
 def _string(text: Text) -> str:
-    """Up to the first NUL, as LTP reads it. Bytes that are not UTF-8 are nothing."""
+    """Bytes that are not UTF-8 are nothing."""
     if isinstance(text, bytes):
         try:
             text = text.decode()
@@ -59,20 +59,29 @@ def _string(text: Text) -> str:
             return ""
     if not isinstance(text, str):
         raise LtpTorchError(f"Found {shown(text)} where a string was expected.")
-    return text.partition("\0")[0] if "\0" in text else text
+    return text
 
 
 def _strings(texts: Iterable[Text]) -> list[str]:
-    if isinstance(texts, str | bytes) or not isinstance(texts, Iterable):
+    if isinstance(texts, (str, bytes)) or not hasattr(texts, "__iter__"):
         raise LtpTorchError(f"Found {shown(texts)} where a list of strings was expected.")
     listed: list[Any] = list(texts)
-    return listed if set(map(type, listed)) == {str} and "\0" not in "".join(listed) else list(map(_string, listed))
+    return listed if set(map(type, listed)) == {str} else list(map(_string, listed))
+
+
+def _up_to_nul(texts: list[str], stage: Any) -> list[str]:
+    """LTP 3 reads no further."""
+    if "\0" in "".join(texts) and stage.settings.get("dialect") == "ltp3":
+        return [text.partition("\0")[0] for text in texts]
+    return texts
 
 
 class SentenceSplitter:
     @staticmethod
     def split(text: Text) -> list[str]:
-        return [sentence.strip(" \t\r\n") for sentence in _SENTENCE.findall(_string(text)) if sentence]
+        return [
+            sentence.strip(" \t\r\n") for sentence in _SENTENCE.findall(_string(text).partition("\0")[0]) if sentence
+        ]
 
 
 class _Model:
@@ -101,6 +110,13 @@ class _Model:
         self._stage = (stage if hasattr(stage, "configure") else stage()).configure(exact=True, backend="auto")
         return True
 
+    def _rows(self, lexicon_path: PathName | None) -> list[list[str]]:
+        try:
+            return lexicon_rows(lexicon_path, self._stage.settings.get("dialect") == "ltp3")
+        except LtpTorchError:
+            self.release()
+            raise
+
     def _loaded(self) -> Any:
         if self._stage is None:
             raise LtpTorchError(
@@ -114,8 +130,8 @@ class _Model:
         stage, listed, tagged = self._loaded(), _strings(words), _strings(tags)
         if not listed or len(listed) != len(tagged) or "" in listed or (self._task == "dep" and "" in tagged):
             return None
-        batch = Batch.of_words([listed])
-        batch.tags = Labels.of(tagged)
+        batch = Batch.of_words([_up_to_nul(listed, stage)])
+        batch.tags = Labels.of(_up_to_nul(tagged, stage))
         stage.annotate(batch)
         return batch
 
@@ -146,11 +162,11 @@ class Segmentor(_Model):
     def load_with_lexicon(
         self, model_path: PathName, lexicon_path: PathName | None, force_lexicon_path: PathName | None = None
     ) -> None:
-        listed, forced = lexicon_rows(lexicon_path), lexicon_rows(force_lexicon_path)
         if self._load(model_path):
-            self._use_lexicons([row[0] for row in listed], [row[0] for row in forced])
+            self._use_lexicons(lexicon_path, force_lexicon_path)
 
-    def _use_lexicons(self, listed: list[str], forced: list[str]) -> None:
+    def _use_lexicons(self, *paths: PathName | None) -> None:
+        listed, forced = ([row[0] for row in self._rows(path)] for path in paths)
         if self._stage.settings["dialect"] != "ltp3":  # With any other model, both are a dictionary that always wins.
             self._dictionary = (
                 Dictionary().extended((word, None) for word in listed + forced if word.strip())
@@ -187,7 +203,6 @@ class CustomizedSegmentor(Segmentor):
     def load_with_lexicon(  # type: ignore[override]
         self, base_model_path: PathName, customized_model_path: PathName | None, lexicon_path: PathName | None = None
     ) -> None:
-        listed = lexicon_rows(lexicon_path)
         paths: list[Path] = [
             sources.locate(path) for path in (base_model_path, customized_model_path or base_model_path)
         ]
@@ -200,7 +215,7 @@ class CustomizedSegmentor(Segmentor):
             self._stage = combined_segmenter(*paths).configure(exact=True, backend="auto")
         elif not self._load(paths[1]):
             return
-        self._use_lexicons([row[0] for row in listed], [])
+        self._use_lexicons(lexicon_path, None)
 
 
 class Postagger(_Model):
@@ -212,8 +227,7 @@ class Postagger(_Model):
             self.load_with_lexicon(model_path, lexicon_path)
 
     def load_with_lexicon(self, model_path: PathName, lexicon_path: PathName | None) -> None:
-        rows = lexicon_rows(lexicon_path)
-        if not self._load(model_path) or not rows:
+        if not self._load(model_path) or not (rows := self._rows(lexicon_path)):
             return
         stage, allowed = self._stage, dict[str, frozenset[str]]()
         for word, *tags in rows:
@@ -230,7 +244,7 @@ class Postagger(_Model):
         stage, listed = self._loaded(), _strings(words)
         if not listed or "" in listed:
             return []
-        batch = Batch.of_words([listed])
+        batch = Batch.of_words([listed := _up_to_nul(listed, stage)])
         choices = (
             {}
             if self._choices is None

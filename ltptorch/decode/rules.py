@@ -22,6 +22,13 @@ class Rules(NamedTuple):
     """``[choices, labels]``. Each position names one row; row 0 allows every label."""
     last_tie_goes_high: bool = False
 
+    def at_edges(self, bounds: Array) -> Array:
+        """``[positions, labels]``: the labels that ``first`` and ``last`` leave to each position."""
+        possible, filled = np.ones((bounds[-1], len(self.first)), bool), bounds[1:] > bounds[:-1]
+        possible[bounds[:-1][filled]] &= self.first
+        possible[bounds[1:][filled] - 1] &= self.last
+        return possible
+
     @staticmethod
     def free(labels: int) -> "Rules":
         anything = np.ones(labels, bool)

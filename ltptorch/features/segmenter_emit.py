@@ -103,8 +103,8 @@ def segmenter_tables(
         table.fill(slots[start:end], *content)
 
     plan = np.zeros((4, len(row_starts)), np.int64)
-    for row, content in enumerate((row_starts * _LABELS, slot_starts, *placeholder_hashes(DIALECTS["full"]).T)):
-        plan[row, : len(content)] = content
+    for row, cells in enumerate((row_starts * _LABELS, slot_starts, *placeholder_hashes(DIALECTS["full"]).T)):
+        plan[row, : len(cells)] = cells
     return SegmenterTables(plan, slots, weights, built_in_classes("type"))
 
 

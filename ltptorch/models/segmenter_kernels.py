@@ -5,7 +5,7 @@ import numpy as np
 from ltptorch.decode.viterbi_cpu import viterbi_kernel
 from ltptorch.features.segmenter_emit import emit_segmenter
 from ltptorch.native.jit import Array, kernel
-from ltptorch.text.characters import CUT, GLUE, fold_kernel
+from ltptorch.text.characters import CUT, GLUE, WHOLE, fold_kernel
 from ltptorch.text.sentences import split_kernel
 from ltptorch.text.units import scan_kernel
 
@@ -19,7 +19,7 @@ def gap_choices(flags: Array, bounds: Array) -> Array:
     for sentence in range(len(bounds) - 1):
         before = 0
         for unit in range(bounds[sentence], bounds[sentence + 1]):
-            after = flags[unit + 1] & (CUT | GLUE) if unit + 1 < bounds[sentence + 1] else 0
+            after = flags[unit + 1] & (CUT | GLUE) if unit + 1 < bounds[sentence + 1] else CUT * (flags[unit] >= WHOLE)
             choices[unit], before = 3 * before + after, after
     return choices
 

@@ -31,7 +31,7 @@ def _digest(path: str) -> int:
 
 def _sources(function: Callable[..., Any]) -> set[str]:
     """The files of the function and of the compiled functions that it calls."""
-    named = map(function.__globals__.get, function.__code__.co_names)
+    named: Any = map(function.__globals__.get, function.__code__.co_names)
     return {function.__code__.co_filename}.union(
         *(_sources(each.py_func) for each in named if hasattr(each, "py_func"))
     )

@@ -20,6 +20,8 @@ KIND_COUNT = 7
 
 # What is known of the gap before a unit: a word must end there, may not end there, whitespace, a line end.
 CUT, GLUE, GAP, BREAK = 1, 2, 4, 8
+# The unit is a word by itself, even where a sentence may end on an unfinished one.
+WHOLE = 16
 
 # These are simplified characters too, next to these neighbours: (character, those before it, those after it).
 _KEPT = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ltptorch.native.jit import Array, helper, kernel
-from ltptorch.text.characters import ADDRESS, CHARACTER, CUT, GAP, LATIN, is_among, ords
+from ltptorch.text.characters import ADDRESS, CHARACTER, CUT, GAP, LATIN, WHOLE, is_among, ords
 from ltptorch.text.spans import Spans, offsets_of, ranges, to_codes
 from ltptorch.text.tokens import Tokens
 
@@ -165,7 +165,7 @@ def _scan(
             else:
                 alone = CUT if claims[position] != CHARACTER else 0
                 starts[count], ends[count], kinds[count] = position, position + 1, claims[position]
-                flags[count], flag = flag | alone, alone
+                flags[count], flag = flag | alone | WHOLE * alone, alone
                 count += 1
         bounds[text + 1] = count
     return starts[:count], ends[:count], bounds, kinds[:count], flags[:count]

@@ -57,10 +57,7 @@ def label_chances(scores: ChainScores, bounds: Array, rules: Rules, compiled: bo
 
 def _masked(scores: ChainScores, allowed: Array, bounds: Array, rules: Rules) -> tuple[Tensor, Tensor, Tensor]:
     """Emissions and transitions under the rules, and the emissions under the labels as well."""
-    device, filled = scores.emissions.device, bounds[1:] > bounds[:-1]
-    possible = np.ones_like(allowed)
-    possible[bounds[:-1][filled]] &= rules.first
-    possible[bounds[1:][filled] - 1] &= rules.last
+    device, possible = scores.emissions.device, rules.at_edges(bounds)
     return (
         scores.emissions.masked_fill(upload(~possible, device), FORBIDDEN),
         scores.transitions.masked_fill(upload(~rules.moves, device), FORBIDDEN),

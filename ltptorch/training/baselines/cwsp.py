@@ -114,11 +114,12 @@ class CwspLearner(Learner):
         self.stage, self.tuning = stage, tuning
         data, rows = add_corpus(stage, examples)
         stage.to(device)
-        known = data.allowed.sum(1) == 1
+        allowed = data.allowed & stage.rules().at_edges(data.tokens.bounds)
+        known = allowed.sum(1) == 1
         if not known.any():
             raise LtpTorchError("CWSP needs sentences whose words are all marked. Give a segmented corpus.")
         is_first = np.isin(np.arange(len(known)), data.tokens.bounds)[known]
-        self._rows, self._labels = rows.numpy()[known, : -len(_CONSTANTS)], data.allowed[known].argmax(1)
+        self._rows, self._labels = rows.numpy()[known, : -len(_CONSTANTS)], allowed[known].argmax(1)
         self._bias_row, self._start_row = rows[0, -len(_CONSTANTS) :].tolist()
 
         moves, starts = np.full((4, 4), 0.01), np.bincount(self._labels[is_first], minlength=4) + 0.01
