@@ -17,7 +17,7 @@ from ltptorch.formats.example import Example
 from ltptorch.models.chain import LinearChain
 from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS
 from ltptorch.training.options import Options
-from recipes.base_data import agreeing, entities_only, essays, modern, word_lists
+from recipes.base_data import agreeing, entities_only, essays, modern, people_as_words, word_lists
 from recipes.common import arguments, corpus, trained
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
@@ -50,9 +50,9 @@ def chains(shared: Path, work: Path) -> Path:
         [each for index, each in enumerate(msra) if (index // 100 % 15 == 7) == held] for held in (False, True)
     )
     uner_train, uner_dev = (entities_only(corpus(shared, UNER.format(split))) for split in ("train", "dev"))
-    names = agreeing(msra_train, news)[::2] + [example for example in uner_train for _ in range(4)]
+    names = agreeing(msra_train, news)[::2] + [example for example in uner_train for _ in range(8)]
     options = Options(
-        str(segmenter(shared, work, examples)),
+        str(segmenter(shared, work, examples + people_as_words(msra_train + uner_train))),
         ["pos", "ner"],
         epochs=5,
         word_lists=word_lists(shared)[:1],

@@ -36,29 +36,31 @@ _NOVELTIES = [
 ]
 
 
+def _with_sources(shared: Path, name: str) -> list[tuple[Example, str]]:
+    with lzma.open(shared / f"data/{name}.xz") as file:
+        return list(zip(corpus(shared, name), (json.loads(line)["source"] for line in file), strict=True))
+
+
 def essays(shared: Path, split: str) -> list[Example]:
     """``ltp-trees`` less its medical questions, whose terms are narrower."""
-
-    with lzma.open(shared / "data/ltp-trees" / f"silver-{split}.jsonl.xz") as file:
-        sources = [json.loads(line)["source"] for line in file]
     return [
-        example
-        for example, source in zip(corpus(shared, f"ltp-trees/silver-{split}.jsonl"), sources, strict=True)
-        if source == "essays"
+        example for example, source in _with_sources(shared, f"ltp-trees/silver-{split}.jsonl") if source == "essays"
     ]
 
 
 def modern(shared: Path) -> list[Example]:
     """The model-labelled modern text less its glued words, with our own words and sentences spread through it."""
     chance, kept, tags = random.Random(0), [], _modern_words()
-    for example in corpus(shared, "model-labelled/modern.jsonl"):
+    for example, source in _with_sources(shared, "model-labelled/modern.jsonl"):
         forms = example.forms
-        is_cut_off = re.search(f"{_HAN}\\.+$", forms[-1])
-        if not is_cut_off and not any(map(_GLUED.search, forms)):
-            example = _with_names(example, tags)
-            kept.append(_with_novelty(example, chance) if chance.random() < 0.02 else example)
+        if re.search(f"{_HAN}\\.+$", forms[-1]) or any(map(_GLUED.search, forms)):  # The first is a cut-off headline.
+            continue
+        example = _with_names(example, tags)
+        example = _with_novelty(example, chance) if chance.random() < 0.02 else example
+        # For the entities of Wikipedia there are people's labels, with which the teacher's would compete.
+        kept.append(replace(example, entities=None) if source == "wikipedia" else example)
     added = read_corpus([_HERE / "modern_sentences.txt"]).examples * _USES_OF_A_SENTENCE
-    for example in added + _substituted(kept, tags, chance):
+    for example in added + _substituted([each for each in kept if each.entities is not None], tags, chance):
         kept.insert(chance.randrange(len(kept)), example)
     return kept
 
@@ -119,6 +121,23 @@ def _spliced(example: Example, part: slice, word: str, tag: str) -> Example:
 def entities_only(examples: list[Example]) -> list[Example]:
     """For a corpus whose words follow another standard."""
     return [replace(example, words=None, pos=None) for example in examples]
+
+
+def people_as_words(examples: list[Example]) -> list[Example]:
+    """Partial labels for the segmenter: a person's name in plain characters is one word."""
+    partial = (
+        Example(
+            each.text,
+            entities=each.entities,
+            known_words=[
+                (start, end)
+                for start, end, kind in each.entities or ()
+                if kind == "Nh" and re.fullmatch(f"{_HAN}{{2,5}}", each.text[start:end])
+            ],
+        )
+        for each in examples
+    )
+    return [example for example in partial if example.known_words]
 
 
 def word_lists(shared: Path) -> list[str]:

@@ -83,7 +83,9 @@ def toy_ltp_files(toy_corpus):
     from ltptorch.formats.ltp3_export import export
 
     out = toy_corpus.parent / "ltp_files"
-    export(dict(ltptorch.load(train_toy(toy_corpus, "ltp", "--features", "ltp")).named_children()), out)
+    export(
+        dict(ltptorch.load(train_toy(toy_corpus, "ltp", "--features", "ltp", "--epochs", "5")).named_children()), out
+    )
     return out
 
 

@@ -9,10 +9,12 @@ import logging
 import os
 import pickle
 import re
+import secrets
 import shutil
 import site
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -31,6 +33,8 @@ LOCAL = "local"
 # About a second of an actor's work.
 _PART_CHARACTERS = 1 << 18
 _RETRIES = 3
+# Ray remembers a token for the life of the process, and would keep it in a home folder that lasts for one job.
+_LOCAL_TOKEN = secrets.token_hex(32)
 _PART_NAME = re.compile(r"part-\d{9}\.jsonl")
 
 
@@ -99,20 +103,22 @@ def started(address: str) -> Iterator[Any]:
     """
     with tempfile.TemporaryDirectory() as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-        environment = {"RAY_USAGE_STATS_ENABLED": "0"}
+        environment = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_BACKEND_LOG_LEVEL": "fatal"}
         if address == LOCAL:
             environment |= {
                 "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
                 "HOME": home,
+                "RAY_AUTH_TOKEN": _LOCAL_TOKEN,
                 "PYTHONUSERBASE": site.getuserbase(),
             }
             environment["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
-        with _environment(environment), redirect_stdout(sys.stderr):
+        with _environment(environment), redirect_stdout(sys.stderr), warnings.catch_warnings():
             try:
                 import ray
                 import ray.data
             except ImportError:
                 raise LtpTorchError('--ray needs Ray. In the clone, run: pip install ".[ray]"') from None
+            warnings.simplefilter("ignore")  # Ray's advice is for those who call it, and our users do not.
             try:
                 ray.init(
                     address,

@@ -154,6 +154,10 @@ def replay(
                         if relation != root_relation and (relation == wanted or wanted < 0 or wanted == root_relation):
                             action = 1 + 2 * relation + side
                             good[count, action] = True
+                # The oracle's own walk makes arcs early. A model that was also allowed to shift here would get into
+                # states that it has never seen.
+                if len(actions) == 0 and action != SHIFT:
+                    good[count, SHIFT] = False
                 read_entries(shown, tokens, stack, top, front, limit)
                 for group in range(GROUPS):
                     entries[count, group] = shown[group]
