@@ -25,6 +25,7 @@ from benchmarks.timing import HEADING, Result, Timer, race, timed
 from ltptorch.bulk import job
 from ltptorch.bulk.records import Request
 from ltptorch.compat import pyltp as ours_as_pyltp
+from ltptorch.decode.oracle import LONGEST_SENTENCE
 from ltptorch.formats.example import Example
 from ltptorch.formats.ltp3_export import export
 from ltptorch.training.loop import seeded_epoch
@@ -80,9 +81,8 @@ def fair_models(shared: Path, folder: Path) -> None:
     nlp = ltptorch.load(folder, exact=True)
     parser: Any = nlp.dep
     sentences = (each for doc in nlp.pipe(texts.news(shared, "dev"), "dep") for each in doc.sentences)
-    treebank = Treebank(
-        parser, [Example.of_words(each.words or (), pos=each.pos, heads=each.heads) for each in sentences]
-    )
+    trees = [Example.of_words(each.words or (), pos=each.pos, heads=each.heads) for each in sentences]
+    treebank = Treebank(parser, [tree for tree in trees if len(tree.forms) <= LONGEST_SENTENCE])
     entries = treebank.states(np.arange(len(treebank.words)), treebank.tokens.bounds, treebank.words)[0]
     pairs = [
         parser.wiring.objects[first + np.unique(column), :count] * len(parser.hidden_weight) + slot + np.arange(count)

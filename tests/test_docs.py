@@ -26,7 +26,9 @@ def run_console(block):
         command = command.rpartition("&& .venv/bin/")[2]
         done = subprocess.run(command, shell=True, capture_output=True, text=True, env=environment)
         assert done.returncode == 0, done.stderr
-        assert doctest.OutputChecker().check_output(expected.strip(), done.stdout.strip(), doctest.ELLIPSIS), done.stdout
+        assert doctest.OutputChecker().check_output(expected.strip(), done.stdout.strip(), doctest.ELLIPSIS), (
+            done.stdout
+        )
 
 
 @pytest.mark.parametrize(

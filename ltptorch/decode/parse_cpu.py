@@ -33,6 +33,8 @@ CACHE_BYTES = 180 << 20
 # s0, s1, n0, n1, n2, and the newest left dependent of s0.
 _LIKELY_PLACES = (0, 1, 3, 4, 5, 6)
 _WORTH_PREPARING = 200
+# Rows are summed a tile at a time, which fits the registers of any processor. Actions are scored a block at a time.
+_TILE_BYTES, _ACTIONS = 320, 32
 _NO_NOISE = np.zeros((0, 0), np.float32)
 
 
@@ -64,28 +66,35 @@ class CpuParser:
     """Safe to share between threads: a row has the same bits whoever computes it, and whether it is cached or not."""
 
     def __init__(self, wiring: Wiring, network: Network, dtype: DTypeLike, cache_bytes: int = CACHE_BYTES) -> None:
-        lanes = simd.padded_width(len(network.hidden_bias))
+        tile = _TILE_BYTES // np.dtype(dtype).itemsize
+        lanes = -(-len(network.hidden_bias) // tile) * tile
 
-        def padded(array: Array) -> Array:
+        def padded(array: Array, lanes: int = lanes) -> Array:
             wide = aligned_zeros(array.size // array.shape[-1] * lanes, dtype).reshape(*array.shape[:-1], lanes)
             wide[..., : array.shape[-1]] = array
             return wide
 
-        fixed = network.fixed_rows
+        fixed, (slots, size, _) = network.fixed_rows, network.hidden_weight.shape
         self._inputs = (
             wiring.groups,
             wiring.objects,
             np.ascontiguousarray(network.embeddings, dtype),
-            padded(network.hidden_weight),
+            # A slot's weights lie tile by tile, in the order in which they are read.
+            padded(
+                padded(network.hidden_weight).reshape(slots, size, -1, tile).swapaxes(1, 2).reshape(slots, size, -1)
+            ),
             build(network.fixed_keys, np.arange(1, len(fixed) + 1)),
             fixed if fixed.shape[1] == lanes and fixed.dtype == dtype else padded(fixed),
         )
-        self._kernel = _parse_kernel(lanes)
+        self._kernel = _parse_kernel(tile)
         absent = padded(np.stack([_absent_row(wiring, network, group) for group in range(GROUPS)]))
         capacity = min(wiring.entry_count, cache_bytes // (lanes * np.dtype(dtype).itemsize))
         cached_rows = aligned_zeros(capacity * lanes, dtype).reshape(capacity, lanes)
         self._cache = (cached_rows, np.zeros(wiring.entry_count, np.int32), np.zeros(1, np.int64))
-        self._layers = (absent, padded(network.hidden_bias) + absent.sum(0), padded(network.output_weight))
+        # The output weights, as `[blocks, hidden, actions of a block]`.
+        blocks = np.split(padded(network.output_weight), range(_ACTIONS, len(network.output_weight), _ACTIONS))
+        output = padded(np.stack([padded(block.T, _ACTIONS) for block in blocks]), _ACTIONS)
+        self._layers = (absent, padded(network.hidden_bias) + absent.sum(0), output, len(network.output_weight))
         self._roots = (wiring.root_word, wiring.root_tag, wiring.root_relation)
 
     def __call__(
@@ -105,34 +114,69 @@ def _absent_row(wiring: Wiring, network: Network, group: int) -> Array:
 
 
 @helper
-def _project(group: int, entry: int, width: Any, absent: Array, inputs: tuple[Array, ...]) -> Any:
+def _project(
+    rows: Array, place: int, group: int, entry: int, tile: Any, absent: Array, inputs: tuple[Array, ...]
+) -> None:
+    """Write an entry's row into ``rows[place]``."""
     groups, objects, embeddings, weight, fixed_slots, fixed_rows = inputs
-    lanes = absent.shape[1]
-    row = simd.multiply(simd.load(absent, group * lanes, width), -1.0)
-    for member in range(groups[group, 1]):
-        slot, item = groups[group, 0] + member, objects[groups[group, 2] + entry, member]
-        fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
-        if fixed:
-            row = simd.add(row, simd.load(fixed_rows, (fixed - 1) * lanes, width))
-        for axis in range(0 if fixed else weight.shape[1]):
-            column = simd.load(weight, (slot * weight.shape[1] + axis) * lanes, width)
-            row = simd.add_product(row, simd.multiply(column, embeddings[item, axis]))
-    return row
+    lanes, size = absent.shape[1], weight.shape[1]
+    for lane in range(0, lanes, simd.width(tile)):
+        part = simd.multiply(simd.load(absent, group * lanes + lane, tile), -1.0)
+        for member in range(groups[group, 1]):
+            slot, item = groups[group, 0] + member, objects[groups[group, 2] + entry, member]
+            fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
+            if fixed:
+                part = simd.add(part, simd.load(fixed_rows, (fixed - 1) * lanes + lane, tile))
+            for axis in range(0 if fixed else size):
+                column = simd.load(weight, slot * size * lanes + lane * size + axis * simd.width(tile), tile)
+                part = simd.add_product(part, simd.multiply(column, simd.at(embeddings, item * size + axis)))
+        simd.store(rows, place * lanes + lane, part)
 
 
 @helper
-def _keep(row: Any, number: int, cached: Array, cache_index: Array, cache_used: Array) -> int:
-    """Cache the row and return its place, or -1 if the cache is full."""
-    place = simd.fetch_and_add(cache_used, 0, 1)
-    if place >= len(cached):
+def _cached_place(
+    group: int, entry: int, tile: Any, absent: Array, inputs: tuple[Array, ...], cache: tuple[Array, ...]
+) -> int:
+    """Where the entry's row lies in the cache, now that it has been made. -1 if it is not there and cannot be."""
+    rows, index, used = cache
+    number = inputs[0][group, 3] + entry
+    place = simd.acquire(index, number) - 1
+    if place >= 0 or used[0] >= len(rows):
+        return place
+    place = simd.fetch_and_add(used, 0, 1)
+    if place >= len(rows):
         return -1
-    simd.store(cached, place * cached.shape[1], row)
-    simd.publish(cache_index, number, place + 1)
+    _project(rows, place, group, entry, tile, absent, inputs)
+    simd.publish(index, number, place + 1)
     return place
 
 
+@helper
+def _hidden_layer(hidden: Array, bias: Array, tile: Any, addresses: Array, count: int, rows: Array) -> None:
+    """``addresses`` count from the start of ``rows``."""
+    for lane in range(0, len(bias), simd.width(tile)):
+        total = simd.load(bias, lane, tile)
+        for index in range(count):
+            total = simd.add(total, simd.load(rows, simd.at(addresses, index) + lane, tile))
+        simd.store(hidden, lane, simd.multiply(simd.multiply(total, total), total))
+
+
+@helper
+def _output_layer(scores: Array, hidden: Array, output: Array) -> None:
+    for block in range(len(output)):
+        # Two running sums keep the multiply-add units busy.
+        even = odd = simd.filled(simd.load(scores, 0, _ACTIONS), 0.0)
+        for pair in range(len(hidden) // 2):
+            row = (block * len(hidden) + 2 * pair) * _ACTIONS
+            even = simd.add_product(even, simd.multiply(simd.load(output, row, even), simd.at(hidden, 2 * pair)))
+            odd = simd.add_product(
+                odd, simd.multiply(simd.load(output, row + _ACTIONS, odd), simd.at(hidden, 2 * pair + 1))
+            )
+        simd.store(scores, block * _ACTIONS, simd.add(even, odd))
+
+
 @cache
-def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
+def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
     @kernel
     def parse(
         words: Array,
@@ -148,6 +192,7 @@ def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
         absent: Array,
         bias: Array,
         output: Array,
+        action_count: int,
         groups: Array,
         objects: Array,
         embeddings: Array,
@@ -158,16 +203,18 @@ def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
         heads, relations = np.empty(len(words), np.int32), np.empty(len(words), np.int32)
         actions = np.empty(2 * len(words), np.int32)
         tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
-        entries, rows = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64)
-        spare, scores = np.empty((GROUPS, lanes), weight.dtype), np.empty(len(output), weight.dtype)
-        width, inputs = simd.load(bias, 0, lanes), (groups, objects, embeddings, weight, fixed_slots, fixed_rows)
+        entries, addresses, lanes = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64), len(bias)
+        hidden, scores = np.empty(lanes, bias.dtype), np.empty(len(output) * _ACTIONS, bias.dtype)
+        # Rows that the cache has no room for are made here, and are addressed from the cache's start like the others.
+        spare, spare_entries = np.empty((GROUPS, lanes), bias.dtype), np.zeros(GROUPS, np.int64)
+        spare_start = (np.int64(spare.ctypes.data) - np.int64(cached.ctypes.data)) // bias.itemsize
+        tile, inputs = simd.load(bias, 0, tile_lanes), (groups, objects, embeddings, weight, fixed_slots, fixed_rows)
+        cache = cached, cache_index, cache_used
         # A row costs several times less while its group's weights are in the processor's cache, so the rows that
         # nearly every word needs are made a group at a time.
         for group in _LIKELY_PLACES:
             for word in range(len(words) if len(words) >= _WORTH_PREPARING else 0):
-                number = groups[group, 3] + words[word]
-                if cache_index[number] == 0 and cache_used[0] < len(cached):
-                    _keep(_project(group, words[word], width, absent, inputs), number, cached, cache_index, cache_used)
+                _cached_place(group, words[word], tile, absent, inputs, cache)
         for sentence in range(len(bounds) - 1):
             start, end = bounds[sentence], bounds[sentence + 1]
             begin(tokens, stack, words, tags, start, end, root_word, root_tag)
@@ -178,35 +225,27 @@ def _parse_kernel(lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
                     read_entries(entries, tokens, stack, top, front, limit)
                     count = 0
                     for group in range(GROUPS):
-                        rows[count] = group
+                        addresses[count] = group
                         count += (entries[group] != 0) & (groups[group, 1] != 0)
                     for index in range(count):
-                        group = rows[index]
-                        number = groups[group, 3] + entries[group]
-                        rows[index] = (simd.acquire(cache_index, number) - 1) * lanes
-                        if rows[index] >= 0:
-                            simd.prefetch(cached, rows[index])
-                            continue
-                        row = _project(group, entries[group], width, absent, inputs)
-                        rows[index] = _keep(row, number, cached, cache_index, cache_used) * lanes
-                        if rows[index] < 0:
-                            simd.store(spare, index * lanes, row)
-                    hidden = simd.load(bias, 0, lanes)
-                    for index in range(count):
-                        if rows[index] >= 0:
-                            hidden = simd.add(hidden, simd.load(cached, rows[index], lanes))
-                        else:
-                            hidden = simd.add(hidden, simd.load(spare, index * lanes, lanes))
-                    hidden = simd.multiply(simd.multiply(hidden, hidden), hidden)
+                        group = addresses[index]
+                        addresses[index] = _cached_place(group, entries[group], tile, absent, inputs, cache) * lanes
+                        if addresses[index] < 0:
+                            if spare_entries[group] != entries[group]:
+                                _project(spare, group, group, entries[group], tile, absent, inputs)
+                            addresses[index], spare_entries[group] = spare_start + group * lanes, entries[group]
+                        simd.prefetch(cached, addresses[index])
+                    _hidden_layer(hidden, bias, tile, addresses, count, cached)
+                    _output_layer(scores, hidden, output)
+                    for other in range(action_count if len(noise) else 0):
+                        scores[other] += noise[step, other]
                     action = SHIFT if front < limit else 1 + 2 * (root_relation == 0)
-                    for other in range(action, len(output)):
-                        if other == SHIFT or (other - 1) >> 1 != root_relation:
-                            scores[other] = simd.dot(hidden, simd.load(output, other * lanes, lanes))
-                            if len(noise):
-                                scores[other] += noise[step, other]
-                            action = other if scores[other] > scores[action] else action
+                    best = scores[action]
+                    for other in range(action + 1, action_count):
+                        is_better = (scores[other] > best) & ((other - 1) >> 1 != root_relation)
+                        action, best = (other, scores[other]) if is_better else (action, best)
                 actions[step] = action
-                top, front = apply(action, tokens, stack, top, front, len(output) >> 1)
+                top, front = apply(action, tokens, stack, top, front, action_count >> 1)
             for word in range(end - start):
                 heads[start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
                 relations[start + word] = tokens[word + FIRST_WORD, RELATION]

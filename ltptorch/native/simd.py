@@ -5,7 +5,6 @@ instructions, which become AVX-512, AVX2 or NEON as the machine allows. An index
 contiguous array of any rank, and is not checked.
 """
 
-from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -142,19 +141,8 @@ filled = _lanewise(lambda builder, left, right: right)
 
 
 @intrinsic
-def dot(typing: Any, left: Any, right: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        size = min(left.lanes, _REGISTER)
-        sums: list[Any] = []
-        for start in range(0, left.lanes, size):
-            product = builder.fmul(
-                *(_pick(builder, each, range(start, start + size)) for each in arguments), flags=_FUSED
-            )
-            # Three running sums keep the multiply-add units busy.
-            sums.append(builder.fadd(sums.pop(0), product, flags=_FUSED) if len(sums) == 3 else product)
-        return _reduce(builder, reduce(builder.fadd, sums), builder.fadd)
-
-    return left.dtype(left, right), generate
+def width(typing: Any, vector: Any) -> Any:
+    return types.int64(vector), lambda context, builder, signature, arguments: _I64(vector.lanes)
 
 
 @intrinsic
