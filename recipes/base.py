@@ -27,7 +27,8 @@ FEATURES_KEPT = {"seg": 260_000, "pos": 200_000, "ner": 150_000}
 
 def parser(shared: Path, work: Path) -> Path:
     taught = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
-    settings = {"states": 2048, "dropout": 0.15, "entry_dropout": 0.0, "weight_decay": 0.05, "exploration": 0.7}
+    settings = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
+    settings |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
     options = Options(tasks=["dep"], epochs=6, settings=settings)
     return trained(work / "dep", essays(shared, "train") + taught, essays(shared, "dev"), options)
 

@@ -31,17 +31,17 @@ _FEWEST_IN_A_ROUND, _MOST_ROUNDS = 1000, 16
 
 @dataclass(frozen=True)
 class ParserTuning:
-    words_seen: int = 2_000_000
+    words_seen: int = 1_500_000
     """Sets the default number of epochs."""
     states: int = 1024
     """In a step."""
-    learning_rate: float = 2e-3
-    weight_decay: float = 0.1
-    dropout: float = 0.4
-    entry_dropout: float = 0.05
-    rarity: float = 1.0
+    learning_rate: float = 8e-3
+    weight_decay: float = 0.6
+    dropout: float = 0.3
+    entry_dropout: float = 0.12
+    rarity: float = 4.0
     """A word seen n times reads as unknown with the chance ``rarity / (rarity + n)``."""
-    exploration: float = 1.0
+    exploration: float = 0.4
     """The temperature at which actions are drawn."""
 
 

@@ -35,6 +35,7 @@ TUNINGS = {
 }
 # With more entities than this inside words, a recognizer over words would lose too many.
 _MOST_OFF_WORDS = 0.03
+_SMALL_TREEBANK = 100_000
 _JACKKNIFE_EPOCHS = 2
 _FEWEST_TO_JACKKNIFE = 300
 
@@ -177,11 +178,13 @@ class Preparation:
         return learner.model()
 
     def _parser(self, examples: Sequence[Example]) -> ParserLearner:
-        tuning = ParserTuning()
+        # Decay acts at every step, so a larger treebank needs less of it.
+        words = sum(len(example.heads or ()) for example in examples)
+        tuning = ParserTuning(weight_decay=ParserTuning.weight_decay * min(_SMALL_TREEBANK / words, 1))
         stage = self._start("dep")
         same_scheme = stage is not None and shares_labels(stage.labels, examples, "deprels")
         if same_scheme:
-            tuning = replace(tuning, learning_rate=tuning.learning_rate / 4, words_seen=tuning.words_seen // 2)
+            tuning = replace(tuning, learning_rate=5e-4, weight_decay=0.1, rarity=1.0, words_seen=1_000_000)
         stage = stage or new_parser(examples, self._features("dep"))
         grow_parser(stage, examples, keep_relations=same_scheme)
         learner = ParserLearner(stage, examples, self.options.tuned(tuning), self.device)
