@@ -46,7 +46,8 @@ def run(*arguments: object, cache: Path | None = None) -> tuple[float, float, st
 
 def timed_inside(code: str, warm_up: str = "") -> tuple[float, float]:
     """The seconds of ``code`` alone, once the kernels are compiled, and the peak memory."""
-    script = f"import time; from ltptorch import load; {warm_up}\nt = time.perf_counter()\n{code}\nprint(time.perf_counter() - t)"
+    lines = "from time import perf_counter as now; from ltptorch import load", warm_up, "start = now()", code
+    script = "\n".join([*lines, "print(now() - start)"])
     _, memory, printed = [run("-c", script) for _ in range(2)][-1]
     return float(printed), memory
 
@@ -75,18 +76,19 @@ def long_lines(shared: Path, folder: Path) -> None:
 def many_calls(shared: Path, folder: Path) -> None:
     (folder / "texts").write_text("\n".join(texts.news(shared, "test")), "utf-8")
     for calls in (10_000, 100_000):
-        code = f"import ltptorch; nlp, lines = ltptorch.load(), open({str(folder / 'texts')!r}, encoding='utf-8').readlines()"
+        code = f"import ltptorch; nlp = ltptorch.load(); lines = list(open({str(folder / 'texts')!r}, encoding='utf8'))"
         code += f"\nfor call in range({calls}): nlp(lines[call % len(lines)] + str(call)).to_dict()"
         print(f"{calls:,} calls: {run('-c', code)[1]:.0f} MB", flush=True)
 
 
 def large_files(shared: Path, folder: Path) -> None:
     lines = [f"{line}\n".encode() for line in texts.real(shared)]
+    run(*_PREDICT, "--text", _SENTENCE)  # Compiling takes memory of its own.
     for megabytes in (50, 500):
         with (folder / "large").open("wb") as file:
             file.writelines(islice(cycle(lines), megabytes * 10**6 * len(lines) // sum(map(len, lines))))
-        seconds, memory, _ = run(*_PREDICT, folder / "large", "--output", os.devnull)
-        print(f"a file of {megabytes} MB: {memory:.0f} MB, {megabytes / seconds:.2f} MB/s", flush=True)
+        memory = run(*_PREDICT, folder / "large", "--output", os.devnull)[1]
+        print(f"a file of {megabytes} MB: {memory:.0f} MB", flush=True)
 
 
 def loading(shared: Path, folder: Path) -> None:

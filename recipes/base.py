@@ -15,13 +15,18 @@ import ltptorch
 from ltptorch import checkpoint
 from ltptorch.formats.example import Example
 from ltptorch.models.chain import LinearChain
+from ltptorch.models.parser import Parser
+from ltptorch.models.parser_layout import SPECIALS, UNKNOWN
 from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS
+from ltptorch.models.stage import Stage
+from ltptorch.text.spans import pack
 from ltptorch.training.options import Options
 from recipes.base_data import agreeing, entities_only, essays, modern, people_as_words, word_lists
 from recipes.common import arguments, corpus, trained
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
 UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
+PARSER_WORDS_KEPT = 6000
 FEATURES_KEPT = {"seg": 260_000, "pos": 200_000, "ner": 150_000}
 
 
@@ -71,12 +76,26 @@ def pruned(model: Path, task: str) -> LinearChain:
     return stage  # type: ignore[no-any-return]
 
 
+def with_fewer_words(model: Path) -> Stage:
+    """The parser with only its commonest words, whose rows nearly fit the hidden cache."""
+    stage: Any = ltptorch.load(model).dep
+    words = stage.vocabulary
+    rare = set([word for word in words if word not in SPECIALS and not word.startswith(UNKNOWN)][PARSER_WORDS_KEPT:])
+    kept = [index for index, word in enumerate(words) if word not in rare]
+    tensors = {
+        "words": torch.from_numpy(pack([words[index] for index in kept])),
+        "embeddings": stage.embeddings.detach()[[*kept, *range(len(words), len(stage.embeddings))]],
+        "clusters": stage.clusters[kept],
+    }
+    return Parser(stage.settings, stage.state_dict() | tensors)
+
+
 def main() -> None:
     given = arguments(__doc__, "base")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,)) as pool:
         trees, others = (pool.submit(job, given.shared, given.work) for job in (parser, chains))
     stages: dict[str, Any] = {task: pruned(others.result(), task) for task in FEATURES_KEPT}
-    stages["dep"] = ltptorch.load(trees.result()).dep
+    stages["dep"] = with_fewer_words(trees.result())
     checkpoint.save(stages, TARGET, compact=True)
 
 

@@ -77,7 +77,12 @@ def test_a_bad_sentence_is_named_counted_and_can_be_skipped(tmp_path, good, bad,
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("\n\n", "empty"), ("李华/nh 去 北京/ns 大学", "ambiguous"), ("李华今天去了北京大学。", "raw text")],
+    [
+        ("\n\n", "empty"),
+        ("B-Nh\t李\nO\t去", "first column"),
+        ("李华/nh 去 北京/ns 大学", "ambiguous"),
+        ("李华今天去了北京大学。", "raw text"),
+    ],
 )
 def test_what_is_no_corpus_is_refused(tmp_path, text, message):
     with pytest.raises(LtpTorchError, match=message):

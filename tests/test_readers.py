@@ -100,6 +100,8 @@ def test_a_missing_or_unclear_dictionary_is_an_error(tmp_path):
         dictionary_entries(tmp_path / "words")
     with pytest.raises(LtpTorchError, match=r"words:2: 'York'.*a tab"):
         dictionary_entries(saved(tmp_path / "words", "北京\nNew York\n"))
+    with pytest.raises(LtpTorchError, match="Put the word first"):
+        dictionary_entries(saved(tmp_path / "words", "ns\t北京\nn\t书\n"))
 
 
 def test_the_public_word_lists_load_whole(shared):

@@ -283,3 +283,7 @@ def test_a_text_of_many_pieces_is_analysed_as_its_sentences_are(base):
     assert doc.words == base(sentence).words * 12_000
     assert doc.pos == base(sentence).pos * 12_000
     assert doc.entities[-1].start == len(doc.text) - len(sentence) + 4
+
+
+def test_a_single_letter_may_join_chinese_but_not_markup(base):
+    assert base("<b>T恤</b>", ["seg"]).words[:4] == ["<", "b", ">", "T恤"]

@@ -82,7 +82,8 @@ class Source:
 
 def report(error: str, count: int) -> None:
     if count <= _ERRORS_SHOWN:
-        tqdm.write(visible(error), sys.stderr)
+        # The bar, if it shows, is wiped from the line, and draws itself again below.
+        print("\r\x1b[K" * sys.stderr.isatty() + visible(error), file=sys.stderr)
 
 
 def predict(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from ltptorch.errors import shown
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.formats.example import Example, LineError, Recognised
 from ltptorch.formats.label_runs import LABEL, closes_spans, spans_of
 from ltptorch.formats.lines import unquoted
@@ -53,6 +53,10 @@ def recognise(lines: list[str]) -> Recognised | None:
         lambda cells: _TAG.fullmatch(cells[1]) and (width == 2 or cells[2].isdigit())
     )
     if not (is_conll or label_column or is_tagged):
+        if width > 1 and holds_labels(0):
+            raise LtpTorchError(
+                "the labels are in the first column. Put the character or word first, and its label last."
+            )
         return None
     blocks = list(_blocks(lines, cells_of))
     read: Callable[[list[Row]], list[Example]]

@@ -64,6 +64,8 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
         and not first[1][0].isdigit()
     ):
         del rows[min(rows)]
+    if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for cells in rows.values()) > len(rows):
+        raise LtpTorchError(f"{reader.name}: the lines begin with tags. Put the word first, and then its tag.")
     is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in rows.values())
     entries = []
     for number, (word, *columns) in rows.items():

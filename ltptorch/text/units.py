@@ -279,9 +279,9 @@ def _unit_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
 @helper
 def _may_attach(attach: Array, code: int, kind: int, number_bit: int, latin_bit: int) -> bool:
     """Whether the character ``code`` may share a word with its neighbour of this ``kind``."""
-    if kind == CHARACTER or kind == INITIAL:
+    if kind == CHARACTER or (kind == INITIAL and code > 127):
         return True
-    return attach[min(code, 0xFFFF)] & (latin_bit if kind == LATIN else number_bit) != 0
+    return attach[min(code, 0xFFFF)] & (latin_bit if kind >= INITIAL else number_bit) != 0
 
 
 @kernel

@@ -31,7 +31,7 @@ from ltptorch.training.word_lists import add_word_lists
 TUNINGS = {
     "seg": ChainTuning(epochs=10, dropout=0.0),
     "pos": ChainTuning(epochs=7, learning_rate=0.2, margin=3.0),
-    "ner": ChainTuning(learning_rate=0.25, margin=4.0, miss_margin=2.0),
+    "ner": ChainTuning(learning_rate=0.25, dropout=0.4, margin=4.0, miss_margin=2.0),
 }
 # With more entities than this inside words, a recognizer over words would lose too many.
 _MOST_OFF_WORDS = 0.03
