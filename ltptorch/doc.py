@@ -76,15 +76,8 @@ class Layers:
             return None
         starts, ends = np.ascontiguousarray(found.starts), np.ascontiguousarray(found.ends)
         texts = Spans(self.batch.spans.codes, starts, ends).strings()
-        return list(
-            map(
-                Entity,
-                texts,
-                found.types.strings(),
-                self._within_texts(starts, found.bounds),
-                self._within_texts(ends, found.bounds),
-            )
-        )
+        offsets = self._within_texts(starts, found.bounds), self._within_texts(ends, found.bounds)
+        return list(map(Entity, texts, found.types.strings(), *offsets))
 
     @lazy
     def entity_labels(self) -> list[str] | None:

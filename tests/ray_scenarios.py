@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import ltptorch
@@ -25,11 +25,12 @@ def run(model, folder, *inputs):
 
     cluster._Worker, cluster._PART_CHARACTERS = Mortal, 10_000
     arguments = ["predict", *inputs, "--model", model, "--output", str(folder / "out"), "--threads", "2", "--ray"]
-    commands.main(arguments, standalone_mode=False)
-    shutil.copytree(folder / "out", folder / "first")
-    commands.main(arguments, standalone_mode=False)
-
     with cluster.started(cluster.LOCAL) as ray:
+        cluster.started = lambda address: nullcontext(ray)  # Starting Ray takes longer than these jobs.
+        commands.main(arguments, standalone_mode=False)
+        shutil.copytree(folder / "out", folder / "first")
+        commands.main(arguments, standalone_mode=False)
+
         ray.data.from_items([{"text": Path(inputs[0]).read_text().partition("\n")[0]}]).write_parquet(folder / "texts")
         dataset = ray.data.read_parquet(folder / "texts").materialize()
         (row,) = dataset.map_batches(Annotator, fn_constructor_args=[ltptorch.load(model)]).take_all()

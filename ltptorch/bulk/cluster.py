@@ -60,8 +60,11 @@ def _part_name(number: int) -> str:
 class _Reader:
     """Runs on the driver's machine, and gives out the parts that the output does not ``have``."""
 
-    def __init__(self, folder: Path, files: Sequence[str], encoding: str | None, have: frozenset[str]) -> None:
+    def __init__(
+        self, folder: Path, files: Sequence[str], encoding: str | None, have: frozenset[str], part_size: int
+    ) -> None:
         os.chdir(folder)
+        self._part_size = part_size
         self._files, self._encoding, self._have = files, encoding, have
 
     def __call__(self, batch: Any) -> Iterator[dict[str, Any]]:
@@ -76,7 +79,7 @@ class _Reader:
             for line in source.burst():
                 lines.append(line)
                 size, position = size + len(line[2]) + 1, source.marks.pop()[2]
-                if size >= _PART_CHARACTERS:
+                if size >= self._part_size:
                     yield lines, position
                     size, lines = 0, []
         if lines:
@@ -220,11 +223,8 @@ def _dataset(
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     context = ray.data.DataContext.get_current()
-    context.enable_progress_bars, context.print_on_execution_start, context.target_max_block_size = (
-        False,
-        False,
-        _PART_CHARACTERS,
-    )
+    context.enable_progress_bars = context.print_on_execution_start = False
+    context.target_max_block_size = _PART_CHARACTERS
     logging.getLogger("ray.data").setLevel(logging.ERROR)
     resources = ray.cluster_resources()
     gpus = 0 if device == "cpu" else int(resources.get("GPU", 0))
@@ -238,7 +238,7 @@ def _dataset(
         ray.data.from_items([0])
         .map_batches(
             _Reader,
-            fn_constructor_args=(Path.cwd(), files, request.encoding, have),
+            fn_constructor_args=(Path.cwd(), files, request.encoding, have, _PART_CHARACTERS),
             batch_size=None,
             compute=ray.data.ActorPoolStrategy(size=1),
             num_cpus=0,

@@ -78,14 +78,8 @@ def predict(
             nlp.add_words(_user_words(given["user_words"], given["encoding"]))
         if output is not None:
             journal.refuse_to_replace([*inputs, *resources], output)
-        request = Request(
-            form,
-            given["tasks"],
-            given["kind"],
-            given["field"],
-            given["encoding"],
-            bool(ray) or len(inputs) > 1 or inputs != list(files or inputs),
-        )
+        with_places = bool(ray) or len(inputs) > 1 or any(Path(path).is_dir() for path in files)
+        request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"], with_places)
         request = replace(request, tasks=resolved_tasks(nlp, request))
     if given["threads"] and given["backend"] == "torch":
         import torch
@@ -96,17 +90,8 @@ def predict(
         if text is not None:
             job.predict_text(nlp, _as_typed(text), request, output)
             return 0
-        model = (
-            [
-                __version__,
-                given["exact"],
-                given["backend"],
-                target.type,
-                [journal.fingerprint(path)[1:] for path in resources],
-            ]
-            if output
-            else None
-        )
+        fingerprints = [journal.fingerprint(path)[1:] for path in resources if output]
+        model = [__version__, given["exact"], given["backend"], target.type, fingerprints]
         if ray and output:
             from ltptorch.bulk import cluster
 

@@ -80,9 +80,6 @@ def train(
 
         corpus, dev_corpus = (read_corpus(paths, encoding, skip_bad, renames) for paths in (files, dev))
     print("\n".join(corpus.notes + dev_corpus.notes), file=sys.stderr)
-    print(
-        before_and_after(
-            *run.train(corpus.examples, dev_corpus.examples, out, Options(**chosen), device, resume, overwrite)
-        )
-    )
+    scores = run.train(corpus.examples, dev_corpus.examples, out, Options(**chosen), device, resume, overwrite)
+    print(before_and_after(*scores))
     print(f"Saved. Use it with: ltptorch predict --model {out}", file=sys.stderr)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ltptorch import sources
 from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
+from ltptorch.decode.viterbi_cpu import NO_CHOICES
 from ltptorch.doc import docs_of, entity_labels
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.formats.model_file import MODEL_NAMES
@@ -245,14 +246,11 @@ class Postagger(_Model):
         if not listed or "" in listed:
             return []
         batch = Batch.of_words([listed := _up_to_nul(listed, stage)])
-        choices = (
-            {}
-            if self._choices is None
-            else {"choices": np.array([self._choices.get(word, 0) for word in listed], np.int32)}
-        )
-        return Labels(
-            stage.decode(batch.words if stage.faithful else batch.folded_words(), **choices), stage.labels
-        ).strings()
+        choices = NO_CHOICES
+        if self._choices is not None:
+            choices = np.array([self._choices.get(word, 0) for word in listed], np.int32)
+        labels = stage.decode(batch.words if stage.faithful else batch.folded_words(), choices=choices)
+        return Labels(labels, stage.labels).strings()
 
 
 class NamedEntityRecognizer(_Model):
@@ -270,13 +268,8 @@ class Parser(_Model):
     def parse(self, words: Iterable[Text], postags: Iterable[Text]) -> list[ParseResult]:
         if (batch := self._annotated(words, postags)) is None or batch.heads is None:
             return []
-        return list(
-            map(
-                ParseResult,
-                batch.heads.tolist(),
-                [""] * len(batch.heads) if batch.relations is None else batch.relations.strings(),
-            )
-        )
+        relations = [""] * len(batch.heads) if batch.relations is None else batch.relations.strings()
+        return list(map(ParseResult, batch.heads.tolist(), relations))
 
 
 class SementicRoleLabeller(_Model):

@@ -41,27 +41,11 @@ NO_LEXICON = np.zeros(8, np.int64)
 
 _STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role")
 _BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER, _COVERING, _ROLE = range(8)
-_NAMES = (
-    "form",
-    "text",
-    "initial",
-    "prefix",
-    "suffix",
-    "first",
-    "last",
-    "length",
-    "size",
-    "shape",
-    "entry",
-    "bias",
-    "not_nul",
-    "echo",
-    "bracket",
-)
-_FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST, _LENGTH, _SIZE, _SHAPE, _ENTRY, _BIAS, _NOT_NUL, _ECHO = range(
-    14
-)
-_BRACKET, _STATE, _CLASS, _GIVEN = range(14, 18)
+_NAMES: tuple[str, ...] = ("form", "text", "initial", "prefix", "suffix", "first", "last")
+_FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST = range(7)
+_NAMES += ("length", "size", "shape", "entry", "bias", "not_nul", "echo", "bracket")
+_LENGTH, _SIZE, _SHAPE, _ENTRY, _BIAS, _NOT_NUL, _ECHO, _BRACKET = range(7, 15)
+_STATE, _CLASS, _GIVEN = range(15, 18)
 
 
 class Columns(NamedTuple):

@@ -56,14 +56,8 @@ def read_corpus(
             )
         counts["bad sentences were skipped"] = len(faults)
         corpus.examples += examples
-        corpus.notes.append(
-            "; ".join(
-                [
-                    f"{reader.name}: {len(examples):,} sentences, read as {name}",
-                    *(f"{count:,} {what}" for what, count in counts.items() if count),
-                ]
-            )
-        )
+        remarks = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
+        corpus.notes.append(f"{reader.name}: {len(examples):,} sentences, read as {name}{remarks}")
     return corpus
 
 

@@ -45,12 +45,8 @@ def _records(lines: list[str]) -> Iterator[tuple[int, Any]]:
                     else _decode_at(decoder, text, position)
                 )
             except (ValueError, RecursionError) as error:
-                record, size = (
-                    LtpTorchError(
-                        f"This is not valid JSON ({getattr(error, 'msg', 'nested too deeply')}). Correct it."
-                    ),
-                    end - position,
-                )
+                cause = getattr(error, "msg", "nested too deeply")
+                record, size = LtpTorchError(f"This is not valid JSON ({cause}). Correct it."), end - position
             number, counted = number + text.count("\n", counted, position), position
             yield number, record
             position += size

@@ -49,10 +49,8 @@ def view(doc: Doc) -> str:
     for sentence in doc.sentences:
         start = sentence.offsets[0][0] if sentence.offsets else doc.text.index(sentence.text, position)
         position = start + len(sentence.text)
-        parts.append(
-            "<section "
-            f'class="ltp"><p>{_marked(sentence, start)}</p>{_drawing(sentence) if sentence.words else ""}</section>'
-        )
+        drawing = _drawing(sentence) if sentence.words else ""
+        parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}</section>')
     return "\n".join(parts)
 
 

@@ -92,12 +92,8 @@ class Recognizer(LinearChain):
     def _grouping(self) -> tuple[tuple[str, ...], Array, Array, bool]:
         names, parts = self.types, [split_label(label) for label in self.labels]
         places = np.array([_PLACES.index(place) for place, _ in parts])
-        return (
-            names,
-            places,
-            np.array([-1 if place == "O" else names.index(kind) for place, kind in parts]),
-            self._is_lenient,
-        )
+        types = np.array([-1 if place == "O" else names.index(kind) for place, kind in parts])
+        return names, places, types, self._is_lenient
 
 
 @lru_cache(maxsize=64)

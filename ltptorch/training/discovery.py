@@ -15,7 +15,6 @@ import torch
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.formats.example import Example
-from ltptorch.models.chain import ChainScores
 from ltptorch.models.segmenter import Segmenter
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import Pipeline
@@ -100,10 +99,8 @@ def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequ
     """Which candidate stands at each of their places in the passages, and how likely it is to be a word there."""
     data, rules = supervise(segmenter, [Example(passage) for passage in passages]), segmenter.rules()
     with torch.no_grad():
-        emissions, transitions = segmenter(segmenter.reader()(data.tokens))
-    opens = label_chances(ChainScores(emissions, transitions), data.tokens.bounds, rules, segmenter.engine == "numba")[
-        :, rules.first
-    ].sum(1)
+        scores = segmenter(segmenter.reader()(data.tokens))
+    opens = label_chances(scores, data.tokens.bounds, rules, segmenter.engine == "numba")[:, rules.first].sum(1)
     text = Spans.of(passages)
     boundary = np.ones(len(text.codes) + 1)
     boundary[data.tokens.starts] = opens
@@ -116,14 +113,6 @@ def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequ
         nearest = order[np.searchsorted(hashes[order], here).clip(max=len(order) - 1)]
         starts = starts[hashes[nearest] == here]
         words.append(nearest[starts])
-        chances.append(
-            np.min(
-                [
-                    boundary[starts],
-                    boundary[starts + length],
-                    *(1 - boundary[starts + inner] for inner in range(1, length)),
-                ],
-                0,
-            ).clip(0)
-        )
+        inside = [1 - boundary[starts + inner] for inner in range(1, length)]
+        chances.append(np.min([boundary[starts], boundary[starts + length], *inside], 0).clip(0))
     return np.concatenate(words), np.concatenate(chances)

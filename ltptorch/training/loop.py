@@ -59,13 +59,8 @@ def fit(
     try:
         for epoch in range(progress["epoch"] + 1, epochs + 1):
             if epoch:
-                progress["step"] = _train(
-                    seeded_epoch(learner, epoch, epochs, options.seed),
-                    learner,
-                    board,
-                    progress["step"],
-                    f"{task} {epoch}/{epochs}",
-                )
+                steps = seeded_epoch(learner, epoch, epochs, options.seed)
+                progress["step"] = _train(steps, learner, board, progress["step"], f"{task} {epoch}/{epochs}")
             model = learner.model()
             scores = score(model)
             board.dev(progress["step"], scores)

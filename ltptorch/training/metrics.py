@@ -18,11 +18,9 @@ class Tally:
     right: int = 0
 
     def add(self, gold: set[Any], predicted: set[Any]) -> None:
-        self.gold, self.predicted, self.right = (
-            self.gold + len(gold),
-            self.predicted + len(predicted),
-            self.right + len(gold & predicted),
-        )
+        self.gold += len(gold)
+        self.predicted += len(predicted)
+        self.right += len(gold & predicted)
 
     @property
     def f1(self) -> float:

@@ -1,7 +1,8 @@
 """What a training run is asked to do."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from contextlib import suppress
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from ltptorch.errors import LtpTorchError, shown
@@ -29,28 +30,18 @@ class Options:
 
     def tuned(self, tuning: Tuning) -> Tuning:
         """The ``tuning`` with those of the ``settings`` that it has a field for."""
-        changes = {}
-        for each in fields(tuning):  # type: ignore[arg-type]
-            if each.name in self.settings:
-                value, kind, choices = (
-                    self.settings[each.name],
-                    type(getattr(tuning, each.name)),
-                    each.metadata.get("choices"),
-                )
-                try:
-                    changes[each.name] = value = (
-                        {"true": True, "false": False}[str(value).lower()] if kind is bool else kind(value)
-                    )
-                    low, high = each.metadata.get(
-                        "range", (1 if kind is int else 0, 1 if "dropout" in each.name else float("inf"))
-                    )
-                    if (choices and value not in choices) or (kind in (int, float) and not low <= value < high):
-                        raise ValueError
-                except (ValueError, KeyError):
-                    wanted = (
-                        f"one of: {', '.join(choices)}"
-                        if choices
-                        else f"a value such as its default, {getattr(tuning, each.name)}"
-                    )
-                    raise LtpTorchError(f"The setting {each.name} is {shown(value)}. Give {wanted}.") from None
+        given = (each for each in fields(tuning) if each.name in self.settings)  # type: ignore[arg-type]
+        changes = {each.name: _setting(each, self.settings[each.name], getattr(tuning, each.name)) for each in given}
         return replace(tuning, **changes)  # type: ignore[type-var]
+
+
+def _setting(setting: Field[Any], given: Any, default: Any) -> Any:
+    kind, choices = type(default), setting.metadata.get("choices")
+    usual_range = 1 if kind is int else 0, 1 if "dropout" in setting.name else float("inf")
+    low, high = setting.metadata.get("range", usual_range)
+    with suppress(ValueError, KeyError):
+        value = {"true": True, "false": False}[str(given).lower()] if kind is bool else kind(given)
+        if value in choices if choices else kind is bool or low <= value < high:
+            return value
+    wanted = f"one of: {', '.join(choices)}" if choices else f"a value such as its default, {default}"
+    raise LtpTorchError(f"The setting {setting.name} is {shown(given)}. Give {wanted}.")
