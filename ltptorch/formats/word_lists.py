@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import Any
 
 from ltptorch.errors import LtpTorchError, shown
@@ -14,6 +15,8 @@ from ltptorch.text.dictionary import LONGEST_ENTRY
 Entry = tuple[str, str | None]
 
 _HEADINGS = {"word", "words", "term", "词", "词语", "词条", "单词"}
+# jieba's marks for what it could not tag.
+_NO_TAG = ("x", "zg")
 _SPREADSHEET_ROW = re.compile(r'("[^"]+"|[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[A-Za-z]*)*')
 
 
@@ -54,21 +57,17 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
         lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
     # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
     tabbed = any("\t" in line for line in lines.values())
-    rows = {number: _cells(line) if tabbed else line.split() for number, line in lines.items()}
-    rows = {number: cells for number, cells in rows.items() if cells}
-    if (
-        rows
-        and len(first := next(iter(rows.values()))) > 1
-        and first[0].lower() in _HEADINGS
-        and first[1] not in TAGS
-        and not first[1][0].isdigit()
-    ):
-        del rows[min(rows)]
-    if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for cells in rows.values()) > len(rows):
+    cells_of = _cells if tabbed else str.split
+    # Rows are made as they are needed: a list kept for each would set the garbage collector scanning the whole process.
+    rows = ((number, cells) for number, line in lines.items() if (cells := cells_of(line)))
+    sample = list(islice(rows, 100))
+    if sample and _is_heading(sample[0][1]):
+        del sample[0]
+    if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for _, cells in sample) > len(sample):
         raise LtpTorchError(f"{reader.name}: the lines begin with tags. Put the word first, and then its tag.")
-    is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in rows.values())
+    is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in map(cells_of, lines.values()))
     entries = []
-    for number, (word, *columns) in rows.items():
+    for number, (word, *columns) in chain(sample, rows):
         if len(word) > LONGEST_ENTRY:
             raise LtpTorchError(
                 f"{reader.name}:{number}: an entry of {len(word):,} characters is past the limit of {LONGEST_ENTRY}. "
@@ -87,8 +86,8 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
     return entries
 
 
-# jieba's marks for what it could not tag.
-_NO_TAG = ("x", "zg")
+def _is_heading(cells: list[str]) -> bool:
+    return len(cells) > 1 and cells[0].lower() in _HEADINGS and cells[1] not in TAGS and not cells[1][0].isdigit()
 
 
 def _is_spreadsheet(lines: Iterable[str]) -> bool:
