@@ -287,3 +287,10 @@ def test_a_text_of_many_pieces_is_analysed_as_its_sentences_are(base):
 
 def test_a_single_letter_may_join_chinese_but_not_markup(base):
     assert base("<b>T恤</b>", ["seg"]).words[:4] == ["<", "b", ">", "T恤"]
+
+
+def test_the_fused_kernel_cuts_as_the_separate_steps_do():
+    nlp, text = ltptorch.load(), "他说：“見https://example.org/a，共3.5万人😀。”\n然后  走了……"
+    first, *later = (nlp(text).to_dict() for _ in range(20))
+    assert nlp.seg._derived["fused"] is not None
+    assert later == [first] * 19

@@ -1,5 +1,6 @@
 """Word segmentation: each unit begins, goes on with or ends a word, or is one."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ PLACES = ("B", "I", "E", "S")
 # The characters that may share a word with a number before it, after it, with a Latin word before it, and after it.
 # Training learns these from the corpus; an imported model gets the ones that LTP's word standard has.
 DEFAULT_ATTACHMENTS = ["第-—上初", "年月日时分秒点万亿千百多余%‰.", "拉", "机站"]
+# The fused kernel saves microseconds a call and takes seconds to compile, which a first result should not wait for.
+_CALLS_BEFORE_FUSING = 16
 
 
 class Segmenter(LinearChain):
@@ -56,7 +59,8 @@ class Segmenter(LinearChain):
         return units if self.settings.get("fold", True) else units._replace(codes=batch.spans.codes)
 
     def annotate(self, batch: Batch) -> None:
-        fused = self.derived("fused", self._fused_arguments)
+        is_busy = next(self.derived("calls", count)) >= _CALLS_BEFORE_FUSING
+        fused = self.derived("fused", self._fused_arguments) if is_busy else None
         if fused is None or batch.dictionary is not None or len(batch.spans.codes) > HOST_BUDGET:
             self._step_by_step(batch)
             return
