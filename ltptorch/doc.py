@@ -135,7 +135,7 @@ class _Stretch:
 
     @property
     def words(self) -> list[str] | None:
-        # This is `_by_word` without its call, which would be a twentieth of the time that segmenting takes.
+        # This is `_by_word` without its call, since every text of a segmenting job comes through here.
         words, bounds = self._layers.words, self._layers.word_bounds
         return None if words is None else words[bounds[self._first] : bounds[self._last]]
 
