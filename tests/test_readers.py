@@ -66,7 +66,9 @@ def test_an_overlong_line_costs_only_itself(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("data", "message"), [(gzip.compress(b"abc\n" * 99)[:-9], "cut short"), (b"PK\x03\x04\0\0", "not a text file")]
+    ("data", "message"),
+    [(gzip.compress(b"abc\n" * 99)[:-9], "cut short"), (b"PK\x03\x04\0\0", "not a text file")],
+    ids=["gzip", "zip"],  # A gzip header holds the time, and every worker must collect the same names.
 )
 def test_what_is_no_text_is_refused(tmp_path, data, message):
     (tmp_path / "a").write_bytes(data)
