@@ -215,7 +215,7 @@ def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
         # nearly every word needs are made a group at a time.
         for group in _LIKELY_PLACES:
             for word in range(len(words) if len(words) >= _WORTH_PREPARING else 0):
-                _cached_place(group, words[word], tile, absent, inputs, cache)
+                _cached_place(group, np.int64(words[word]), tile, absent, inputs, cache)  # type: ignore[arg-type]
         for sentence in range(len(bounds) - 1):
             start, end = bounds[sentence], bounds[sentence + 1]
             begin(tokens, stack, words, tags, start, end, root_word, root_tag)

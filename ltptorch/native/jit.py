@@ -17,31 +17,21 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
-# The homes of the intrinsics and of the constants that kernels share.
-_ALWAYS_READ = {
-    str(Path(__file__).parent.parent / f"{name}.py")
-    for name in ("native/jit", "native/simd", "native/table", "text/characters", "features/templates", "decode/rules")
-}
+# Kernels take helpers and constants only from their own file and from these packages.
+_SHARED_PACKAGES = ("native", "text", "features", "decode")
 
 
 @cache
-def _digest(path: str) -> int:
-    return zlib.crc32(Path(path).read_bytes())
+def _shared_digest() -> int:
+    root = Path(__file__).parent.parent
+    paths = (path for package in _SHARED_PACKAGES for path in sorted((root / package).glob("*.py")))
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
-def _sources(function: Callable[..., Any]) -> set[str]:
-    """The files of the function and of the compiled functions that it calls."""
-    named: Any = map(function.__globals__.get, function.__code__.co_names)
-    return {function.__code__.co_filename}.union(
-        *(_sources(each.py_func) for each in named if hasattr(each, "py_func"))
-    )
-
-
-def _cache_folder(function: Callable[..., Any]) -> str:
+def _cache_folder() -> str:
     """Numba notices a change in a kernel's own file only. What it takes from other files names the folder."""
-    digest = sum(map(_digest, _sources(function) | _ALWAYS_READ)) % (1 << 32)
     root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return str(Path(root, "ltptorch", f"{digest:08x}"))
+    return str(Path(root, "ltptorch", f"{_shared_digest():08x}"))
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +42,7 @@ def kernel(function: Function) -> Function:
         f"_{cell.cell_contents}" for cell in function.__closure__ or () if isinstance(cell.cell_contents, int)
     )
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function)
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
         compiled.enable_caching()
     except (RuntimeError, AttributeError):  # No writable folder, or NUMBA_DISABLE_JIT.
@@ -65,7 +55,17 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is inlined, and may not allocate."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    if template_for := getattr(compiled, "get_call_template", None):
+        # Numba would compile it once more for each constant that an argument holds, if only at the start of a loop.
+        compiled.get_call_template = lambda types, named: template_for(tuple(map(_any_value, types)), named)
+    return cast(Function, compiled)
+
+
+def _any_value(kind: Any) -> Any:
+    if isinstance(kind, numba.types.BaseAnonymousTuple):
+        return numba.types.Tuple([_any_value(member) for member in kind])
+    return numba.types.unliteral(kind)
 
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> Array:
