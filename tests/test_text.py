@@ -114,6 +114,14 @@ def test_random_unicode_is_analysed_soundly_and_alike_in_any_batch(any_model, te
         assert doc.to_dict() == any_model(text).to_dict()
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_no_short_text_depends_on_its_place_in_a_batch(toy_model, exact):
+    nlp = ltptorch.load(toy_model, exact=exact, user_words=["说。", "a 3"])
+    texts = [first + second + "北京" for first in PIECES for second in PIECES]
+    texts += [text[::-1] for text in texts]
+    assert [doc.to_dict() for doc in nlp.pipe(texts)] == [nlp(text).to_dict() for text in texts]
+
+
 def units(text):
     spans = Spans.of([text])
     return find_units(spans, fold(spans))[0].spans._replace(codes=spans.codes).strings()
@@ -157,6 +165,12 @@ def units(text):
             "ｈｔｔｐ：／／ａ．ｃｎ",
             "first.last+tag@mail.example.org",
             "2001:db8::1",
+            "https://a.cn/s?wd=北京&ie=utf-8",
+            "https://a.cn/item/北京/故宫/128?fr=x",
+            "b23.tv/AbC1",
+            "WWW.A.COM/s",
+            "example.com?id=1",
+            "o'brien@mail.ie",
         ),
         *("👨\u200d👩\u200d👧", "👍🏽", "🇨🇳", "1\ufe0f\u20e3", "❤\ufe0f", "葛\U000e0100"),
     ],
@@ -177,6 +191,11 @@ def test_what_is_never_cut(unit):
         "😀 😀",
         "a@b.org .",
         "3 , 14",
+        "Vue.js / React",
+        "http://a.org/ 看 看",
+        "http://a.org/ 和 http://b.org",
+        "http://a.org/ 好 / 坏",
+        "http://a.org/?q=北京",
     ],
 )
 def test_what_is_kept_apart(expected):

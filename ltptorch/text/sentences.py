@@ -72,13 +72,13 @@ def _is_full_stop(units: tuple[Array, ...], flags: Array, table: Array, first: i
 
 @helper
 def _aside_end(codes: Array, starts: Array, flags: Array, opening: int, last: int) -> int:
-    """The unit that closes a short title or parenthesis, or 0."""
+    """The unit that closes a short title or parenthesis, or -1."""
     for unit in range(opening + 1, min(last, opening + _LONGEST_ASIDE)):
         if flags[unit] & BREAK:
             break
         if codes[starts[unit]] == codes[starts[opening]] + 1:
             return unit
-    return 0
+    return -1
 
 
 @helper
@@ -101,7 +101,7 @@ def split_kernel(
     count = bounds[0] = text_bounds[0] = 0
     for text in range(len(texts) - 1):
         first, last = texts[text], texts[text + 1]
-        ending, quoting, aside_end = False, False, 0
+        ending, quoting, aside_end = False, False, -1
         for unit in range(first, last):
             code = codes[starts[unit]]
             category = table[code]

@@ -42,17 +42,24 @@ ANY_ATTACHMENT = np.full(0x10000, 15, np.uint8)
 
 _LONGEST_SPELLED = 64
 _LONGEST_MAILBOX = 64
+_LONGEST_CHINESE_IN_URL = 40
 _JOINER, _KEYCAP = 0x200D, 0x20E3
 _DOT, _HYPHEN, _SLASH, _AT, _PLUS, _HASH, _UNDERSCORE, _W = ords(".-/@+#_w")
-_COLON, _COMMA, _OPEN, _CLOSE = ords("：，（）")
+_COLON, _COMMA, _OPEN, _CLOSE, _QUESTION, _EQUALS = ords("：，（）？=")
 _WIDE_MARKS = ords("，：；？！（）")
 _NEVER_IN_URL = ords('"<>`{}|\\^')
 _NEVER_ENDS_URL = ords(".，：；？！（['*")
-_IN_MAILBOX = ords("._%+-")
+_IN_MAILBOX = ords("._%+-'")
+_URL_SEPARATORS = ords("/=&？#_-.+")
 _BETWEEN_LETTERS = ords("'’&")
 _BETWEEN_DIGITS = ords("/·∶")
 _REPEATED = ords(".…—-~=*_")
-_DOMAINS = tuple(int.from_bytes(name.encode(), "big") for name in ("com", "org", "net", "edu", "gov", "cn", "io"))
+# What tells `b23.tv/x`, an address with no scheme, from `Vue.js/React`.
+_DOMAIN_NAMES = (
+    "com org net edu gov int info biz app dev top xyz vip site link cn hk tw mo sg jp kr uk us de fr ru au ca eu "
+    "io co me tv cc ly be gl gg ai im fm"
+)
+_DOMAINS = tuple(int.from_bytes(name.encode(), "big") for name in _DOMAIN_NAMES.split())
 
 
 def find_units(texts: Spans, folded: Array, spelled: int = 0, attach: Array = ANY_ATTACHMENT) -> tuple[Tokens, Array]:
@@ -117,11 +124,36 @@ def _digits_end(codes: Array, position: int, end: int) -> int:
 
 
 @helper
-def _path_end(raw: Array, codes: Array, start: int, position: int, end: int) -> int:
+def _chinese_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> int:
+    """The end of Chinese that lies inside a URL, or ``start``.
+
+    Prose follows a URL with no space, so the Chinese must stand between two of the URL's separators, with more of the
+    URL after it, or be a query's last value and have nothing after it.
+    """
+    if codes[start - 1] != _SLASH and codes[start - 1] != _EQUALS:
+        return start
+    position = start
+    while position < min(end, start + _LONGEST_CHINESE_IN_URL):
+        if table[codes[position]] != HAN and not (raw[position] < 128 and is_among(codes[position], _URL_SEPARATORS)):
+            break
+        position += 1
+    following, last = _peek(codes, position, end), table[codes[position - 1]]
+    goes_on = _is_alphanumeric(following) and last != HAN
+    return position if goes_on or (codes[start - 1] == _EQUALS and last == HAN and table[following] >= SPACE) else start
+
+
+@helper
+def _path_end(raw: Array, codes: Array, table: Array, start: int, position: int, end: int) -> int:
     """The end of the URL that began at ``start``. Punctuation of the other width is the sentence's, not the URL's."""
     good, depth = position, 0
-    while position < end and _same_width(raw, start, position):
+    while position < end:
         code = codes[position]
+        stop = _chinese_end(raw, codes, table, position, end) if table[code] == HAN else position
+        if stop > position:
+            position = good = stop
+            continue
+        if not _same_width(raw, start, position):
+            break
         if not (32 < code < 127 or is_among(code, _WIDE_MARKS)) or is_among(code, _NEVER_IN_URL):
             break
         depth += np.int64(code == _OPEN or code == 91) - np.int64(code == _CLOSE or code == 93)  # type: ignore[assignment]
@@ -171,7 +203,7 @@ def _ipv6_end(raw: Array, codes: Array, start: int, end: int) -> int:
 
 
 @helper
-def _address_end(raw: Array, codes: Array, start: int, end: int) -> int:
+def _address_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> int:
     """The end of an address that begins at ``start``, or ``start``."""
     position = start
     while position < min(end, start + 16) and _is_letter(codes[position]):
@@ -182,9 +214,13 @@ def _address_end(raw: Array, codes: Array, start: int, end: int) -> int:
         and after == _COLON
         and _peek(codes, position + 1, end) == _peek(codes, position + 2, end) == _SLASH
     ):
-        return _path_end(raw, codes, start, position + 3, end)
-    if position == start + 3 and after == _DOT and codes[start] == codes[start + 1] == codes[start + 2] == _W:
-        return _path_end(raw, codes, start, position, end)
+        return _path_end(raw, codes, table, start, position + 3, end)
+    if (
+        position == start + 3
+        and after == _DOT
+        and codes[start] | 32 == codes[start + 1] | 32 == codes[start + 2] | 32 == _W
+    ):
+        return _path_end(raw, codes, table, start, position, end)
     return max(_mail_end(codes, start, end), _ipv6_end(raw, codes, start, end))
 
 
@@ -220,7 +256,7 @@ def _connects(
 @helper
 def _word_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> tuple[int, int]:
     """The end and the kind of the unit that begins with a letter or a digit."""
-    position = _address_end(raw, codes, start, end)
+    position = _address_end(raw, codes, table, start, end)
     if position > start + 3:
         return position, ADDRESS
     position, letters, dots, hyphens, ending = start, 0, 0, 0, 0
@@ -228,7 +264,7 @@ def _word_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
         code = codes[position]
         if table[code] == LETTER:
             letters += 1
-            ending = ending << 8 | (code & 0xFF)
+            ending = ending << 8 | ((code | 32) & 0xFF)
         elif (
             table[code] == DIGIT
             and _peek(codes, position + 1 + (_peek(codes, position + 1, end) == 0xFE0F), end) == _KEYCAP
@@ -241,13 +277,15 @@ def _word_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
         position += 1
     after = _peek(codes, position, end)
     is_host = dots > 0 and (is_among(ending, _DOMAINS) or (dots, letters) == (3, 0))
-    if is_host and (after == _SLASH or (after == _COLON and _is_digit(_peek(codes, position + 1, end)))):
-        return _path_end(raw, codes, start, position, end), ADDRESS
+    then = _peek(codes, position + 1, end)
+    has_query = after == _QUESTION and _is_letter(then) and _same_width(raw, start, position)
+    if is_host and (after == _SLASH or has_query or (after == _COLON and _is_digit(then))):
+        return _path_end(raw, codes, table, start, position, end), ADDRESS
     if position == start:
         return start + 1, SYMBOL
     if letters == 0:
         return position, YEAR if position - start == 4 and _digits_end(codes, start, end) == position else NUMBER
-    if after == _PLUS and _peek(codes, position + 1, end) == _PLUS:
+    if after == _PLUS and then == _PLUS:
         position += 2
     elif after == _HASH and position == start + 1:
         position += 1
