@@ -33,6 +33,9 @@ SAMPLES = {
     "李 B-Nh\n华 I-Nh\n去 O\n北 B-Ni\n京 I-Ni\n大 I-Ni\n学 I-Ni\n": "entities",
     "李0\tB-Nh\n华1\tE-Nh\n去0\tO\n北0\tB-Ni\n京1\tM-Ni\n大0\tM-Ni\n学1\tE-Ni\n": "entities",
     "李\tB\n华\tE\n去\tS\n北\tB\n京\tE\n大\tB\n学\tE\n": "forms",
+    "李 b\n华 e\n去 s\n北 b\n京 e\n大 b\n学 e\n": "forms",
+    "李 B-SEG\n华 E-SEG\n去 S-SEG\n北 B-SEG\n京 E-SEG\n大 B-SEG\n学 E-SEG\n": "forms",
+    "# a comment\n李华 nh\n去 v\n北京 ns\n大学 n\n": "forms pos",
     "1\t李华\tB-Nh\t-\t-\n2\t去\tO\t-\t-\n3\t北京\tB-Ni\t-\t-\n4\t大学\tI-Ni\t-\t-\n": "forms entities",
     '{"words": ["李华", "去", "北京", "大学"], "entities": [[0, 1, "Nh"], [2, 4, "Ni"]]}': "forms entities",
     '{"text": "李华去北京大学", "label": [[0, 2, "Nh"], [3, 7, "Ni"], [3, 5, "Ns"]]}': "entities",
@@ -50,6 +53,25 @@ def test_each_format_gives_its_layers(tmp_path, sample, names, encoding, end):
     examples = read_corpus([saved(tmp_path / "corpus", f"{sample}\n" * 3, encoding, end)]).examples
     expected = {name: LAYERS[name] for name in names.split()}
     assert [(example.text, layers(example)) for example in examples] == [("李华去北京大学", expected)] * 3
+
+
+@pytest.mark.parametrize("first", ["#", "#世界杯#"])
+@pytest.mark.parametrize(
+    "rest", ["\tB-EVENT\n开幕\tO", " wp\n开幕 v", " wp O\n开幕 v O", "\tn\t2\tSBV\n开幕\tv\t0\tHED"]
+)
+def test_a_sentence_may_open_with_a_hash(tmp_path, first, rest):
+    examples = read_corpus([saved(tmp_path / "corpus", f"{first}{rest}\n\n" * 2)]).examples
+    assert [example.forms for example in examples] == [[first, "开幕"]] * 2
+
+
+def test_a_type_may_hold_a_space(tmp_path):
+    (example,) = read_corpus([saved(tmp_path / "corpus", "头\tB-BODY PART\n疼\tO")]).examples
+    assert example.entities == [(0, 1, "BODY PART")]
+
+
+def test_a_rename_that_matches_nothing_is_reported(tmp_path):
+    notes = read_corpus([saved(tmp_path / "corpus", "李 B-PER\n去 O")], renames={"per": "Nh", "PER": "Nh"}).notes
+    assert "--map names per, which" in notes[-1]
 
 
 def test_peoples_daily_gives_entities_from_brackets_and_names(tmp_path):
@@ -82,6 +104,7 @@ def test_a_bad_sentence_is_named_counted_and_can_be_skipped(tmp_path, good, bad,
         ("B-Nh\t李\nO\t去", "first column"),
         ("李华/nh 去 北京/ns 大学", "ambiguous"),
         ("李华今天去了北京大学。", "raw text"),
+        ("text,label\n他吃了药,DRUG\n今天很好,O", "a class each"),
     ],
 )
 def test_what_is_no_corpus_is_refused(tmp_path, text, message):

@@ -40,6 +40,18 @@ def test_lines_do_not_depend_on_where_reads_end(tmp_path, text, chunk, encoding)
         assert list(LineReader(saved(tmp_path / "a", text, encoding), encoding)) == expected
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "gbk", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("words", ["学习", "什么", "平台", "目录", "学习 模式 自然语言处理 深度学习", "北京", "中文"])
+def test_a_file_of_a_few_words_is_read_rightly(tmp_path, encoding, words):
+    path = saved(tmp_path / "a", words.replace(" ", "\n") + "\n", encoding)
+    assert list(LineReader(path)) == words.split()
+
+
+@pytest.mark.parametrize("text", ["café", "été", "25°", "£5", "мед", "αβ", "Žižek", "a·b"])
+def test_utf8_without_chinese_is_not_taken_for_gbk(tmp_path, text):
+    assert list(LineReader(saved(tmp_path / "a", text))) == [text]
+
+
 def test_gb18030_is_found_after_much_ascii(tmp_path):
     assert list(LineReader(saved(tmp_path / "a", "plain\n" * 100_000 + LINES[1], "gb18030")))[-1] == LINES[1]
 
@@ -81,6 +93,8 @@ def test_what_is_no_text_is_refused(tmp_path, data, message):
     [
         ("哈工大\tni\nNew York\tns\n\n云计算\n", [("哈工大", "ni"), ("New York", "ns"), ("云计算", None)]),
         ("哈工大 ni\n今天 nt\n", [("哈工大", "ni"), ("今天", "nt")]),
+        ("好评，n\n云计算\n今天, nt\n", [("好评", "n"), ("云计算", None), ("今天", "nt")]),
+        ("哈工大\tni\n好评 n\n维生素 c\t\n", [("哈工大", "ni"), ("好评", "n"), ("维生素 c", None)]),
         (
             "哈工大 3 nt\n今天 9 t\n李华 nr\n云计算 5\n",
             [("哈工大", "ni"), ("今天", "nt"), ("李华", "nh"), ("云计算", None)],

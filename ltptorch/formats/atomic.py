@@ -17,6 +17,8 @@ def reporting(path: object, doing: str) -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise
+    except IsADirectoryError:
+        raise LtpTorchError(f"{path}: this is a folder. Name a file.") from None
     except OSError as error:
         advice = "Check the path and its permissions" + (", and the free space." if doing == "write" else ".")
         raise LtpTorchError(f"{path}: cannot {doing} it ({error.strerror or error}). {advice}") from None

@@ -28,7 +28,7 @@ def read_corpus(
     renames: Mapping[str, str] | None = None,
 ) -> Corpus:
     """Read and check all of each file. Any bad sentence is an error, unless ``skip_bad``."""
-    corpus = Corpus()
+    corpus, unused = Corpus(), set(renames or ())
     for path in paths:
         reader, counts = LineReader(path, encoding), Counter[str]()
         lines = list(reader)
@@ -38,7 +38,7 @@ def read_corpus(
         for number, read in parts:
             try:
                 examples += [
-                    _finished(example, f"{reader.name}:{number}", renames or {}, counts)
+                    _finished(example, f"{reader.name}:{number}", renames or {}, unused, counts)
                     for example in read()
                     if example.text.strip()
                 ]
@@ -58,6 +58,10 @@ def read_corpus(
         corpus.examples += examples
         remarks = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
         corpus.notes.append(f"{reader.name}: {len(examples):,} sentences, read as {name}{remarks}")
+    if unused and corpus.examples:
+        corpus.notes.append(
+            f"Warning: --map names {', '.join(sorted(unused))}, which no label here is. Check the case."
+        )
     return corpus
 
 
@@ -75,7 +79,10 @@ def _recognise(lines: list[str], file: str, counts: Counter[str]) -> Recognised:
         raise LtpTorchError(f"{file}: {error}") from None
 
 
-def _finished(example: Example, where: str, renames: Mapping[str, str], counts: Counter[str]) -> Example:
+def _finished(
+    example: Example, where: str, renames: Mapping[str, str], unused: set[str], counts: Counter[str]
+) -> Example:
+    """Checked and renamed. The labels that it has are taken out of ``unused``."""
     if len(example.words or ()) > MOST_WORDS or len(example.text) > _LONGEST_TEXT:
         raise LtpTorchError(
             f"The sentence is past the limit of {MOST_WORDS:,} words or {_LONGEST_TEXT:,} characters. Split it."
@@ -86,6 +93,7 @@ def _finished(example: Example, where: str, renames: Mapping[str, str], counts: 
     if example.entities:
         counts["nested or overlapping spans gave way to outer ones"] += keep_outermost(example)
     if renames:
+        unused.difference_update(example.pos or (), example.deprels or (), (span[2] for span in example.entities or ()))
         example.pos = example.pos and [tag and renames.get(tag, tag) for tag in example.pos]
         example.deprels = example.deprels and [renames.get(relation, relation) for relation in example.deprels]
         if example.entities:

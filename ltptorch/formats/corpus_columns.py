@@ -30,13 +30,22 @@ _HEADINGS = {
     "标签",
     "词性",
 }
-_COMMENT = re.compile(r'"?#(?![\t,;]|\d*\s+[OBIMES]\b)|-DOCSTART-')
+_COMMENT = re.compile('"?#|-DOCSTART-')
+_LOWER_CASE_LABEL = re.compile(r"o|[bimes]([-_].+)?")
+# Types that say only "this is a word".
+_WORD_TYPES = ("SEG", "CWS", "WORD")
+# Chinese words average under two characters.
+_LONGEST_MEAN_WORD = 3
 
 
 def recognise(lines: list[str]) -> Recognised | None:
-    cells_of = _splitter([line for line in lines[:3000] if line and not _COMMENT.match(line)])
-    if len(sample := [cells for line in lines[:3000] if (cells := cells_of(line)) and not _COMMENT.match(line)]) == 0:
+    plain = [line for line in lines[:3000] if line and not _COMMENT.match(line)]
+    cells_of = _splitter(plain)
+    if not (sample := list(filter(None, map(cells_of, plain)))):
         return None
+    if _has_lower_case_labels(sample):
+        cells_of = partial(_with_capital_label, cells_of)
+        sample = list(filter(None, map(cells_of, plain)))
     width = max({len(cells) for cells in sample}, key=[len(cells) for cells in sample].count)
 
     def mostly(test: Callable[[list[str]], object]) -> bool:
@@ -47,28 +56,51 @@ def recognise(lines: list[str]) -> Recognised | None:
     def holds_labels(column: int) -> bool:
         return mostly(lambda cells: LABEL.fullmatch(cells[column]))
 
+    def is_tagged(cells: list[str]) -> bool:
+        return bool(_TAG.fullmatch(cells[1])) and (width == 2 or cells[2].isdigit())
+
     label_column = next(filter(holds_labels, range(width - 1, numbered, -1)), None)
     is_conll = numbered and width >= 7
-    is_tagged = width in (2, 4) and mostly(
-        lambda cells: _TAG.fullmatch(cells[1]) and (width == 2 or cells[2].isdigit())
-    )
-    if not (is_conll or label_column or is_tagged):
+    if not (is_conll or label_column or (width in (2, 4) and mostly(is_tagged))):
         if width > 1 and holds_labels(0):
             raise LtpTorchError(
                 "the labels are in the first column. Put the character or word first, and its label last."
             )
         return None
-    blocks = list(_blocks(lines, cells_of))
+
+    def is_hashtag(cells: list[str]) -> bool:
+        """Whether a line that opens as a comment does is a token's row all the same."""
+        if numbered or len(cells) != width or cells[0] == "-DOCSTART-":
+            return False
+        return bool(LABEL.fullmatch(cells[label_column])) if label_column else is_tagged(cells)
+
+    blocks = list(_blocks(lines, cells_of, is_hashtag))
     read: Callable[[list[Row]], list[Example]]
     if is_conll:
         name, read = "CoNLL", _conll
     elif label_column:
-        name, read = _span_reader(
-            [cells for block in blocks for _, cells in block if len(cells) > label_column], numbered, label_column
-        )
+        rows = [cells for block in blocks for _, cells in block if len(cells) > label_column]
+        name, read = _span_reader(rows, numbered, label_column)
     else:
+        chinese = sum(not character.isascii() for _, cells in blocks[0] for character in cells[0])
+        if len(blocks) == 1 and chinese > _LONGEST_MEAN_WORD * len(blocks[0]):
+            raise LtpTorchError(
+                "the lines look like whole texts with a class each, and no task here classifies texts. "
+                "Give a word a line, with an empty line between sentences, or another format from docs/training.md."
+            )
         name, read = "columns of words and tags", partial(_tagged, width=width)
     return name, ((block[0][0], partial(read, block)) for block in blocks)
+
+
+def _has_lower_case_labels(sample: list[list[str]]) -> bool:
+    """Most of these letters are part-of-speech tags too, but no tagged text gets by on them alone."""
+    last = [cells[-1] for cells in sample[1:]]
+    return any(label[:1] == "b" for label in last) and all(map(_LOWER_CASE_LABEL.fullmatch, last))
+
+
+def _with_capital_label(cells_of: Callable[[str], list[str]], line: str) -> list[str]:
+    cells = cells_of(line)
+    return cells and [*cells[:-1], cells[-1][:1].upper() + cells[-1][1:]]
 
 
 def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
@@ -91,16 +123,19 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
     return lambda line: re.split(" +", line) if line else []
 
 
-def _blocks(lines: list[str], cells_of: Callable[[str], list[str]]) -> Iterator[list[Row]]:
+def _blocks(
+    lines: list[str], cells_of: Callable[[str], list[str]], is_hashtag: Callable[[list[str]], bool]
+) -> Iterator[list[Row]]:
     block: list[Row] = []
     for number, line in enumerate([*lines, ""], 1):
         if not (cells := cells_of(line)):
             if block:
                 yield block
             block = []
-        elif not (_COMMENT.match(line) and not block) and not (
-            number == 1 and {cell.lower() for cell in cells[:2]} <= _HEADINGS
-        ):
+            continue
+        is_comment = not block and _COMMENT.match(line) and not is_hashtag(cells)
+        is_heading = number == 1 and {cell.lower() for cell in cells[:2]} <= _HEADINGS
+        if not (is_comment or is_heading):
             block.append((number, cells))
 
 
@@ -172,8 +207,9 @@ def _span_reader(
     # The Weibo corpus writes each character's place in a word behind it.
     has_places = sum(re.fullmatch(r".+\d", cells[numbered]) is not None for cells in rows) > 0.9 * len(rows)
     by_character = has_places or sum(len(cells[numbered]) <= 1 for cells in rows) > 0.95 * len(rows)
+    is_untyped = all(label[2:].upper() in ("", *_WORD_TYPES) for label in labels)
     marks_words = "O" not in labels and (
-        len(labels) > 12 or all(len(label) == 1 or label[2:].islower() for label in labels)
+        is_untyped or len(labels) > 12 or all(len(label) == 1 or label[2:].islower() for label in labels)
     )
 
     def read(block: list[Row]) -> list[Example]:
@@ -183,13 +219,8 @@ def _span_reader(
         spans = spans_of(columns[label_column], [number for number, _ in block], closed)
         located = in_characters(example, spans)
         if marks_words:
-            return [
-                Example(
-                    example.text,
-                    [span[:2] for span in located],
-                    [kind for _, _, kind in spans] if spans[0][2] else None,
-                )
-            ]
+            tags: list[str | None] | None = None if is_untyped else [kind or None for _, _, kind in spans]
+            return [Example(example.text, [span[:2] for span in located], tags)]
         if by_character:
             return [Example(example.text, entities=located)]
         example.entities = located

@@ -9,6 +9,8 @@ from ltptorch.errors import LtpTorchError
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or an Office document",
     b"%PDF-": "a PDF",
+    b"\x89PNG\r\n": "a picture",
+    b"\xff\xd8\xff": "a picture",
     b"\xd0\xcf\x11\xe0\xa1\xb1": "an Office document",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
@@ -23,6 +25,11 @@ _MARKS = {
 # No decoder gives a lone surrogate for valid bytes, so one can mark where they were not.
 UNREADABLE = "\udc80"
 MARKING = "ltptorch.mark"
+# How real UTF-8 uses characters of two bytes: in a Latin word, as a lone sign or accent, or as a run of one alphabet.
+_ALPHABETIC = re.compile(
+    "[A-Za-z][\xa0-\u024f]+[A-Za-z]?|[\xa0-\u024f]+[A-Za-z]"
+    "|[A-Za-z]?(?:[\xa0-\u017f]|[\u0386-\u03ce]+|[\u0401-\u0451]+|[\u05d0-\u05ea]+)[A-Za-z]?"
+)
 
 
 def _mark(error: Any) -> tuple[str, int]:
@@ -41,12 +48,14 @@ def detect(sample: bytes, at_start: bool, name: str) -> str:
             if sample.startswith(mark):
                 return encoding
     lines = [line for line in re.split(rb"[\r\n]", sample) if not line.isascii()]
-    valid = sum(_decodes(line, "utf-8") for line in lines)
+    disguised = sum(map(_is_disguised_gbk, lines))
+    valid = sum(_decodes(line, "utf-8") for line in lines) - disguised
     if at_start and (wide := _utf16_order(sample, mostly_utf8=2 * valid > len(lines))):
         return wide
     # Counting characters too keeps a file of one long line with a bad byte in it from passing for GB18030.
     text = sample.decode("utf-8", MARKING)
-    if 2 * valid >= len(lines) or len(re.findall("[\u3000-\u9fff\uff00-\uffef]", text)) >= text.count(UNREADABLE):
+    chinese = len(re.findall("[\u3000-\u9fff\uff00-\uffef]", text))
+    if 2 * valid >= len(lines) or chinese >= text.count(UNREADABLE) + disguised:
         return "utf-8"
     if 2 * sum(_decodes(line, "gb18030") for line in lines) < len(lines):
         return "utf-8"
@@ -77,6 +86,13 @@ def _decodes(line: bytes, encoding: str) -> bool:
         return False
 
 
+def _is_disguised_gbk(line: bytes) -> bool:
+    """Some common words in GBK are valid UTF-8 too, and nonsense there: 学习 reads as a Cyrillic and a Greek letter."""
+    if not re.fullmatch(rb"(?:[\0-\x7f]|[\xc2-\xd7][\xa1-\xbf])*", line):
+        return False
+    return not all(map(_ALPHABETIC.fullmatch, re.findall("[A-Za-z]?[^\0-\x7f]+[A-Za-z]?", line.decode())))
+
+
 def is_clearly_utf8(data: bytes) -> bool:
     return (
         b"\n" in data
@@ -100,6 +116,7 @@ def _utf16_order(sample: bytes, mostly_utf8: bool) -> str | None:
         score = ordinary / max(len(text), 1)
         if score > max(best_score, 0.8) and (
             2 * plain > len(text)
+            or re.search("[\r\n]", text)
             or (not (mostly_utf8 or sample.isascii()) and (plain or not _decodes(sample, "gb18030")))
         ):
             best, best_score = encoding, score

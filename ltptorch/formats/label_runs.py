@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ltptorch.errors import shown
 from ltptorch.formats.example import LineError, TypedSpan
 
-LABEL = re.compile(r"O|[BIMESLU]([-_]\S+)?")
+LABEL = re.compile(r"O|[BIMESLU]([-_]\S.*)?")
 _SYNONYMS = {"M": "I", "L": "E", "U": "S"}
 
 

@@ -17,6 +17,8 @@ Entry = tuple[str, str | None]
 _HEADINGS = {"word", "words", "term", "词", "词语", "词条", "单词"}
 # jieba's marks for what it could not tag.
 _NO_TAG = ("x", "zg")
+# A Chinese word and its tag, as people type them.
+_TYPED_ROW = re.compile(rf"([^\t]*[^\0-\x7f，；]) *[ ,;，；] *({'|'.join(TAGS)}) *")
 _SPREADSHEET_ROW = re.compile(r'("[^"]+"|[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[A-Za-z]*)*')
 
 
@@ -52,12 +54,14 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
     """Each line's word, its tag if it has one, and its frequency or 0."""
     reader = LineReader(path, encoding)
     lines = {number: line for number, line in reader.numbered() if line and not line.isspace()}
+    if re.match(r'\s*[\[{]\s*[\[{]?\s*"', "".join(islice(lines.values(), 3))):
+        raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
     if _is_spreadsheet(lines.values()):
         delimiter = _SPREADSHEET_ROW.fullmatch(next(iter(lines.values())))[2]  # type: ignore[index]
         lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
     # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
     tabbed = any("\t" in line for line in lines.values())
-    cells_of = _cells if tabbed else str.split
+    cells_of = _cells if tabbed else _spaced_cells
     # Rows are made as they are needed: a list kept for each would set the garbage collector scanning the whole process.
     rows = ((number, cells) for number, line in lines.items() if (cells := cells_of(line)))
     sample = list(islice(rows, 100))
@@ -100,6 +104,13 @@ def _is_spreadsheet(lines: Iterable[str]) -> bool:
     return seen
 
 
+def _spaced_cells(line: str) -> list[str]:
+    cells = line.split()
+    return list(typed.groups()) if len(cells) < 3 and (typed := _TYPED_ROW.fullmatch(line.strip())) else cells
+
+
 def _cells(line: str) -> list[str]:
+    if typed := _TYPED_ROW.fullmatch(line):
+        return [typed[1].strip(), typed[2]]
     cells = (cell.strip() for cell in line.split("\t"))
     return [unquoted(cell) for cell in cells if cell and cell != '""']
