@@ -30,6 +30,7 @@ _KINDS = {
     "segmenter": ("segmenter", "Segmenter"),
     "tagger": ("tagger", "Tagger"),
     "recognizer": ("recognizer", "Recognizer"),
+    "guided-recognizer": ("guided_recognizer", "GuidedRecognizer"),
     "parser": ("parser", "Parser"),
     "nivre-svm": ("nivre", "NivreParser"),
 }
@@ -59,7 +60,8 @@ def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> No
             name = f"{task}-{zlib.crc32(data):08x}.safetensors"
             with replacing(folder / name) as file:
                 file.write(data)
-            config["stages"][task] = {"kind": stage.kind, "file": name, "settings": stage.settings}
+            entry = {"kind": stage.kind, "file": name, "settings": stage.settings}
+            config["stages"][task] = entry | {"checksum": checksum(entry)}
         with replacing(folder / CONFIG) as file:
             file.write(json.dumps(config, ensure_ascii=False, indent=1).encode("utf-8", "backslashreplace") + b"\n")
     kept = {entry["file"] for entry in config["stages"].values()}
@@ -68,10 +70,16 @@ def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> No
             path.unlink()
 
 
+def checksum(entry: Mapping[str, Any]) -> str:
+    """Of a stage's entry in the config. It finds damage on loading, long before the stage is built."""
+    content = json.dumps([entry["kind"], entry["file"], entry["settings"]], sort_keys=True)
+    return f"{zlib.crc32(content.encode()):08x}"
+
+
 def to_bytes(stage: Stage, compact: bool = False) -> bytes:
     arrays: dict[str, Array] = {}
     for name, tensor in stage.state_dict().items():
-        array = download(tensor.float() if tensor.dtype == torch.bfloat16 else tensor)
+        array = download(tensor)
         if array.dtype.kind == "f" and not np.isfinite(array).all():
             raise LtpTorchError(
                 f"The weights {stage.task}.{name} hold NaN or infinity, so nothing was saved. "
@@ -105,6 +113,8 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
         for task, entry in config["stages"].items():
             if task not in TASKS or entry["kind"] not in _KINDS or not (name := _STAGE_FILE.fullmatch(entry["file"])):
                 raise ValueError(f"the stage {task!r} is of no known kind, or its file has a strange name")
+            if checksum(entry) != entry["checksum"]:
+                raise ValueError(f"the settings of the stage {task!r} were changed after it was saved")
             with reporting(path := folder / entry["file"], "read"):
                 data = path.read_bytes()
             if zlib.crc32(data) != int(name[1], 16):

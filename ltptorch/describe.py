@@ -41,7 +41,7 @@ def describe(path: str) -> str:
         )
         if task != "seg" and stage.labels and stage.settings.get("labelled", True):
             labels.append(
-                visible(f"{task}: {' '.join(stage.types if isinstance(stage, Recognizer) else stage.labels)}")
+                visible(f"{task}: {' '.join(stage.shown_types if isinstance(stage, Recognizer) else stage.labels)}")
             )
     megabytes = sum(file.stat().st_size for file in model_files(path)) / 1e6
     return "\n".join([f"{folder}: {kind}, {megabytes:.1f} MB", "", *aligned(rows), "", *labels]).rstrip()

@@ -97,13 +97,12 @@ class Pipeline(nn.Module):
         ordered = {task: stages[task] for task in TASKS if task in stages}
         self._stages = self._modules = LazyStages(ordered, self._exact, backend)  # type: ignore[assignment]
         self._dictionary: Dictionary | None = None
-        self._plans: dict[Any, list[str]] = {}
         self.training = False
 
     @property
     def tasks(self) -> tuple[str, ...]:
         """The tasks that this model has a stage for."""
-        return tuple(self._stages)
+        return tuple(task for task in TASKS if task in self._stages)
 
     def forward(self, item: Item, tasks: Tasks = None) -> Doc:
         """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``."""
@@ -147,7 +146,7 @@ class Pipeline(nn.Module):
         return loss(self._stages, sentences, self._wanted(tasks))
 
     def extend(self, sentences: Iterable[Mapping[str, Any]], tasks: Tasks = None) -> None:
-        """Add these sentences' labels, features and words. It makes new parameters, so make the optimiser after it."""
+        """Add these sentences' labels, features and words. Parameters grow, so call it before an optimiser steps."""
         from ltptorch.training.own_loop import extend
 
         extend(self._stages, sentences, self._wanted(tasks))
@@ -159,7 +158,9 @@ class Pipeline(nn.Module):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a checkpoint, in place of any that the folder holds. User words are not part of it."""
-        checkpoint.save(dict(self._stages.items()), Path(folder))
+        if not isinstance(folder, str | os.PathLike):
+            raise LtpTorchError(f"The folder is given as {shown(folder)}. Give a path.")
+        checkpoint.save(dict(self._stages.items()), Path(folder).expanduser())
 
     def to(self: Self, *arguments: Any, **options: Any) -> Self:
         if arguments and isinstance(arguments[0], str | torch.device):
@@ -167,6 +168,10 @@ class Pipeline(nn.Module):
         if options.get("device") is not None:
             options["device"] = find_device(options["device"])
         return super().to(*arguments, **options)
+
+    def cuda(self: Self, device: int | torch.device | None = None) -> Self:
+        find_device("cuda" if device is None else device)
+        return super().cuda(device)
 
     def _wanted(self, tasks: Tasks) -> tuple[str, ...] | None:
         if tasks is None:
@@ -181,19 +186,22 @@ class Pipeline(nn.Module):
 
     def _plan(self, wanted: tuple[str, ...] | None, given: tuple[str, ...]) -> list[str]:
         """The stages to run, in order."""
-        if (wanted, given) not in self._plans:
+        if (plan := self._stages.plans.get((wanted, given))) is None:
             needed = set(self.tasks if wanted is None else wanted) - set(given)
             for task in reversed(TASKS):
                 if task in needed and task not in self._stages:
-                    advice = {"seg": ', or give {"words": [...]}', "pos": ', or give {"words": [...], "pos": [...]}'}
+                    advice = {
+                        "seg": ', or give the words: {"words": [...]}, or --input words',
+                        "pos": ', or give words and tags: {"words": [...], "pos": [...]}, or --input tagged',
+                    }
                     raise LtpTorchError(
                         f"This needs the task {task!r}, and the model has only: {', '.join(self.tasks)}. "
                         f"Load a model that has it{advice.get(task, '')}."
                     )
                 if task in needed:
                     needed |= set(self._stages[task].needs) - set(given)
-            self._plans[wanted, given] = [task for task in TASKS if task in needed]
-        return self._plans[wanted, given]
+            plan = self._stages.plans[wanted, given] = [task for task in TASKS if task in needed]
+        return plan
 
     def _accept(self, item: Any, wanted: tuple[str, ...] | None) -> tuple[Any, tuple[str, ...], int]:
         plain, given, size = checked(item, self._exact)
@@ -223,7 +231,8 @@ class Pipeline(nn.Module):
         waiting: list[Any] = []
         layers: tuple[str, ...] = ()
         filled, plain_texts_fit = 0, False
-        for number, item in enumerate(items, 1):
+        faults: list[Exception] = []
+        for number, item in enumerate(_until_fault(items, faults), 1):
             if plain_texts_fit and type(item) is str and len(item) <= LONGEST_UNSPLIT_TEXT:
                 size = len(item)
             else:
@@ -248,6 +257,8 @@ class Pipeline(nn.Module):
                 waiting, filled = [], 0
         if waiting:
             yield partial(self._analyse, waiting, layers, wanted)
+        if faults:
+            yield partial(_raise, faults[0])
 
     def _run(self, jobs: Iterator[Callable[[], list[Doc]]]) -> Iterator[list[Doc]]:
         """Kernels release the GIL and devices work alone, so threads overlap batches with reading and writing."""
@@ -270,6 +281,19 @@ class Pipeline(nn.Module):
                 yield running.popleft().result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _until_fault(items: Iterable[Any], faults: list[Exception]) -> Iterator[Any]:
+    """If the items' source fails, its error waits in ``faults``, so that those read before it are still analysed."""
+    try:
+        for item in items:  # noqa: UP028 - `yield from` would close the caller's file when a pipe is dropped.
+            yield item
+    except Exception as error:
+        faults.append(error)
+
+
+def _raise(error: Exception) -> list[Doc]:
+    raise error
 
 
 def _failed(item: Any, error: LtpTorchError, number: int | None) -> list[Doc]:

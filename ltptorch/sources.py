@@ -36,6 +36,8 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
     stages: dict[str, Stage | Callable[[], Stage]] = {
         task: read_model(file, task) for task, file in ltp_files(found).items()
     }
+    if not stages and (found / "resume").is_dir():
+        raise LtpTorchError(f"{found}: this training run is unfinished. Wait for it, or go on with it by --resume.")
     if not stages:
         raise LtpTorchError(
             f"{found}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "

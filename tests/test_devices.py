@@ -104,6 +104,15 @@ def test_a_batch_that_runs_out_of_memory_is_halved(toy_model, monkeypatch):
     assert [doc.to_dict() for doc in nlp.pipe(texts)] == expected
 
 
+def test_tensors_take_over_where_triton_cannot_run(toy_model, monkeypatch):
+    nlp, texts = ltptorch.load(toy_model), toy.texts(5)
+    expected = [doc.pos for doc in nlp.pipe(texts)]
+    monkeypatch.setattr(nlp.pos, "_choose_engine", lambda: "triton")  # It cannot run on tensors of the CPU.
+    nlp.refresh()
+    with pytest.warns(UserWarning, match="Triton cannot run here"):
+        assert [doc.pos for doc in nlp.pipe(texts)] == expected
+
+
 def compare_triton(device):
     from ltptorch.decode.viterbi_triton import viterbi
 

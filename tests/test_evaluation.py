@@ -47,6 +47,19 @@ def test_scores_from_raw_text_equal_seqevals_and_a_plain_count(gold, toy_model, 
     assert set(scores["ner"]["types"]) == {label[2:] for labels in truth + guess for label in labels} - {""}
 
 
+def test_raw_text_is_the_words_joined_with_nothing(tmp_path, cli):
+    record = {"words": ["I", "am", "好"]}
+    paths = [
+        toy.write_jsonl(tmp_path / name, [record | extra]) for name, extra in (("a", {}), ("b", {"text": "I am 好"}))
+    ]
+    assert [json.loads(cli("evaluate", path, "--json").out)["seg"]["f1"] for path in paths] == [40, 40]
+
+
+def test_types_that_the_model_lacks_bring_a_hint(tmp_path, cli):
+    path = saved(tmp_path / "names", "李 B-PER\n华 I-PER\n来 O")
+    assert ["--map" in cli("evaluate", path, *options).err for options in ((), ("--map", "PER=Nh"))] == [True, False]
+
+
 def test_attachment_scores_count_every_word(gold, toy_model, tmp_path, cli):
     arguments = "evaluate", toy.write_jsonl(tmp_path / "gold", gold), "--model", toy_model, "--gold", "seg,pos"
     docs = ltptorch.load(toy_model).pipe({"words": each["words"], "pos": each["pos"]} for each in gold)

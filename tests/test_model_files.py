@@ -76,8 +76,8 @@ def test_a_failed_save_leaves_the_old_checkpoint_or_nothing(toy_model, toy_ltp_f
         ),
         ("config.json", lambda data: data[:200], "config.json: the checkpoint is damaged"),
         ("config.json", lambda data: b"", "config.json: the checkpoint is damaged"),
-        ("config.json", lambda data: data.replace(b'"nh",', b"", 1), "pos-.*damaged.*shape"),
-        ("config.json", lambda data: data.replace(b"form[-2]", b"form[-20]"), "damaged.*template"),
+        ("config.json", lambda data: data.replace(b'"nh",', b"", 1), "damaged.*'pos' were changed"),
+        ("config.json", lambda data: data.replace(b"form[-2]", b"form[-20]"), "damaged.*'seg' were changed"),
         ("config.json", lambda data: data.replace(b'"file": "', b'"file": "../'), "strange name"),
         ("ner-*", lambda data: data[:-9], "ner-.*checksum"),
         ("dep-*", lambda data: data[:-1] + b"?", "dep-.*checksum"),
@@ -88,6 +88,17 @@ def test_a_damaged_checkpoint_is_refused_by_name(toy_model, tmp_path, pattern, d
     (path,) = tmp_path.glob(pattern)
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(LtpTorchError, match=message):
+        ltptorch.load(tmp_path)
+
+
+@pytest.mark.parametrize(("old", "new", "message"), [('"nh",', "", "shape"), ("form[-2]", "form[-20]", "template")])
+def test_settings_that_do_not_fit_the_tensors_are_refused(toy_model, tmp_path, old, new, message):
+    shutil.copytree(toy_model, tmp_path, dirs_exist_ok=True)
+    config = json.loads((tmp_path / "config.json").read_text().replace(old, new, 1))
+    for entry in config["stages"].values():
+        entry["checksum"] = checkpoint.checksum(entry)
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    with pytest.raises(LtpTorchError, match=f"damaged.*{message}"):
         ltptorch.load(tmp_path)("好")
 
 

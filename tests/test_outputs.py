@@ -97,6 +97,23 @@ def test_other_keys_pass_through_and_a_bad_line_costs_only_itself(cli, tmp_path)
     assert (result.status, "2 of 5 lines" in result.err, f"{path}:4:" in result.err) == (1, True, True)
 
 
+def test_the_inputs_own_file_and_line_are_kept_beside_ours(cli, tmp_path):
+    path = saved(tmp_path / "in", '{"body": "好", "file": "x", "line": 9}')
+    record = json.loads(cli("predict", path, path, "--field", "body").out.splitlines()[0])
+    assert [record[key] for key in ("file", "line", "input_file", "input_line")] == [str(path), 1, "x", 9]
+
+
+def test_ctrl_c_as_a_kernel_returns_is_no_traceback(cli, monkeypatch):
+    def interrupted(*arguments):
+        try:
+            raise KeyboardInterrupt
+        except KeyboardInterrupt as error:
+            raise SystemError("returned a result with an exception set") from error
+
+    monkeypatch.setattr("ltptorch.Pipeline._analyse", interrupted)
+    assert cli("predict", "--text", "好").status == 130
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -105,6 +122,7 @@ def test_other_keys_pass_through_and_a_bad_line_costs_only_itself(cli, tmp_path)
         ("predict --text 好 --tasks seg --format tagged", 1, "Add that to --tasks"),
         ("predict --text 好 --user-words nowhere", 1, "no such dictionary"),
         ("predict --text 好 --format pdf", 2, "'pdf' is not one of"),
+        ("discover .", 1, "this is a folder"),
         ("predict --resume", 2, "--output"),
     ],
 )

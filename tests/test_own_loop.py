@@ -51,6 +51,19 @@ def test_the_usual_optimisers_teach_new_labels_and_the_compiled_path_sees_them(t
         assert found.entities == [("看书", "DEED", 5, 7)]
 
 
+def test_extend_keeps_the_parameters_that_an_optimiser_holds_and_those_frozen(toy_model):
+    nlp = ltptorch.load(toy_model)
+    nlp.seg.requires_grad_(False)
+    optimiser, earlier = torch.optim.SGD(nlp.parameters(), 1e-4), nlp.loss(toy.sentences(2))
+    earlier.backward()
+    nlp.extend([NEW])
+    before = nlp.loss([NEW])
+    before.backward()
+    optimiser.step()
+    assert nlp.loss([NEW]) < before
+    assert not nlp.seg.weight.requires_grad
+
+
 def test_a_text_with_spans_trains_the_recognizer_alone(toy_model):
     nlp = ltptorch.load(toy_model)
     nlp.loss([{"text": "李华在上海", "entities": [{"start": 0, "end": 2, "type": "Ns"}]}]).backward()

@@ -86,6 +86,41 @@ def test_a_bad_item_costs_only_itself_or_stops_in_its_turn(nlp):
         next(docs)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_what_was_read_before_the_source_failed_is_delivered(toy_model, threads):
+    def source():
+        yield from TEXTS
+        raise OSError("the disk is gone")
+
+    docs = ltptorch.load(toy_model, threads=threads).pipe(source(), batch_size=100)
+    assert [doc.text for doc in islice(docs, len(TEXTS))] == TEXTS
+    with pytest.raises(OSError, match="gone"):
+        next(docs)
+
+
+def test_stages_can_be_removed_and_added_after_use(nlp):
+    expected, recognizer = nlp(TEXTS[0]).to_dict(), nlp.ner
+    del nlp.ner
+    assert nlp(TEXTS[0]).entities is None
+    nlp.ner = recognizer
+    assert (nlp.tasks, nlp(TEXTS[0]).to_dict()) == (("seg", "pos", "ner", "dep"), expected)
+
+
+@pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])
+def test_torch_saves_the_state_dict(request, tmp_path, model):
+    nlp = ltptorch.load(request.getfixturevalue(model))
+    expected = records(nlp.pipe(TEXTS))
+    torch.save(nlp.state_dict(), tmp_path / "state")
+    nlp.load_state_dict(torch.load(tmp_path / "state", weights_only=True))
+    assert records(nlp.pipe(TEXTS)) == expected
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16, torch.float64])
+def test_weights_of_any_precision_are_used(nlp, dtype):
+    expected = nlp(TEXTS[0]).to_dict()
+    assert nlp.to(dtype)(TEXTS[0]).to_dict() == expected
+
+
 @pytest.mark.parametrize(
     ("act", "message"),
     [
@@ -99,6 +134,8 @@ def test_a_bad_item_costs_only_itself_or_stops_in_its_turn(nlp):
         (lambda nlp: nlp.pipe("ab"), "many items"),
         (lambda nlp: nlp.pipe([], batch_size=0), "batch_size"),
         (lambda nlp: nlp.to("cuda:99"), "'cuda:99' is not available"),
+        (lambda nlp: nlp.cuda(99), "is not available"),
+        (lambda nlp: nlp.save(None), "Give a path"),
         (lambda nlp: ltptorch.load(device="abacus"), "'abacus' is not available"),
         (lambda nlp: ltptorch.load(backend="jax"), "no backend 'jax'"),
         (lambda nlp: ltptorch.load("nowhere"), "nowhere: there is no such"),

@@ -6,6 +6,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ltptorch
 from ltptorch.training.resume import ResumeState
 from tests import toy
+from tests.conftest import BACKENDS
 from tests.test_readers import saved
 
 
@@ -117,6 +118,53 @@ def test_a_span_inside_a_word_can_be_learned(train, toy_model, tmp_path):
     train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "surnames", records))
     doc = ltptorch.load(tmp_path / "out")("李华在上海看书。")
     assert (doc.words[0], doc.entities) == ("李华", [("李", "SURNAME", 0, 1)])
+
+
+def tails(tmp_path):
+    """A new type whose spans begin inside a word, in sentences with no name in them."""
+    records = [{"text": f"{verb}电脑。", "label": [[len(verb) + 1, len(verb) + 2, "TAIL"]]} for verb in ("看", "购买")]
+    return toy.write_jsonl(tmp_path / "tails", records * 20)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_kept_types_survive_the_change_from_words_to_units(train, toy_model, tmp_path, backend):
+    assert "over units" in train("--from", toy_model, "--keep-types", "--epochs", 5, corpus=tails(tmp_path)).err
+    texts = ["", *toy.texts(30, seed=7), "李华在上海购买电脑。"]
+    old, new = (list(ltptorch.load(path, backend=backend).pipe(texts)) for path in (toy_model, tmp_path / "out"))
+    for before, after in zip(old, new):
+        assert [entity for entity in after.entities if entity.type != "TAIL"] == before.entities
+    assert [entity[:2] for entity in new[-1].entities] == [("李华", "Nh"), ("上海", "Ns"), ("脑", "TAIL")]
+
+
+def test_a_recognizer_over_units_starts_from_the_answers_of_one_over_words(train, toy_model, tmp_path):
+    result = train(
+        "--from", toy_model, "--train", toy.write_jsonl(tmp_path / "names", toy.sentences(40)), corpus=tails(tmp_path)
+    )
+    (start,) = (line.split()[3] for line in result.err.splitlines() if line.startswith("ner 0/2"))
+    (before,) = (line.split()[2] for line in result.out.splitlines() if line.startswith("entities"))
+    assert float(start) == float(before) > 0
+
+
+def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
+    train("--from", toy_model, "--keep-types", corpus=tails(tmp_path), out="first")
+    for options, types in (((), ["THING"]), (("--keep-types",), ["THING", "TAIL", "Nh", "Ns"])):
+        train("--from", tmp_path / "first", "--overwrite", *options, corpus=things(tmp_path))
+        assert set(ltptorch.load(tmp_path / "out").ner.shown_types) == set(types)
+
+
+def test_kept_types_do_not_count_as_errors_on_dev(train, toy_model, tmp_path):
+    result = train("--from", toy_model, "--keep-types", "--epochs", 4, corpus=things(tmp_path))
+    assert result.out.split()[-1] == "100.00"
+
+
+def test_a_few_frequent_new_tags_are_enough_for_a_warning(train, toy_model, tmp_path):
+    records = [{"words": each["words"], "pos": [*each["pos"][:-1], "w"]} for each in toy.sentences(50)]
+    assert "new tag set" in train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "w", records)).err
+
+
+def test_a_run_that_failed_before_its_first_epoch_is_not_in_the_way(train, toy_model, tmp_path):
+    assert "--from base" in train("--features", "ltp", corpus=things(tmp_path)).err
+    assert train("--from", toy_model, corpus=things(tmp_path)).status == 0
 
 
 def test_gold_boundaries_inside_letters_and_digits_drop_no_sentence(train, tmp_path):

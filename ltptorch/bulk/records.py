@@ -73,6 +73,7 @@ def results(
         if error is None and doc.error is not None:
             error = f"{name}:{number}: {doc.error}"
         if request.with_places:
+            _set_aside(extra, ("file", "line"))
             extra |= {"file": name, "line": number}
         yield write(doc if error is None else failed_doc("", error), extra), error
 
@@ -91,14 +92,19 @@ def _field(line: str, field: str, extra: dict[str, Any]) -> str:
     if not isinstance(record, dict):
         raise LtpTorchError(f"found {shown(record)}. Give one JSON object a line.")
     extra.update((key, value) for key, value in record.items() if key not in _OUR_KEYS or key != field)
-    # The input's own keys of those names are kept under others, so that nothing is lost.
-    for key in _OUR_KEYS:
-        if key in extra:
-            extra[f"input_{key}"] = extra.pop(key)
+    _set_aside(extra, _OUR_KEYS)
     if not isinstance(text := record.get(field), str):
         found = f"is {shown(text)}" if field in record else f"is not among the keys {shown(list(record), 80)}"
         raise LtpTorchError(f"the field {shown(field)} {found}. Name a field that holds a string.")
     return text
+
+
+def _set_aside(extra: dict[str, Any], ours: tuple[str, ...]) -> None:
+    """The input's own keys of those names are kept under others, so that nothing is lost."""
+    for key in ours:
+        if key in extra:
+            _set_aside(extra, (f"input_{key}",))
+            extra[f"input_{key}"] = extra.pop(key)
 
 
 def _item(text: str, kind: str) -> Any:

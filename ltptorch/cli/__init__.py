@@ -35,6 +35,11 @@ for command in (predict, train, evaluate, discover, import_, export, info):
     ltptorch.add_command(command)
 
 
+def _comes_of_ctrl_c(error: BaseException | None) -> bool:
+    """Numba turns an interrupt that lands as a kernel returns into a ``SystemError``."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _comes_of_ctrl_c(error.__context__))
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 1 for a fault of the input, 2 for wrong usage, and 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
@@ -49,7 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except LtpTorchError as error:
         print("Error:", "\n".join(map(visible, str(error).split("\n"))), file=sys.stderr)
         status = 1
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt, SystemError) as error:
+        if isinstance(error, SystemError) and not _comes_of_ctrl_c(error):
+            raise
         print("Interrupted. A training run, or a job with --output, goes on with --resume.", file=sys.stderr)
         status = 130
     except BrokenPipeError:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ltptorch.cli import options
+from ltptorch.errors import shown
 
 
 @click.command(cls=options.ManyValued)
@@ -38,4 +39,8 @@ def evaluate(file: str, gold: tuple[str, ...] | None, as_json: bool, **given: An
         corpus = read_corpus([file], given["encoding"], given["skip_bad"], given["renames"])
     print("\n".join(corpus.notes), file=sys.stderr)
     scores = evaluation.evaluate(nlp, corpus.examples, gold or ())
+    by_type = scores.get("ner", {}).get("types", {})
+    if foreign := [kind for kind in by_type if kind not in nlp.ner.shown_types]:  # type: ignore[union-attr, operator]
+        advice = "If it has them under other names, rename them as in --map PER=Nh."
+        print(f"The model lacks the corpus's types {shown(foreign, 80)}. {advice}", file=sys.stderr)
     print(json.dumps(scores, ensure_ascii=False) if as_json else report.scores_table(scores))

@@ -62,6 +62,8 @@ def predict(
     if ray and given["form"] not in (None, "jsonl"):
         raise click.UsageError("--ray writes only jsonl.")
     form = given["form"] or ("table" if output is None and sys.stdout.isatty() else "jsonl")
+    if output is not None and not given["form"] and (implied := output.suffix[1:]) in ("conllu", "html"):
+        print(f"Writing jsonl, the default. For {implied}, add --format {implied}.", file=sys.stderr)
     device = given["device"] or ("cpu" if text is not None else "auto")
 
     with options.starting_up():
@@ -104,7 +106,8 @@ def predict(
     except BrokenPipeError:  # The reader has had enough, as `head` does.
         return 0
     if done.errors:
-        raise LtpTorchError(f"{done.errors:,} of {done.lines:,} lines could not be analysed. The others were.")
+        others = " The others were." * (done.errors < done.lines)
+        raise LtpTorchError(f"{done.errors:,} of {done.lines:,} lines could not be analysed.{others}")
     return 0
 
 

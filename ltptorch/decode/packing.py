@@ -17,7 +17,8 @@ def upload(array: Array, device: torch.device, dtype: torch.dtype | None = None)
 
 def download(tensor: Tensor) -> Array:
     """Copy to the host, which waits for the device."""
-    return tensor.detach().cpu().numpy()
+    tensor = tensor.detach().cpu()
+    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy()  # NumPy has no bfloat16.
 
 
 def longest_first(bounds: Array) -> tuple[Array, list[int]]:

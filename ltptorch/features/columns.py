@@ -15,7 +15,7 @@
 | ``bracket`` | the bracket or quotation mark that is open here |
 | ``entry`` | the lexicon's value for the token |
 | ``bias``; ``not_nul``; ``echo`` | empty; empty unless the token is NUL; empty if it repeats the last but one |
-| ``tag``, ``word``, ``place`` | handed in by the stage |
+| ``tag``, ``word``, ``place``, ``guide`` | handed in by the stage |
 
 Any other name is a table of character classes.
 """
@@ -35,7 +35,7 @@ from ltptorch.text.characters import CLOSE, KIND_COUNT, OPEN
 from ltptorch.text.lexicon import CONTINUES
 from ltptorch.text.tokens import Tokens
 
-GIVEN = ("tag", "word", "place")
+GIVEN = ("tag", "word", "place", "guide")
 NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
 NO_LEXICON = np.zeros(8, np.int64)
 

@@ -1,7 +1,7 @@
 """The linear chain behind segmentation, tagging and entities, whether imported or trained here."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from ltptorch.decode.packing import download, upload
 from ltptorch.decode.rules import Rules, penalty
 from ltptorch.decode.viterbi import viterbi
 from ltptorch.decode.viterbi_cpu import NO_CHOICES, CpuViterbi
+from ltptorch.decode.viterbi_cuda import ViterbiOnCuda
 from ltptorch.features.columns import NO_LEXICON, NOTHING_GIVEN, ColumnReader, Columns
 from ltptorch.features.emit import Emitter
 from ltptorch.features.keys import TemplateSet, find_rows, sum_rows
@@ -41,8 +42,8 @@ class LinearChain(Stage):
     ``strings`` spells the features for export, and is empty unless the dialect is LTP 3's.
     """
 
-    parameter_names = ("weight", "transitions")
-    buffer_names = ("keys", "lexicon", "lexicon_values", "strings")
+    parameter_names: ClassVar[tuple[str, ...]] = ("weight", "transitions")
+    buffer_names: ClassVar[tuple[str, ...]] = ("keys", "lexicon", "lexicon_values", "strings")
     weight: Tensor
     transitions: Tensor
     keys: Tensor
@@ -128,11 +129,7 @@ class LinearChain(Stage):
         device, dtype, read = self.device, self.compute_dtype, self.reader()
         moves, first, last, options = (upload(penalty(allowed), device, dtype) for allowed in rules[:4])
         weight, transitions = self.weight.detach().to(dtype), self.transitions.detach().to(dtype) + moves
-        best_paths = viterbi
-        if self.engine == "triton":
-            from ltptorch.decode import viterbi_triton
-
-            best_paths = viterbi_triton.viterbi if len(first) <= viterbi_triton.MOST_LABELS else viterbi
+        best_paths = ViterbiOnCuda() if self.engine == "triton" else viterbi
 
         def label(tokens: Tokens, given: Array, choices: Array) -> Tensor:
             rows = find_rows(self.keys, self.feature_keys(read(tokens, given)))
@@ -160,14 +157,13 @@ class LinearChain(Stage):
         """Have exactly these sorted ``keys`` and ``labels``. Old ones keep their weights; new ones start at zero."""
         rows = find_rows(self.keys, keys)
         sources = upload(
-            np.array([self.labels.index(name) if name in self.labels else -1 for name in labels]), self.device
+            np.array([self.labels.index(name) if name in self.labels else -1 for name in labels], int), self.device
         )
         # Index -1 finds the row and column of zeros that the padding adds.
         weight, transitions = (
             nn.functional.pad(each.detach(), (0, 1, 0, 1)) for each in (self.weight, self.transitions)
         )
-        self.weight = nn.Parameter(weight[rows][:, sources])
-        self.transitions = nn.Parameter(transitions[sources][:, sources])
+        self.resize(weight=weight[rows][:, sources], transitions=transitions[sources][:, sources])
         self.keys = keys
         self.settings = self.settings | {"labels": list(labels)}
         self.refresh()

@@ -11,6 +11,8 @@ class LazyStages(MutableMapping[str, Stage]):
 
     def __init__(self, stages: Mapping[str, Stage | Callable[[], Stage]], exact: bool, backend: str) -> None:
         self._options = exact, backend
+        self.plans: dict[Any, list[str]] = {}
+        """The owner's notes of which stages to run. They are dropped when a stage is added, replaced or removed."""
         self._stages = {
             task: stage.configure(exact, backend) if isinstance(stage, Stage) else stage
             for task, stage in stages.items()
@@ -25,9 +27,11 @@ class LazyStages(MutableMapping[str, Stage]):
 
     def __setitem__(self, task: str, stage: Stage) -> None:
         self._stages[task] = stage.configure(*self._options)
+        self.plans = {}
 
     def __delitem__(self, task: str) -> None:
         del self._stages[task]
+        self.plans = {}
 
     def __contains__(self, task: object) -> bool:
         return task in self._stages

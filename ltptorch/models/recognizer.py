@@ -46,6 +46,11 @@ class Recognizer(LinearChain):
         return tuple(dict.fromkeys(kind for place, kind in map(split_label, self.labels) if place != "O"))
 
     @property
+    def shown_types(self) -> tuple[str, ...]:
+        """The types that its results can have, whether or not it has labels for them."""
+        return self.types
+
+    @property
     def _is_lenient(self) -> bool:
         """LTP 4 allows any path and keeps unfinished spans. Its models may also have no labels that finish one."""
         finishes = any(split_label(label)[0] in "ES" for label in self.labels)
@@ -67,7 +72,7 @@ class Recognizer(LinearChain):
         assert batch.words is not None
         if "pos" in self.needs:
             assert batch.tags is not None
-            tags = _tag_hashes(batch.tags.names).take(batch.tags.ids, 2)
+            tags = label_hashes(batch.tags.names).take(batch.tags.ids, 2)
         else:
             tags = np.zeros((1, 2, len(batch.words.starts)), np.int64)
         if self.settings.get("over", "words") == "words":
@@ -80,14 +85,17 @@ class Recognizer(LinearChain):
         )
 
     def annotate(self, batch: Batch) -> None:
-        tokens, given = self.inputs(batch)
+        batch.entities = self.mark(batch, *self.inputs(batch))
+
+    def mark(self, batch: Batch, tokens: Tokens, given: Array) -> Entities:
+        """Find the entities. If the tokens are words, the batch also gets their labels."""
         labels = self.decode(tokens, given)
         names, places, types, lenient = self.derived("grouping", self._grouping)
         located = tokens if self.settings.get("over") == "units" else batch.located
         if located is batch.located and batch.words is not None:
             batch.entity_labels = Labels(labels, self.labels)
         found, bounds = _group(labels, *located[1:4], places, types, lenient)
-        batch.entities = Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
+        return Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
 
     def _grouping(self) -> tuple[tuple[str, ...], Array, Array, bool]:
         names, parts = self.types, [split_label(label) for label in self.labels]
@@ -97,7 +105,8 @@ class Recognizer(LinearChain):
 
 
 @lru_cache(maxsize=64)
-def _tag_hashes(names: tuple[str, ...]) -> Array:
+def label_hashes(names: tuple[str, ...]) -> Array:
+    """``[1, 2, names]``, from which a given column is taken."""
     return Spans.of(names).hashes()[None]
 
 

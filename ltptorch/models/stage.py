@@ -56,6 +56,8 @@ class Stage(nn.Module):
         self.backend = "auto"
         self._derived: dict[str, Any] = {}
         self._version_seen = 0
+        # Empty arrays from one file share an address, which `torch.save` takes for one storage of two types.
+        tensors = {name: tensor if tensor.numel() else tensor.clone() for name, tensor in tensors.items()}
         for name in self.parameter_names:
             self.register_parameter(name, nn.Parameter(tensors[name]))
         for name in self.buffer_names:
@@ -117,6 +119,14 @@ class Stage(nn.Module):
         for name, shape in shapes.items():
             if tuple(getattr(self, name).shape) != shape:
                 raise ValueError(f"the tensor {name} has the shape {tuple(getattr(self, name).shape)}, not {shape}")
+
+    def resize(self, **weights: Tensor) -> None:
+        """Give parameters values of another shape. They stay the same objects, which an optimiser may hold."""
+        for name, values in weights.items():
+            parameter = getattr(self, name)
+            # A change of type is what makes autograd forget the old shape, while an earlier loss is still around.
+            parameter.grad, parameter.data = None, values.new_empty(0, dtype=torch.complex64)
+            parameter.data = values
 
     def configure(self: Self, exact: bool, backend: str) -> Self:
         self.exact, self.backend = exact, backend

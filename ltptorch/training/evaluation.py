@@ -18,12 +18,14 @@ def evaluate(
     gold: Collection[str] = (),
     tasks: Collection[str] | None = None,
     known: Collection[str] | None = None,
+    types: Collection[str] | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Scores in percent, for the tasks that both the model and the corpus have.
 
     Args:
         gold: layers to hand to the model. Those that it needs and has no stage for are handed over too.
         known: the vocabulary, for OOV recall. By default, the segmenter's lexicon and all single characters.
+        types: the entity types to score. By default, all that either side has.
     """
     scored = [
         task
@@ -52,12 +54,14 @@ def evaluate(
                 f"{example.where}: the model is to be given {' and '.join(sorted(given, reverse=True))}, "
                 "and this sentence lacks that. Use a corpus that has it."
             )
+    examples = [example if example.words is None else _closed_up(example) for example in examples]
     if given:
         items: Any = ({"words": each.forms, "pos": each.pos if "pos" in given else None} for each in examples)
-        examples = [_closed_up(example) for example in examples]
     else:
         items = (example.text for example in examples)
-    scorer = Scorer(scored, _known_words(nlp.seg, examples) if known is None and "seg" in scored else known, partial)  # type: ignore[arg-type]
+    if known is None and "seg" in scored:
+        known = _known_words(nlp.seg, examples)  # type: ignore[arg-type]
+    scorer = Scorer(scored, known, partial, types)
     for example, doc in zip(examples, nlp.pipe(items, scored)):
         scorer.add(example, doc)
     return scorer.scores()
@@ -71,7 +75,7 @@ def _known_words(segmenter: LinearChain, examples: Sequence[Example]) -> set[str
 
 
 def _closed_up(example: Example) -> Example:
-    """The example with nothing between its words, as a model has it when it is given them."""
+    """The example with nothing between its words."""
     forms = example.forms
     if sum(map(len, forms)) == len(example.text):
         return example

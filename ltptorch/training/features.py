@@ -43,6 +43,7 @@ _OVER_UNITS = [
 ]
 _WORDS_OVER_UNITS = [*window("place", *_THREE), "word[0] place[0]", "word[-1] place[0]", "word[1] place[0]"]
 _TAGS_OVER_UNITS = ["tag[-1] place[-1]", "tag[0] place[0]", "tag[1] place[1]"]
+GUIDED = [*window("guide", 0, -1, 1), "guide[0] form[0]"]
 
 
 def chain_settings(

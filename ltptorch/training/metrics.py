@@ -46,6 +46,7 @@ class Scorer:
     known: Collection[str] | None = None
     partial: bool = False
     """Whether to score words by partial labels, for want of full ones."""
+    scored_types: Collection[str] | None = None
     tallies: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     types: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     errors: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
@@ -117,6 +118,7 @@ class Scorer:
 
     def _entities(self, example: Example, found: set[tuple[int, int, str]]) -> None:
         gold = set(example.entities or ())
+        found = {span for span in found if self.scored_types is None or span[2] in self.scored_types}
         self.tallies["ner"].add(gold, found)
         for kind in {span[2] for span in gold | found}:
             self.types[kind].add(*({span for span in side if span[2] == kind} for side in (gold, found)))

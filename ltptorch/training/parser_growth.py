@@ -99,7 +99,7 @@ def grow_parser(stage: Parser, examples: Sequence[Example], keep_relations: bool
             for number in (sources if name == "word" else (numbers.get(item, fallback) for item in names))
         ]
     device = stage.device
-    stage.embeddings = nn.Parameter(stage.embeddings.detach()[upload(np.array(rows), device)])
+    stage.resize(embeddings=stage.embeddings.detach()[upload(np.array(rows), device)])
     old_labels = old_settings["labels"]
     actions = [
         0,
@@ -109,9 +109,8 @@ def grow_parser(stage: Parser, examples: Sequence[Example], keep_relations: bool
             for side in (0, 1)
         ),
     ]
-    stage.output_weight = nn.Parameter(
-        nn.functional.pad(stage.output_weight.detach(), (0, 0, 0, 1))[upload(np.array(actions), device)]
-    )
+    with_zeros = nn.functional.pad(stage.output_weight.detach(), (0, 0, 0, 1))
+    stage.resize(output_weight=with_zeros[upload(np.array(actions), device)])
     stage.words, stage.clusters, stage.settings = upload(pack(words), device), upload(clusters, device), settings
     drop_stale_rows(stage)
 

@@ -10,6 +10,7 @@ import torch
 from ltptorch.errors import LtpTorchError
 from ltptorch.formats.example import Example
 from ltptorch.models.chain import LinearChain
+from ltptorch.models.guided_recognizer import GuidedRecognizer
 from ltptorch.models.parser import Parser
 from ltptorch.models.recognizer import Recognizer, entity_labels
 from ltptorch.models.segmenter import PLACES, Segmenter
@@ -20,6 +21,7 @@ from ltptorch.training.baselines import BASELINES
 from ltptorch.training.chain_learner import ChainLearner, ChainTuning
 from ltptorch.training.features import chain_settings
 from ltptorch.training.growth import corpus_labels
+from ltptorch.training.guidance import guided_by, take_over
 from ltptorch.training.learner import Learner
 from ltptorch.training.loop import say, seeded_epoch
 from ltptorch.training.options import ARCHITECTURES, Options
@@ -40,12 +42,12 @@ _JACKKNIFE_EPOCHS = 2
 _FEWEST_TO_JACKKNIFE = 300
 
 
-def shares_labels(labels: Sequence[str], examples: Sequence[Example], layer: str) -> bool:
-    """Whether most of the corpus's tags or relations, counted by use, are among ``labels``."""
+def shares_labels(labels: Sequence[str], examples: Sequence[Example], layer: str, least: float = 0.5) -> bool:
+    """Whether at ``least`` this share of the corpus's tags or relations, counted by use, are among ``labels``."""
     used = [
         label for example in examples[:: len(examples) // 2000 + 1] for label in getattr(example, layer) or () if label
     ]
-    return 2 * sum(map(set(labels).__contains__, used)) >= len(used)
+    return sum(map(set(labels).__contains__, used)) >= least * len(used)
 
 
 @dataclass
@@ -117,40 +119,35 @@ class Preparation:
                 "The corpus marks no entity at all, so a recognizer cannot be trained. "
                 "Mark some, or leave ner out of --tasks."
             )
-        if self.options.keep_types and isinstance(base := self.base.get("ner"), Recognizer):
-            kept = [kind for kind in base.types if kind not in types]
-            examples, types = with_entities_of(examples, Pipeline(self.base), kept), types + kept
         # A recognizer reads what the finished model will be able to give it.
-        layers = (
-            ("seg", "pos")
-            if features == "ltp"
-            else ("seg", "pos")[: ("seg" in self.stages) * (1 + ("pos" in self.stages))]
-        )
+        available = ("seg", "pos")[: ("seg" in self.stages) * (1 + ("pos" in self.stages))]
+        layers = ("seg", "pos") if features == "ltp" else available
         layers = stage.needs if stage is not None and "seg" in stage.needs else layers
-        examples = (
+        filled = (
             self._tagged_for_recognizer(examples) if "pos" in layers else with_layers(examples, layers, self.stages)
         )
-        off_words = share_off_words(examples) if layers else 1.0
-        over_units = (
-            features == "full"
-            and off_words > _MOST_OFF_WORDS
-            and not (stage and stage.is_ltp and not self.options.features)
-        )
-        if off_words and not over_units:
-            say(
-                f"ner: {off_words:.1%} of the entities begin or end inside a word, "
-                "and a recognizer over words cannot learn those."
-            )
-        if stage is not None and over_units and stage.settings.get("over") != "units":
-            say(
-                f"ner: {off_words:.1%} of the entities begin or end inside a word, "
-                "so a new recognizer over units is trained."
-            )
-            stage = None
+
+        off_words = share_off_words(filled) if layers else 1.0
+        keeps_to_ltp = features == "ltp" or (stage is not None and stage.is_ltp and not self.options.features)
+        over_units = off_words > _MOST_OFF_WORDS and not keeps_to_ltp
+        over_words = stage.settings.get("over") != "units" if stage is not None else not over_units
+        share = f"ner: {off_words:.1%} of the entities begin or end inside a word"
+        if over_words and over_units:
+            say(f"{share}, so a recognizer over units is trained, which starts from the base model's answers.")
+            stage = guided_by(self.base["ner"])  # type: ignore[arg-type]
+        elif over_words and off_words:
+            say(f"{share}, and a recognizer over words cannot learn those.")
+
+        # What a guide passes on needs no training. Other types to keep are marked in the corpus by the base model.
+        if self.options.keep_types and isinstance(old := stage or self.base.get("ner"), Recognizer):
+            kept = [kind for kind in old.types if kind not in types]
+            filled, types = with_entities_of(filled, Pipeline(self.base), kept) if kept else filled, types + kept
         if stage is None:
-            return Recognizer.of(chain_settings("ner", features, entity_labels(types), layers, over_units)), examples
+            return Recognizer.of(chain_settings("ner", features, entity_labels(types), layers, over_units)), filled
         stage.reshape(stage.keys, [label for label in stage.labels if label == "O" or label[2:] in types])
-        return stage, examples
+        if isinstance(stage, GuidedRecognizer):
+            take_over(stage, types, self.options.keep_types)
+        return stage, filled
 
     def _tagged_for_recognizer(self, examples: Sequence[Example]) -> list[Example]:
         """Tags about as wrong as those that the recognizer will meet."""

@@ -29,6 +29,11 @@ class ResumeState:
     def exists(self) -> bool:
         return self._identity.is_file()
 
+    @property
+    def holds_work(self) -> bool:
+        """A run that stopped before it recorded an epoch has nothing to lose."""
+        return self.exists and any(self._folder.glob("*.safetensors"))
+
     def begin(self, identity: dict[str, Any]) -> None:
         self.remove()
         with reporting(self._folder, "write"):

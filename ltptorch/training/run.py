@@ -19,7 +19,9 @@ from ltptorch.sources import refuse_to_overwrite
 from ltptorch.training import board
 from ltptorch.training.baselines import BASELINES
 from ltptorch.training.evaluation import evaluate
+from ltptorch.training.growth import corpus_labels
 from ltptorch.training.loop import fit, say
+from ltptorch.training.metrics import headline
 from ltptorch.training.options import ARCHITECTURES, Options
 from ltptorch.training.parser_learner import ParserTuning, check_lengths
 from ltptorch.training.preparation import TUNINGS, Preparation, shares_labels
@@ -29,8 +31,11 @@ from ltptorch.training.upstream import with_layers
 Scores = dict[str, dict[str, Any]]
 
 _FEWEST_TO_HOLD_OUT = 30
+_NOISE = 0.5
 # Below this agreement with the base model's words, a corpus is taken to follow another standard.
 _SAME_STANDARD = 88
+# Tag sets can have most of their tags in common, and differ in some that the later stages lean on.
+_SAME_TAG_SET = 0.95
 
 
 def train(
@@ -51,7 +56,7 @@ def train(
     if resume and state.exists:
         state.confirm(identity)
     else:
-        if state.exists and not overwrite:
+        if state.holds_work and not overwrite:
             raise LtpTorchError(f"{out} holds an unfinished run. Go on with --resume, or start again with --overwrite.")
         refuse_to_overwrite(out, overwrite)
         state.begin(identity)
@@ -60,17 +65,20 @@ def train(
     say(f"Training {', '.join(tasks)} on {target}. Watch it with: tensorboard --logdir {out}")
 
     splits = _split(examples, dev, tasks, options.seed)
+    # Entities of types that the corpus never marks are no errors: `--keep-types` asks for them.
+    score = partial(_score, corpus_labels("ner", [*examples, *(dev or ())]))
     stages, after = dict(base), {}
-    before = {
-        task: scores for task in tasks if task in base and (scores := _score(base, task, splits[task][1], base[task]))
-    }
+    before = {task: score(base, task, splits[task][1], base[task]) for task in tasks if task in base}
     for task in tasks:
         own, held_out = splits[task]
         learner = partial(Preparation(options, target, base, stages).learner, task, own)
-        stages[task] = fit(task, learner, partial(_score, stages, task, held_out), options, out).to(target)
-        after[task] = _score(stages, task, held_out, stages[task])
+        stages[task] = fit(task, learner, partial(score, stages, task, held_out), options, out).to(target)
+        after[task] = score(stages, task, held_out, stages[task])
+    worse = [task for task in before if headline(after[task]) < headline(before[task]) - _NOISE]
     for warning in _mismatches(base, stages, tasks, examples, before):
         say(f"Warning: {warning}")
+    if worse:
+        say(f"Warning: on dev, the base model does {', '.join(worse)} better. Keep it, or train on more data.")
     checkpoint.save({task: stages[task] for task in TASKS if task in stages}, out)
     state.remove()
     return before, after
@@ -151,12 +159,14 @@ def _is_scorable(example: Example, task: str) -> bool:
     return example.words is not None if task == "seg" else example.has(task)
 
 
-def _score(stages: Mapping[str, Stage], task: str, dev: Sequence[Example], stage: Stage) -> dict[str, Any]:
+def _score(
+    types: Sequence[str], stages: Mapping[str, Stage], task: str, dev: Sequence[Example], stage: Stage
+) -> dict[str, Any]:
     """Words and entities are scored from raw text. Tags and trees are scored on the corpus's own words and tags."""
     gold = {"pos": ["seg"], "dep": ["seg", "pos"]}.get(task, [])
     if task == "dep" and "pos" in stages:
         dev = with_layers(dev, gold, stages)
-    return evaluate(Pipeline({**stages, task: stage}), dev, gold, [task])[task]
+    return evaluate(Pipeline({**stages, task: stage}), dev, gold, [task], types=types)[task]
 
 
 def _mismatches(
@@ -179,12 +189,21 @@ def _mismatches(
             "were carried over and expect the old word standard. Train them too if you can."
         )
     readers = [task for task in carried if "pos" in base[task].needs]
-    if "pos" in trained and "pos" in base and readers and not shares_labels(base["pos"].labels, examples, "pos"):
+    if (
+        "pos" in trained
+        and "pos" in base
+        and readers
+        and not shares_labels(base["pos"].labels, examples, "pos", _SAME_TAG_SET)
+    ):
         warnings.append(
             f"the corpus has a new tag set, and the stages {', '.join(readers)} were carried over and expect the old "
             "one. Train them too, or rename the tags with --map."
         )
-    if "dep" in trained and "pos" in carried and not shares_labels(stages["pos"].labels, examples, "pos"):
+    if (
+        "dep" in trained
+        and "pos" in carried
+        and not shares_labels(stages["pos"].labels, examples, "pos", _SAME_TAG_SET)
+    ):
         warnings.append(
             "the parser learned the corpus's tag set, and the tagger that was carried over gives another. "
             "Train pos too."
