@@ -107,6 +107,19 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     assert path.read_text() == "好"
 
 
+def test_a_private_output_stays_private(cli, tmp_path):
+    output = saved(tmp_path / "out", "")
+    output.chmod(0o600)
+    for source in (["--text", "好"], [saved(tmp_path / "in", "好")]):
+        assert cli("predict", *source, "--output", output).status == 0
+        assert output.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_standard_output_can_be_named(cli, tmp_path, name):
+    assert cli("predict", saved(tmp_path / "in", "好"), "--format", "words", "--output", name).out == "好\n"
+
+
 def test_several_files_name_their_places(arguments, cli, tmp_path):
     last = json.loads(cli(*arguments).out.splitlines()[-1])
     assert (last["file"], last["line"]) == (str(tmp_path / "in/b"), LINES - 250)

@@ -47,7 +47,9 @@ def test_a_file_of_a_few_words_is_read_rightly(tmp_path, encoding, words):
     assert list(LineReader(path)) == words.split()
 
 
-@pytest.mark.parametrize("text", ["café", "été", "25°", "£5", "мед", "αβ", "Žižek", "a·b"])
+@pytest.mark.parametrize(
+    "text", ["café", "été", "25°", "£5", "мед", "αβ", "Žižek", "a·b", "Qualité «été»", "Ω·m", "α±β", "«да»", "£¥"]
+)
 def test_utf8_without_chinese_is_not_taken_for_gbk(tmp_path, text):
     assert list(LineReader(saved(tmp_path / "a", text))) == [text]
 
@@ -61,6 +63,12 @@ def test_a_bad_line_of_utf8_is_an_error_of_its_own(tmp_path):
     *before, bad, after = LineReader(tmp_path / "a")
     assert [*before, after] == ["好的"] * 3
     assert bad.message.startswith(f"{tmp_path / 'a'}:3: ")
+
+
+def test_half_a_character_of_utf16_costs_only_its_line(tmp_path):
+    (tmp_path / "a").write_bytes("你好\n世界\n".encode("utf-16")[:-1])
+    first, second = LineReader(tmp_path / "a")
+    assert (first, type(second)) == ("你好", BadLine)
 
 
 def test_big5_is_read_when_named_and_never_taken_for_gb18030(tmp_path):
@@ -94,7 +102,11 @@ def test_what_is_no_text_is_refused(tmp_path, data, message):
         ("哈工大\tni\nNew York\tns\n\n云计算\n", [("哈工大", "ni"), ("New York", "ns"), ("云计算", None)]),
         ("哈工大 ni\n今天 nt\n", [("哈工大", "ni"), ("今天", "nt")]),
         ("好评，n\n云计算\n今天, nt\n", [("好评", "n"), ("云计算", None), ("今天", "nt")]),
-        ("哈工大\tni\n好评 n\n维生素 c\t\n", [("哈工大", "ni"), ("好评", "n"), ("维生素 c", None)]),
+        ("哈工大\tni\n好评，n\n维生素 c\n", [("哈工大", "ni"), ("好评", "n"), ("维生素 c", None)]),
+        ("词语,词性\n哈工大,ni,备注\nGPT,nz\n云雾机", [("哈工大", "ni"), ("GPT", "nz"), ("云雾机", None)]),
+        ('"哈工大"\n"北大"', [("哈工大", None), ("北大", None)]),
+        ("哈工大 3 nt\t\n北大 5 nt", [("哈工大", "ni"), ("北大", "ni")]),
+        ("北京\n上海\n1,000\nC++,nz", [("北京", None), ("上海", None), ("1,000", None), ("C++", "nz")]),
         (
             "哈工大 3 nt\n今天 9 t\n李华 nr\n云计算 5\n",
             [("哈工大", "ni"), ("今天", "nt"), ("李华", "nh"), ("云计算", None)],

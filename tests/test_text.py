@@ -168,6 +168,11 @@ def units(text):
             "https://a.cn/s?wd=北京&ie=utf-8",
             "https://a.cn/item/北京/故宫/128?fr=x",
             "b23.tv/AbC1",
+            "s3://bucket/key",
+            "https://a.de/München",
+            "müller@example.de",
+            "6.02E+23",
+            "3.x",
             "WWW.A.COM/s",
             "example.com?id=1",
             "o'brien@mail.ie",
@@ -195,7 +200,11 @@ def test_what_is_never_cut(unit):
         "http://a.org/ 看 看",
         "http://a.org/ 和 http://b.org",
         "http://a.org/ 好 / 坏",
-        "http://a.org/?q=北京",
+        "http://a.org/?q=北京 。",
+        "http://a.org/?q= 天 气 就 能 看 到",
+        "http://a.org/ 或 致 电 + 86",
+        "http://a.org/ 谢 谢 . 2024",
+        "1 . A 股",
     ],
 )
 def test_what_is_kept_apart(expected):
@@ -246,6 +255,10 @@ def test_ltp3_units_follow_its_three_passes(text):
         "Dr. Li lives in the U.S. now. |She is 3.5 feet away. |好。",
         "1. 先烧水，2. 再放面。",
         "J. K. 罗琳写的。",
+        "IV. 总结。|(1). 先烧水。|会议在Jan. 5举行。",
+        "The total is 42. |We left.",
+        "他来了。|'好的！'|她说。",
+        "“加油！”的喊声很大。|他说：“好！”|的确很好。",
         "标题\n|正文……还没完。",
     ],
 )
@@ -259,6 +272,19 @@ def test_an_overlong_sentence_is_split_after_a_comma(base):
     sentences = base("春天的小河边长满了青草，" * 60, ["seg"]).sentences
     assert len(sentences) == 3
     assert all(sentence.text.endswith("，") and len(sentence.text) <= 256 for sentence in sentences)
+
+
+def test_an_unclosed_bracket_ends_the_search_for_the_end_of_a_url():
+    assert units("http://a(" + "b" * 150 + ")") == ["http://a(" + "b" * 150 + ")"]
+    assert units("http://a(" + "b" * 300 + ")")[:2] == ["http://a", "("]
+
+
+@pytest.mark.parametrize(
+    ("text", "folded"),
+    [("接著作出", "接着作出"), ("有著名的著作", "有著名的著作"), ("反覆答覆", "反复答复"), ("来回覆盖", "来回覆盖")],
+)
+def test_some_characters_fold_by_their_neighbours(text, folded):
+    assert "".join(map(chr, fold(Spans.of([text])))) == folded
 
 
 def test_width_and_script_change_nothing_but_the_characters(base):

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from ltptorch.bulk.journal import Journal, Progress, fingerprint
 from ltptorch.bulk.records import Line, Request, results
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.atomic import replacing, reporting
+from ltptorch.formats.atomic import keep_permissions, replacing, reporting
 from ltptorch.formats.lines import STDIN, BadLine, LineReader
 from ltptorch.formats.output import FORMATS
 from ltptorch.formats.visible import visible
@@ -108,6 +108,7 @@ def predict(
         os.fdopen(os.open(journal.partial, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666), "r+b") as file,
     ):
         _lock(file, journal.partial)
+        keep_permissions(output, journal.partial)
         progress = (journal.resumed() if resume else None) or Progress()
         if progress.lines:
             print(f"Going on after {progress.lines:,} lines.", file=sys.stderr)

@@ -61,6 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         status = 130
     except BrokenPipeError:
         status = 0
+    except OSError as error:
+        print(f"Error: {visible(str(error))}. Check the path and its permissions.", file=sys.stderr)
+        status = 1
     try:
         sys.stdout.flush()
     except OSError:  # What could not be written would fail once more, and noisily, as Python exits.

@@ -13,6 +13,8 @@ from ltptorch.cli import options
 from ltptorch.errors import LtpTorchError
 
 _FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
+# Taken for a file, one of these would replace the log that stdout is being appended to.
+_STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 
 @click.command(cls=options.ManyValued)
@@ -55,6 +57,7 @@ def predict(
     """
     if ray is not None and Path(ray).exists() and ray != "local":  # `--ray FILE` meant no address.
         files, ray = (*files, ray), "local"
+    output = None if str(output) in _STANDARD_OUTPUT else output
     if text is not None and files:
         raise click.UsageError("Give either --text or files.")
     if (resume or ray) and (output is None or not files or "-" in files):
@@ -76,7 +79,7 @@ def predict(
         target = find_device("cpu" if ray else device)
         nlp = load(given["model"], target, given["backend"], given["exact"], threads=given["threads"])
         resources = [*model_files(given["model"]), *filter(None, [given["user_words"]])]
-        if given["user_words"]:
+        if given["user_words"] is not None:
             nlp.add_words(_user_words(given["user_words"], given["encoding"]))
         if output is not None:
             journal.refuse_to_replace([*inputs, *resources], output)

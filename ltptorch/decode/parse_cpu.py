@@ -30,7 +30,7 @@ from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 from ltptorch.native.table import build, find
 
 # With the bundled model, this keeps a whole process under 700 MB.
-CACHE_BYTES = 130_000_000
+CACHE_BYTES = 112_000_000
 # s0, s1, n0, n1, n2, and the newest left dependent of s0.
 _LIKELY_PLACES = (0, 1, 3, 4, 5, 6)
 _WORTH_PREPARING = 200

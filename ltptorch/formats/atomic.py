@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,6 +24,12 @@ def reporting(path: object, doing: str) -> Iterator[None]:
         raise LtpTorchError(f"{path}: cannot {doing} it ({error.strerror or error}). {advice}") from None
 
 
+def keep_permissions(path: Path, draft: Path) -> None:
+    """A private file stays private when it is replaced."""
+    with suppress(OSError):  # There is no such file yet, or the file system has no permissions.
+        draft.chmod(path.stat().st_mode & 0o777 | 0o600)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` once it is whole and on disk."""
@@ -31,6 +37,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with reporting(path, "write"):
             with draft.open("wb") as file:
+                keep_permissions(path, draft)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -25,15 +25,15 @@ _MARKS = {
 # No decoder gives a lone surrogate for valid bytes, so one can mark where they were not.
 UNREADABLE = "\udc80"
 MARKING = "ltptorch.mark"
-# How real UTF-8 uses characters of two bytes: in a Latin word, as a lone sign or accent, or as a run of one alphabet.
+# How real UTF-8 uses characters of two bytes: in a Latin word, as a lone accent, or as a run of one alphabet.
 _ALPHABETIC = re.compile(
     "[A-Za-z][\xa0-\u024f]+[A-Za-z]?|[\xa0-\u024f]+[A-Za-z]"
-    "|[A-Za-z]?(?:[\xa0-\u017f]|[\u0386-\u03ce]+|[\u0401-\u0451]+|[\u05d0-\u05ea]+)[A-Za-z]?"
+    "|[A-Za-z]?(?:[\xc0-\xff]|[\u0386-\u03ce]+|[\u0401-\u0451]+|[\u05d0-\u05ea]+)[A-Za-z]?"
 )
 
 
 def _mark(error: Any) -> tuple[str, int]:
-    return UNREADABLE, error.start + (2 if "16" in error.encoding else 1)
+    return UNREADABLE, min(error.start + (2 if "16" in error.encoding else 1), len(error.object))
 
 
 codecs.register_error(MARKING, _mark)
@@ -48,8 +48,9 @@ def detect(sample: bytes, at_start: bool, name: str) -> str:
             if sample.startswith(mark):
                 return encoding
     lines = [line for line in re.split(rb"[\r\n]", sample) if not line.isascii()]
-    disguised = sum(map(_is_disguised_gbk, lines))
-    valid = sum(_decodes(line, "utf-8") for line in lines) - disguised
+    readable = [line for line in lines if _decodes(line, "utf-8")]
+    disguised = 0 if any(re.search(rb"[\xe3-\xe9]", line) for line in readable) else sum(map(_is_disguised_gbk, lines))
+    valid = len(readable) - disguised
     if at_start and (wide := _utf16_order(sample, mostly_utf8=2 * valid > len(lines))):
         return wide
     # Counting characters too keeps a file of one long line with a bad byte in it from passing for GB18030.
@@ -90,7 +91,8 @@ def _is_disguised_gbk(line: bytes) -> bool:
     """Some common words in GBK are valid UTF-8 too, and nonsense there: 学习 reads as a Cyrillic and a Greek letter."""
     if not re.fullmatch(rb"(?:[\0-\x7f]|[\xc2-\xd7][\xa1-\xbf])*", line):
         return False
-    return not all(map(_ALPHABETIC.fullmatch, re.findall("[A-Za-z]?[^\0-\x7f]+[A-Za-z]?", line.decode())))
+    runs = re.findall("[A-Za-z]?[^\0-\xbf×÷]+[A-Za-z]?", line.decode())
+    return not all(map(_ALPHABETIC.fullmatch, runs))
 
 
 def is_clearly_utf8(data: bytes) -> bool:

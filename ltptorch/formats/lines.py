@@ -40,7 +40,7 @@ class LineReader:
     def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
         self.path = path
         self.name = "<stdin>" if path == STDIN else str(path)
-        self.encoding = encoding and known_encoding(encoding)
+        self.encoding = None if encoding is None else known_encoding(encoding)
         self.position = 0
         """How many bytes of the file, as it lies on disk, have been read."""
         self._stream: Any = None

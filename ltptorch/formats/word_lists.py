@@ -17,9 +17,10 @@ Entry = tuple[str, str | None]
 _HEADINGS = {"word", "words", "term", "词", "词语", "词条", "单词"}
 # jieba's marks for what it could not tag.
 _NO_TAG = ("x", "zg")
-# A Chinese word and its tag, as people type them.
-_TYPED_ROW = re.compile(rf"([^\t]*[^\0-\x7f，；]) *[ ,;，；] *({'|'.join(TAGS)}) *")
-_SPREADSHEET_ROW = re.compile(r'("[^"]+"|[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[A-Za-z]*)*')
+# A word and its tag, as people type them.
+_TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
+_SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[^\t]*)?')
+_JIEBAS_ROW = re.compile(r"\S+ \d+ [A-Za-z]+\s*")
 
 
 def dictionary_entries(words: Any) -> list[Entry]:
@@ -56,11 +57,10 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
     lines = {number: line for number, line in reader.numbered() if line and not line.isspace()}
     if re.match(r'\s*[\[{]\s*[\[{]?\s*"', "".join(islice(lines.values(), 3))):
         raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
-    if _is_spreadsheet(lines.values()):
-        delimiter = _SPREADSHEET_ROW.fullmatch(next(iter(lines.values())))[2]  # type: ignore[index]
+    if delimiter := _delimiter(list(islice(lines.values(), 1000))):
         lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
     # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
-    tabbed = any("\t" in line for line in lines.values())
+    tabbed = any("\t" in line and not _JIEBAS_ROW.fullmatch(line) for line in lines.values())
     cells_of = _cells if tabbed else _spaced_cells
     # Rows are made as they are needed: a list kept for each would set the garbage collector scanning the whole process.
     rows = ((number, cells) for number, line in lines.items() if (cells := cells_of(line)))
@@ -94,19 +94,17 @@ def _is_heading(cells: list[str]) -> bool:
     return len(cells) > 1 and cells[0].lower() in _HEADINGS and cells[1] not in TAGS and not cells[1][0].isdigit()
 
 
-def _is_spreadsheet(lines: Iterable[str]) -> bool:
-    """Whether every line is a word, a comma or semicolon, and a tag, a frequency or nothing, as in a CSV file."""
-    seen = False
-    for line in lines:
-        if not _SPREADSHEET_ROW.fullmatch(line):
-            return False
-        seen = True
-    return seen
+def _delimiter(lines: list[str]) -> str | None:
+    """That of a CSV file, in which at least half the lines are a word and then a tag, a frequency or nothing."""
+    rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line))]
+    return rows[0][2] if rows and 2 * len(rows) >= len(lines) and not any("\t" in line for line in lines) else None
 
 
 def _spaced_cells(line: str) -> list[str]:
     cells = line.split()
-    return list(typed.groups()) if len(cells) < 3 and (typed := _TYPED_ROW.fullmatch(line.strip())) else cells
+    if len(cells) < 3 and (typed := _TYPED_ROW.fullmatch(line)):
+        return [typed[1].strip(), typed[2]]
+    return unquoted(line.strip()).split() if line[0] == '"' else cells
 
 
 def _cells(line: str) -> list[str]:

@@ -48,7 +48,7 @@ def segment(
     text_starts: Array,
     text_ends: Array,
     folds: Array,
-    kept: Array,
+    contexts: Array,
     classes: Array,
     attach: Array,
     plan: Array,
@@ -63,7 +63,7 @@ def segment(
 
     Called from Python one by one, these steps would cost several times what they do on one sentence.
     """
-    folded = fold_kernel(codes, text_starts, text_ends, folds, kept)
+    folded = fold_kernel(codes, text_starts, text_ends, folds, contexts)
     starts, ends, texts, kinds, flags = scan_kernel(codes, text_starts, text_ends, folded, classes, np.int64(0), attach)  # type: ignore[arg-type]
     bounds, text_bounds = split_kernel(folded, starts, ends, texts, kinds, flags, classes)
     emissions = emit_segmenter(folded, starts, ends, bounds, kinds, plan, slots, weights, types)

@@ -23,12 +23,16 @@ CUT, GLUE, GAP, BREAK = 1, 2, 4, 8
 # The unit is a word by itself, even where a sentence may end on an unfinished one.
 WHOLE = 16
 
-# These are simplified characters too, next to these neighbours: (character, those before it, those after it).
-_KEPT = (
-    ("著", "显顯名专專巨编編土卓论論译譯原昭所合拙遗遺执執", "名作称稱述者录錄"),
-    ("乾", "萧蕭", "隆坤陵清"),
-    ("藉", "狼慰蕴蘊枕", ""),
-    ("瞭", "", "望哨"),
+# Characters that fold by their neighbours: (character, what it folds to, those before it, those after it).
+# A later line wins.
+_BY_CONTEXT = (
+    ("著", "著", "显顯名专專巨编編土卓论論译譯原昭所合拙遗遺执執", "名作称稱述者录錄"),
+    ("著", "着", "接隨随味", ""),
+    ("乾", "乾", "萧蕭", "隆坤陵清"),
+    ("藉", "藉", "狼慰蕴蘊枕", ""),
+    ("瞭", "瞭", "", "望哨"),
+    ("覆", "复", "反答回批", ""),
+    ("覆", "覆", "", "盖蓋"),
 )
 _AMBIGUOUS = 1 << 31
 
@@ -60,9 +64,12 @@ def fold_tables() -> tuple[Array, Array]:
     sources = to_codes(_data()["fold_from"])
     table = np.arange(sources.max() + 1, dtype=np.uint32)
     table[sources] = to_codes(_data()["fold_to"])
-    table[[ord(character) for character, _, _ in _KEPT]] |= _AMBIGUOUS
-    pairs = [(other, character, character) for character, before, _ in _KEPT for other in before]
-    pairs += [(character, other, character) for character, _, after in _KEPT for other in after]
+    table[[ord(rule[0]) for rule in _BY_CONTEXT]] |= _AMBIGUOUS
+    pairs = [
+        (*pair, character, result)
+        for character, result, before, after in _BY_CONTEXT
+        for pair in (*(other + character for other in before), *(character + other for other in after))
+    ]
     return table, np.array([[ord(character) for character in pair] for pair in pairs], np.uint32)
 
 
@@ -88,7 +95,7 @@ def ords(characters: str) -> tuple[int, ...]:
 
 
 @kernel
-def fold_kernel(codes: Array, starts: Array, ends: Array, table: Array, kept: Array) -> Array:
+def fold_kernel(codes: Array, starts: Array, ends: Array, table: Array, contexts: Array) -> Array:
     folded = np.zeros(len(codes), np.uint32)
     for text in range(len(starts)):
         for position in range(starts[text], ends[text]):
@@ -96,9 +103,9 @@ def fold_kernel(codes: Array, starts: Array, ends: Array, table: Array, kept: Ar
             simple = table[code] if code < len(table) else code
             folded[position] = simple & ~_AMBIGUOUS
             if simple & _AMBIGUOUS:
-                for pair in range(len(kept)):
-                    first = position - (kept[pair, 0] != code)
-                    if kept[pair, 2] == code and starts[text] <= first < ends[text] - 1:  # noqa: SIM102
-                        if codes[first] == kept[pair, 0] and codes[first + 1] == kept[pair, 1]:
-                            folded[position] = code
+                for pair in range(len(contexts)):
+                    first = position - (contexts[pair, 0] != code)
+                    if contexts[pair, 2] == code and starts[text] <= first < ends[text] - 1:  # noqa: SIM102
+                        if codes[first] == contexts[pair, 0] and codes[first + 1] == contexts[pair, 1]:
+                            folded[position] = contexts[pair, 3]
     return folded

@@ -24,13 +24,14 @@ from ltptorch.text.tokens import Tokens
 
 LONGEST_SENTENCE = 256
 _LONGEST_ASIDE = 60
-_DOT, _ELLIPSIS, _ENUMERATION, _PARENTHESIS, _APOSTROPHE = ords(".…、（'")
+_DOT, _ELLIPSIS, _ENUMERATION, _PARENTHESIS, _APOSTROPHE, _OF, _SURE = ords(".…、（'的确")
 # Each closes with the next code point.
 _ASIDES = ords("《〈（【")
-_ABBREVIATIONS = tuple(
-    int.from_bytes(word.encode(), "big")
-    for word in ("mr", "mrs", "ms", "dr", "prof", "st", "jr", "sr", "vs", "etc", "no", "inc", "ltd", "co", "corp")
-) + tuple(int.from_bytes(word.encode(), "big") for word in ("fig", "vol", "al", "eq", "ver", "dept", "mt", "approx"))
+_ABBREVIATED = (
+    "mr mrs ms dr prof st jr sr vs etc no inc ltd co corp fig vol al eq ver dept mt approx pp tel gen sen "
+    "rev ave ref cf jan feb mar apr jun jul aug sep sept oct nov dec ii iii iv vi vii viii ix"
+)
+_ABBREVIATIONS = tuple(int.from_bytes(word.encode(), "big") for word in _ABBREVIATED.split())
 
 
 def split_sentences(units: Tokens, flags: Array) -> tuple[Tokens, Array]:
@@ -59,8 +60,11 @@ def _is_full_stop(units: tuple[Array, ...], flags: Array, table: Array, first: i
     while word > first and flags[word] & GLUE:
         word -= 1
     following = codes[starts[dot + 1]]
-    if kinds[word] == INITIAL or (kinds[word] == NUMBER and starts[dot] - starts[word] <= 3):
+    if kinds[word] == INITIAL or (table[codes[starts[word]]] == CLOSE and dot - first <= 3):
         return False
+    if kinds[word] == NUMBER and starts[dot] - starts[word] <= 3:  # A list number, unless it ends English prose.
+        in_prose = word > first + 1 and kinds[word - 1] == LATIN and 97 <= codes[starts[word - 1]] <= 122
+        return in_prose and flags[dot + 1] & GAP != 0 and 65 <= following <= 90
     if word == first and kinds[word] != LATIN:
         return False
     if kinds[word] == LATIN and _is_abbreviation(codes, starts[word], ends[dot - 1]):
@@ -101,15 +105,20 @@ def split_kernel(
     count = bounds[0] = text_bounds[0] = 0
     for text in range(len(texts) - 1):
         first, last = texts[text], texts[text + 1]
-        ending, quoting, aside_end = False, False, -1
+        ending, quoting, quoting_singly, aside_end = False, False, False, -1
         for unit in range(first, last):
             code = codes[starts[unit]]
             category = table[code]
             if flags[unit] & BREAK:
-                quoting = False
+                quoting = quoting_singly = False
             if unit > first and not flags[unit] & GLUE:
-                closes = category == CLOSE or (category == QUOTE and quoting)
-                trails = not flags[unit] & GAP and (code == _ELLIPSIS or code == _DOT or code == _APOSTROPHE)
+                closes = (
+                    category == CLOSE or (category == QUOTE and quoting) or (code == _APOSTROPHE and quoting_singly)
+                )
+                trails = not flags[unit] & GAP and (code == _ELLIPSIS or code == _DOT)
+                # A quotation before 的 modifies the noun that follows, unless that is the word 的确.
+                if ending and code == _OF and table[codes[starts[unit - 1]]] != STOP:
+                    trails = unit + 1 == last or codes[starts[unit + 1]] != _SURE
                 if flags[unit] & BREAK or (ending and not (closes or trails or category == STOP or category == COMMA)):
                     first, ending = unit, False
                 elif unit - first >= LONGEST_SENTENCE and not ending:
@@ -123,6 +132,8 @@ def split_kernel(
                 ending = False
             elif category == QUOTE:
                 quoting = not quoting
+            elif code == _APOSTROPHE:
+                quoting_singly = not quoting_singly
             elif category == COMMA:
                 ending = False
             elif category == STOP or (

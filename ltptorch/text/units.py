@@ -42,15 +42,17 @@ ANY_ATTACHMENT = np.full(0x10000, 15, np.uint8)
 
 _LONGEST_SPELLED = 64
 _LONGEST_MAILBOX = 64
-_LONGEST_CHINESE_IN_URL = 40
+_LONGEST_CHINESE_IN_URL, _LONGEST_LAST_VALUE = 40, 4
+# How far a URL is followed into a bracket that does not close.
+_LONGEST_UNCLOSED = 200
 _JOINER, _KEYCAP = 0x200D, 0x20E3
-_DOT, _HYPHEN, _SLASH, _AT, _PLUS, _HASH, _UNDERSCORE, _W = ords(".-/@+#_w")
+_DOT, _HYPHEN, _SLASH, _AT, _PLUS, _HASH, _UNDERSCORE, _W, _X, _E = ords(".-/@+#_wxe")
 _COLON, _COMMA, _OPEN, _CLOSE, _QUESTION, _EQUALS = ords("：，（）？=")
 _WIDE_MARKS = ords("，：；？！（）")
 _NEVER_IN_URL = ords('"<>`{}|\\^')
 _NEVER_ENDS_URL = ords(".，：；？！（['*")
 _IN_MAILBOX = ords("._%+-'")
-_URL_SEPARATORS = ords("/=&？#_-.+")
+_URL_SEPARATORS = ords("/=&？_.")
 _BETWEEN_LETTERS = ords("'’&")
 _BETWEEN_DIGITS = ords("/·∶")
 _REPEATED = ords(".…—-~=*_")
@@ -107,6 +109,11 @@ def _is_alphanumeric(code: int) -> bool:
 
 
 @helper
+def _is_accented(code: int) -> bool:
+    return 0xC0 <= code < 0x250 and code | 32 != 0xF7
+
+
+@helper
 def _peek(codes: Array, position: int, end: int) -> int:
     return np.int64(codes[position]) if position < end else 32  # type: ignore[return-value]
 
@@ -127,28 +134,32 @@ def _digits_end(codes: Array, position: int, end: int) -> int:
 def _chinese_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> int:
     """The end of Chinese that lies inside a URL, or ``start``.
 
-    Prose follows a URL with no space, so the Chinese must stand between two of the URL's separators, with more of the
-    URL after it, or be a query's last value and have nothing after it.
+    Prose follows a URL with no space. So the Chinese must stand between two of the URL's separators, with more of the
+    URL after it, or be a query's last value and no longer than a word.
     """
-    if codes[start - 1] != _SLASH and codes[start - 1] != _EQUALS:
+    is_value = codes[start - 1] == _EQUALS and codes[start - 2] != _EQUALS
+    if codes[start - 1] != _SLASH and not is_value:
         return start
-    position = start
+    position = run_end = start
     while position < min(end, start + _LONGEST_CHINESE_IN_URL):
-        if table[codes[position]] != HAN and not (raw[position] < 128 and is_among(codes[position], _URL_SEPARATORS)):
+        if table[codes[position]] == HAN:
+            run_end += run_end == position
+        elif raw[position] > 127 or not is_among(codes[position], _URL_SEPARATORS):
             break
         position += 1
-    following, last = _peek(codes, position, end), table[codes[position - 1]]
-    goes_on = _is_alphanumeric(following) and last != HAN
-    return position if goes_on or (codes[start - 1] == _EQUALS and last == HAN and table[following] >= SPACE) else start
+    following, last = _peek(codes, position, end), codes[position - 1]
+    if table[last] != HAN and (_is_letter(following) or (_is_digit(following) and last != _DOT)):
+        return position
+    return run_end if is_value and run_end - start <= _LONGEST_LAST_VALUE else start
 
 
 @helper
 def _path_end(raw: Array, codes: Array, table: Array, start: int, position: int, end: int) -> int:
     """The end of the URL that began at ``start``. Punctuation of the other width is the sentence's, not the URL's."""
     good, depth = position, 0
-    while position < end:
+    while position < min(end, good + _LONGEST_UNCLOSED):
         code = codes[position]
-        stop = _chinese_end(raw, codes, table, position, end) if table[code] == HAN else position
+        stop = _chinese_end(raw, codes, table, position, end) if table[code] == HAN else position + _is_accented(code)
         if stop > position:
             position = good = stop
             continue
@@ -169,7 +180,8 @@ def _path_end(raw: Array, codes: Array, table: Array, start: int, position: int,
 def _mail_end(codes: Array, start: int, end: int) -> int:
     position = start
     while position < min(end, start + _LONGEST_MAILBOX):
-        if not (_is_alphanumeric(codes[position]) or is_among(codes[position], _IN_MAILBOX)):
+        code = codes[position]
+        if not (_is_alphanumeric(code) or _is_accented(code) or is_among(code, _IN_MAILBOX)):
             break
         position += 1
     if _peek(codes, position, end) != _AT:
@@ -206,7 +218,10 @@ def _ipv6_end(raw: Array, codes: Array, start: int, end: int) -> int:
 def _address_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> int:
     """The end of an address that begins at ``start``, or ``start``."""
     position = start
-    while position < min(end, start + 16) and _is_letter(codes[position]):
+    while position < min(end, start + 20):
+        code = codes[position]
+        if not (_is_letter(code) or (position > start and (_is_digit(code) or code == _HYPHEN or code == _PLUS))):
+            break
         position += 1
     after = _peek(codes, position, end)
     if (
@@ -233,8 +248,11 @@ def _connects(
     code, before, after = codes[position], table[codes[position - 1]], table[_peek(codes, position + 1, end)]
     if after != LETTER and after != DIGIT:
         return False
-    if code == _DOT:  # But the dot of `1.Python` closes a list number.
-        return after == DIGIT or letters + dots > 0 or table[_peek(codes, position + 2, end)] != LETTER
+    if code == _DOT:  # But the dot of `1.Python` or `2.A股` closes a list number, unlike that of `3.x`.
+        is_wildcard = codes[position + 1] | 32 == _X and table[_peek(codes, position + 2, end)] != LETTER
+        return after == DIGIT or letters + dots > 0 or is_wildcard
+    if code == _PLUS and letters == 1 and position > start + 1 and codes[position - 1] | 32 == _E:
+        return after == DIGIT
     if code == _UNDERSCORE or (code == _PLUS and dots >= 2) or (code == _HYPHEN and (letters or after == LETTER)):
         return True
     if before != DIGIT or after != DIGIT:
