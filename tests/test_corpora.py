@@ -35,6 +35,8 @@ SAMPLES = {
     "李\tB\n华\tE\n去\tS\n北\tB\n京\tE\n大\tB\n学\tE\n": "forms",
     "李 b\n华 e\n去 s\n北 b\n京 e\n大 b\n学 e\n": "forms",
     "李 B-SEG\n华 E-SEG\n去 S-SEG\n北 B-SEG\n京 E-SEG\n大 B-SEG\n学 E-SEG\n": "forms",
+    CONLL.replace("\t_\n", "\tTranslit=lǐ\n").replace("\t", ","): "forms pos heads deprels",
+    "# sent1\n李华 nh\n去 v\n北京 ns\n大学 n\n": "forms pos",
     "# a comment\n李华 nh\n去 v\n北京 ns\n大学 n\n": "forms pos",
     "1\t李华\tB-Nh\t-\t-\n2\t去\tO\t-\t-\n3\t北京\tB-Ni\t-\t-\n4\t大学\tI-Ni\t-\t-\n": "forms entities",
     '{"words": ["李华", "去", "北京", "大学"], "entities": [[0, 1, "Nh"], [2, 4, "Ni"]]}': "forms entities",
@@ -48,7 +50,7 @@ def layers(example):
 
 
 @pytest.mark.parametrize(("sample", "names"), SAMPLES.items(), ids=range(len(SAMPLES)))
-@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("gbk", "\r\n"), ("utf-16", "\t\t\r\n")])
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("gb18030", "\r\n"), ("utf-16", "\t\t\r\n")])
 def test_each_format_gives_its_layers(tmp_path, sample, names, encoding, end):
     examples = read_corpus([saved(tmp_path / "corpus", f"{sample}\n" * 3, encoding, end)]).examples
     expected = {name: LAYERS[name] for name in names.split()}
@@ -104,6 +106,7 @@ def test_a_bad_sentence_is_named_counted_and_can_be_skipped(tmp_path, good, bad,
         ("B-Nh\t李\nO\t去", "first column"),
         ("李华/nh 去 北京/ns 大学", "ambiguous"),
         ("李华今天去了北京大学。", "raw text"),
+        ("1\t李华\tnh\n2\t去\tv\n\n" * 6, "3 columns"),
         ("text,label\n他吃了药,DRUG\n今天很好,O", "a class each"),
     ],
 )

@@ -51,6 +51,14 @@ def test_the_usual_optimisers_teach_new_labels_and_the_compiled_path_sees_them(t
         assert found.entities == [("看书", "DEED", 5, 7)]
 
 
+def test_extend_changes_no_answer():
+    nlp, texts = ltptorch.load(), [*toy.texts(30), "美国总统昨天在散步时会见了联合国的官员。", "好"]
+    before = [doc.to_dict() for doc in nlp.pipe(texts)]
+    nlp.extend([NEW])
+    assert ("NEW" in nlp.pos.labels, "DEED" in nlp.ner.types, "WHERE" in nlp.dep.labels) == (True, True, True)
+    assert [doc.to_dict() for doc in nlp.pipe(texts)] == before
+
+
 def test_extend_keeps_the_parameters_that_an_optimiser_holds_and_those_frozen(toy_model):
     nlp = ltptorch.load(toy_model)
     nlp.seg.requires_grad_(False)

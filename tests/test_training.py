@@ -132,14 +132,16 @@ def test_kept_types_survive_the_change_from_words_to_units(train, toy_model, tmp
     texts = ["", *toy.texts(30, seed=7), "李华在上海购买电脑。"]
     old, new = (list(ltptorch.load(path, backend=backend).pipe(texts)) for path in (toy_model, tmp_path / "out"))
     for before, after in zip(old, new):
-        assert [entity for entity in after.entities if entity.type != "TAIL"] == before.entities
+        own = [entity for entity in after.entities if entity.type == "TAIL"]
+        clear = [old for old in before.entities if all(new.end <= old.start or old.end <= new.start for new in own)]
+        assert after.entities == sorted(own + clear, key=lambda entity: entity.start)
     assert [entity[:2] for entity in new[-1].entities] == [("李华", "Nh"), ("上海", "Ns"), ("脑", "TAIL")]
 
 
 def test_a_recognizer_over_units_starts_from_the_answers_of_one_over_words(train, toy_model, tmp_path):
-    result = train(
-        "--from", toy_model, "--train", toy.write_jsonl(tmp_path / "names", toy.sentences(40)), corpus=tails(tmp_path)
-    )
+    names = toy.write_jsonl(tmp_path / "names", toy.sentences(40))
+    result = train("--from", toy_model, "--tasks", "ner", "--train", names, corpus=tails(tmp_path))
+    assert "over units" in result.err
     (start,) = (line.split()[3] for line in result.err.splitlines() if line.startswith("ner 0/2"))
     (before,) = (line.split()[2] for line in result.out.splitlines() if line.startswith("entities"))
     assert float(start) == float(before) > 0
@@ -150,6 +152,28 @@ def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
     for options, types in (((), ["THING"]), (("--keep-types",), ["THING", "TAIL", "Nh", "Ns"])):
         train("--from", tmp_path / "first", "--overwrite", *options, corpus=things(tmp_path))
         assert set(ltptorch.load(tmp_path / "out").ner.shown_types) == set(types)
+
+
+@pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])
+def test_kept_types_survive_a_corpus_that_has_none_of_them(train, request, tmp_path, model):
+    start = request.getfixturevalue(model)
+    corpus = toy.write_jsonl(tmp_path / "few", [{"text": "购买电脑。", "label": [[2, 4, "THING"]]}] * 25)
+    train("--from", start, "--keep-types", "--epochs", 8, corpus=corpus)
+    old, new = (ltptorch.load(path).pipe(toy.texts(30, seed=7)) for path in (start, tmp_path / "out"))
+    assert [[each for each in doc.entities if each.type != "THING"] for doc in new] == [doc.entities for doc in old]
+
+
+def test_entities_alone_do_not_teach_the_segmenter_to_cut_everywhere(train, toy_model, tmp_path):
+    train("--from", toy_model, "--tasks", "seg", "--epochs", 10, corpus=things(tmp_path))
+    old, new = (ltptorch.load(path).pipe(toy.texts(30, seed=7)) for path in (toy_model, tmp_path / "out"))
+    assert [doc.words for doc in new] == [doc.words for doc in old]
+
+
+def test_a_few_corrections_among_the_models_own_answers_are_learned(train, toy_model, tmp_path):
+    lines = [" ".join(doc.words) for doc in ltptorch.load(toy_model).pipe(toy.texts(200, seed=3))]
+    corpus = saved(tmp_path / "corrected", "\n".join([*lines, *["电影电脑 很 好 。"] * 4]))
+    assert "last epoch is kept" in train("--from", toy_model, "--epochs", 10, corpus=corpus).err
+    assert ltptorch.load(tmp_path / "out")("电影电脑很好。").words[0] == "电影电脑"
 
 
 def test_kept_types_do_not_count_as_errors_on_dev(train, toy_model, tmp_path):

@@ -66,13 +66,27 @@ def recognise(lines: list[str]) -> Recognised | None:
             raise LtpTorchError(
                 "the labels are in the first column. Put the character or word first, and its label last."
             )
+        if (
+            width > 2
+            and "" in lines
+            and len(sample) >= 10
+            and mostly(lambda cells: _TAG.fullmatch(cells[-1]) and cells[-1][0].isalpha())
+        ):
+            raise LtpTorchError(
+                f"the format is ambiguous: it has {width} columns, and none holds span labels or heads. "
+                "Keep only the word and its tag, or use another format from docs/training.md."
+            )
         return None
+
+    tags = {"wp", "w", "PU", "PUNCT", *(cells[1] for cells in sample if len(cells) > 1)}
 
     def is_hashtag(cells: list[str]) -> bool:
         """Whether a line that opens as a comment does is a token's row all the same."""
         if numbered or len(cells) != width or cells[0] == "-DOCSTART-":
             return False
-        return bool(LABEL.fullmatch(cells[label_column])) if label_column else is_tagged(cells)
+        if label_column:
+            return bool(LABEL.fullmatch(cells[label_column]))
+        return is_tagged(cells) and (cells[0] != "#" or width > 2 or cells[1] in tags)
 
     blocks = list(_blocks(lines, cells_of, is_hashtag))
     read: Callable[[list[Row]], list[Example]]
@@ -114,7 +128,8 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
             else []
         )
     for delimiter in ",;":
-        if share(f"^[^ ]*{delimiter}[ -~]*$") > 0.9 and share(f"^[^{delimiter}]* ") < 0.1:
+        is_conll = share(f"^[0-9]+({delimiter}[^{delimiter}]*){{7}}") > 0.9
+        if is_conll or (share(f"^[^ ]*{delimiter}[ -~]*$") > 0.9 and share(f"^[^{delimiter}]* ") < 0.1):
             return lambda line: (
                 [cell.strip(" ") or cell for cell in next(csv.reader([line], delimiter=delimiter))]
                 if line.strip(f'{delimiter}"')

@@ -1,6 +1,6 @@
 """Training a linear chain: Adagrad under the CRF loss, or the perceptron, with the weights averaged over all steps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,12 +18,15 @@ from ltptorch.training.learner import Learner, Step, minibatches, with_weights
 from ltptorch.training.objectives import OBJECTIVES, crf_loss
 from ltptorch.training.table import AveragedTable
 
+# In an epoch. With fewer, a small corpus would end before its rarer labels were learned.
+_FEWEST_STEPS = 24
+
 
 @dataclass(frozen=True)
 class ChainTuning:
     epochs: int = 12
     sentences: int = 32
-    """In a step."""
+    """In a step, at most."""
     learning_rate: float = 0.1
     dropout: float = 0.2
     """The share of features left out of a step, so that general ones learn what rare ones would memorise."""
@@ -36,7 +39,7 @@ class ChainTuning:
 
 
 class ChainLearner(Learner):
-    """Trains ``stage`` in place."""
+    """Trains ``stage`` in place. The ``frozen`` labels keep their weights, and so their order among themselves."""
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class ChainLearner(Learner):
         tuning: ChainTuning,
         objective: str = "crf",
         device: torch.device | str = "cpu",
+        frozen: Collection[str] = (),
     ) -> None:
         self.tuning, self.objective = tuning, objective
         self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate
@@ -56,6 +60,8 @@ class ChainLearner(Learner):
         self._costs = np.array(
             [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
         )
+        free = np.array([label not in frozen for label in stage.labels])
+        self._free = [upload(mask, self.stage.device) for mask in (free, free | free[:, None])]
         if not is_new:
             self._fit_scale()
         self._weights, self._moves = AveragedTable(self.weight), AveragedTable(self.transitions)
@@ -86,7 +92,9 @@ class ChainLearner(Learner):
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         compiled, is_crf = self.stage.engine == "numba", self.objective == "crf"
         dropout = self.tuning.dropout if is_crf else 0.0
-        for sentences, progress in minibatches(len(self.bounds) - 1, self.tuning.sentences if is_crf else 2, random):
+        count = len(self.bounds) - 1
+        size = min(self.tuning.sentences, -(-count // _FEWEST_STEPS)) if is_crf else 2
+        for sentences, progress in minibatches(count, size, random):
             rows, allowed, bounds = self._gather(sentences)
             if len(rows) == 0:
                 continue
@@ -97,7 +105,7 @@ class ChainLearner(Learner):
                 self.transitions.clone().requires_grad_(),
             )
             loss = OBJECTIVES[self.objective](scores, allowed, bounds, self.rules, compiled, ~allowed * self._costs)
-            gradients = torch.autograd.grad(loss, scores)
+            gradients = list(map(torch.mul, torch.autograd.grad(loss, scores), self._free))
             every_row = torch.arange(len(self.transitions), device=read.device, dtype=read.dtype)[:, None]
             self._weights.update(read, gradients[0], self.learning_rate, is_crf, compiled)
             self._moves.update(every_row, gradients[1], self.learning_rate, is_crf, compiled)

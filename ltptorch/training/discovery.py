@@ -8,16 +8,20 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import sentencepiece
 import torch
 
 from ltptorch.errors import LtpTorchError
+from ltptorch.features.keys import find_rows
 from ltptorch.formats.example import Example
 from ltptorch.models.segmenter import Segmenter
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import Pipeline
+from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans
 from ltptorch.training.lexicons import spelled
 from ltptorch.training.loop import say
@@ -47,6 +51,8 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
         for word, form in zip(proposed, spelled(proposed, segmenter))
         if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word) and not known.get(form, 0) & 1 and not _NUMERAL.fullmatch(form)
     ]
+    if not known:
+        candidates = _unknown_to_tagger(nlp, candidates)
     seen, support = np.zeros((2, len(candidates)))
     for start in range(0, len(passages) if candidates else 0, _PASSAGES_AT_ONCE):
         words, chances = _occurrences(segmenter, passages[start : start + _PASSAGES_AT_ONCE], candidates)
@@ -60,6 +66,17 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
         for index in np.argsort(-merit, kind="stable")
         if support[index] >= 0.5
     ]
+
+
+def _unknown_to_tagger(nlp: Pipeline, words: list[str]) -> list[str]:
+    """LTP 4's segmenters keep no list of words, but a tagger has a feature for each that it has seen."""
+    if "pos" not in nlp.tasks:
+        say("This model keeps no list of its words, so some of these will be known to it.")
+        return words
+    tagger: Any = nlp.pos
+    template = [each.parts for each in tagger.templates.templates].index((("form", 0),))
+    keys = tagger.feature_keys(tagger.reader()(Batch.of_words([words]).folded_words()))[:, template]
+    return list(compress(words, (find_rows(tagger.keys, keys.contiguous()) < 0).tolist()))
 
 
 def _sample(texts: Iterable[str]) -> list[str]:

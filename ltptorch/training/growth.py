@@ -20,6 +20,8 @@ from ltptorch.text.spans import Spans, pack
 from ltptorch.training.lexicons import learn_lexicon, spelled
 from ltptorch.training.supervision import Supervised, supervise
 
+_HANDICAP = 0.1
+
 
 def corpus_labels(task: str, examples: Iterable[Example]) -> list[str]:
     """The tags, entity types or relations, commonest first."""
@@ -52,7 +54,26 @@ def _add_labels(stage: LinearChain, examples: Sequence[Example]) -> None:
     found = corpus_labels(stage.task, examples)
     wanted = entity_labels(found) if isinstance(stage, Recognizer) else found
     if new := [label for label in wanted if label not in stage.labels]:
+        old = len(stage.labels)
+        has_answers = bool(stage.types) if isinstance(stage, Recognizer) else old > 0
         stage.reshape(stage.keys, [*stage.labels, *new])
+        if has_answers:
+            _start_behind(stage, old)
+
+
+def _start_behind(stage: LinearChain, old: int) -> None:
+    """Give the labels from ``old`` on weights with which they never win. At zero they would, where all others are less.
+
+    A new tag scores the mean of the old ones. Entity labels cannot stand in for each other, so theirs is that of O.
+    """
+    shares = torch.full((old,), 1 / old)
+    if isinstance(stage, Recognizer):
+        shares = torch.eye(old)[stage.labels.index("O")]
+    weight, transitions = stage.weight.detach(), stage.transitions.detach()
+    shares = shares.to(weight)
+    weight[:, old:] = (weight[:, :old] @ shares)[:, None]
+    transitions[:, old:] = (transitions[:, :old] @ shares)[:, None] - _HANDICAP
+    transitions[old:] = shares @ transitions[:old] - _HANDICAP
 
 
 def _add_features(

@@ -41,6 +41,7 @@ def fit(
     score: Callable[[Stage], dict[str, Any]],
     options: Options,
     out: Path,
+    keep_last: bool = False,
 ) -> Stage:
     """Train one stage, or go on training it, and return its best epoch on dev. Epoch 0 is the model it starts from."""
     state = ResumeState(out)
@@ -64,10 +65,12 @@ def fit(
             model = learner.model()
             scores = score(model)
             board.dev(progress["step"], scores)
-            is_best = headline(scores) >= progress["best"]
+            is_best = keep_last or headline(scores) >= progress["best"]
             progress |= {"epoch": epoch} | ({"best": headline(scores), "best_epoch": epoch} if is_best else {})
             state.record(task, progress, learner.state(), model if is_best else None)
-            say(f"{task} {epoch}/{epochs}: dev {headline(scores):.2f}{' (best)' * is_best}")
+            say(f"{task} {epoch}/{epochs}: dev {headline(scores):.2f}{' (best)' * (is_best and not keep_last)}")
+        if progress["best_epoch"] == 0:
+            say(f"Warning: no epoch of {task} did better on dev than the start, so nothing that it learned is kept.")
         best = state.best(task, progress)
         hyperparameters = {
             "arch": options.arch or "default",

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
 
 from ltptorch.decode.packing import download, upload
 from ltptorch.errors import LtpTorchError
@@ -61,7 +60,7 @@ def _root_relation(examples: Sequence[Example]) -> str | None:
 
 
 def grow_parser(stage: Parser, examples: Sequence[Example], keep_relations: bool = True) -> None:
-    """A new word or tag starts as the unknown one that it was read as, so only new relations change any answer."""
+    """A new word or tag starts as the unknown one that it was read as, so only dropping relations changes an answer."""
     old_settings, old_words = stage.settings, stage.vocabulary
     settings = dict(old_settings)
     settings["tags"] = _inserted(settings["tags"], corpus_labels("pos", examples))
@@ -100,19 +99,18 @@ def grow_parser(stage: Parser, examples: Sequence[Example], keep_relations: bool
         ]
     device = stage.device
     stage.resize(embeddings=stage.embeddings.detach()[upload(np.array(rows), device)])
-    old_labels = old_settings["labels"]
-    actions = [
-        0,
-        *(
-            1 + 2 * old_labels.index(name) + side if name in old_labels else -1
-            for name in settings["labels"]
-            for side in (0, 1)
-        ),
-    ]
-    with_zeros = nn.functional.pad(stage.output_weight.detach(), (0, 0, 0, 1))
-    stage.resize(output_weight=with_zeros[upload(np.array(actions), device)])
+    stage.resize(output_weight=_output_rows(stage, settings["labels"], keep_relations))
     stage.words, stage.clusters, stage.settings = upload(pack(words), device), upload(clusters, device), settings
     drop_stale_rows(stage)
+
+
+def _output_rows(stage: Parser, relations: Sequence[str], keep_relations: bool) -> torch.Tensor:
+    """Beside kept relations, a new one starts at their mean, which never wins."""
+    weight = stage.output_weight.detach()
+    arcs = dict(zip(stage.labels, weight[1:].split(2)))
+    rivals = [rows for name, rows in arcs.items() if keep_relations and name != stage.settings["root"]]
+    fresh = torch.stack(rivals).mean(0) if rivals else torch.zeros_like(weight[:2])
+    return torch.cat([weight[:1], *(arcs.get(name, fresh) for name in relations)])
 
 
 def drop_stale_rows(stage: Parser) -> None:

@@ -27,7 +27,14 @@ from ltptorch.training.loop import say, seeded_epoch
 from ltptorch.training.options import ARCHITECTURES, Options
 from ltptorch.training.parser_growth import grow_parser, new_parser
 from ltptorch.training.parser_learner import ParserLearner, ParserTuning
-from ltptorch.training.upstream import jackknifed, share_off_words, with_entities_of, with_layers, with_tags
+from ltptorch.training.upstream import (
+    jackknifed,
+    share_off_words,
+    with_agreeing_words,
+    with_entities_of,
+    with_layers,
+    with_tags,
+)
 from ltptorch.training.word_lists import add_word_lists
 
 TUNINGS = {
@@ -67,7 +74,13 @@ class Preparation:
             return self._parser(with_layers(examples, ("seg", "pos"), self.stages))
         if task == "ner":
             return self._chain(*self._recognizer(examples))
-        return self._chain(self._segmenter() if task == "seg" else self._tagger(examples), examples)
+        if task == "pos":
+            return self._chain(self._tagger(examples), examples)
+        if "seg" in self.base:
+            examples = with_agreeing_words(examples, self.base["seg"])
+        elif not any(example.has("seg") for example in examples):
+            say("seg: entities only show where some words end, which is too little to learn from. Train --from base.")
+        return self._chain(self._segmenter(), examples)
 
     def _features(self, task: str) -> str:
         stages = [self.base[task]] if task in self.base else self.base.values()
@@ -94,11 +107,10 @@ class Preparation:
             start.refresh()
         return start
 
-    def _chain(self, stage: LinearChain, examples: Sequence[Example]) -> ChainLearner:
+    def _chain(self, stage: LinearChain, examples: Sequence[Example], frozen: Sequence[str] = ()) -> ChainLearner:
         add_word_lists(stage, self.options.word_lists if stage.task == "seg" or not stage.is_ltp else ())
-        return ChainLearner(
-            stage, examples, self.options.tuned(TUNINGS[stage.task]), self.options.objective or "crf", self.device
-        )
+        tuning = self.options.tuned(TUNINGS[stage.task])
+        return ChainLearner(stage, examples, tuning, self.options.objective or "crf", self.device, frozen)
 
     def _segmenter(self) -> LinearChain:
         return self._start("seg") or Segmenter.of(chain_settings("seg", self._features("seg"), PLACES))
@@ -111,7 +123,8 @@ class Preparation:
             stage.reshape(stage.keys, found)
         return stage  # type: ignore[no-any-return]
 
-    def _recognizer(self, examples: Sequence[Example]) -> tuple[LinearChain, Sequence[Example]]:
+    def _recognizer(self, examples: Sequence[Example]) -> tuple[LinearChain, Sequence[Example], Sequence[str]]:
+        """The stage, its examples, and the labels to freeze."""
         stage, features = self._start("ner"), self._features("ner")
         types = corpus_labels("ner", examples)
         if not types:
@@ -139,15 +152,17 @@ class Preparation:
             say(f"{share}, and a recognizer over words cannot learn those.")
 
         # What a guide passes on needs no training. Other types to keep are marked in the corpus by the base model.
+        kept: list[str] = []
         if self.options.keep_types and isinstance(old := stage or self.base.get("ner"), Recognizer):
             kept = [kind for kind in old.types if kind not in types]
-            filled, types = with_entities_of(filled, Pipeline(self.base), kept) if kept else filled, types + kept
+        if kept:
+            filled, types = with_entities_of(filled, Pipeline(self.base), kept), types + kept
         if stage is None:
-            return Recognizer.of(chain_settings("ner", features, entity_labels(types), layers, over_units)), filled
+            return Recognizer.of(chain_settings("ner", features, entity_labels(types), layers, over_units)), filled, ()
         stage.reshape(stage.keys, [label for label in stage.labels if label == "O" or label[2:] in types])
         if isinstance(stage, GuidedRecognizer):
             take_over(stage, types, self.options.keep_types)
-        return stage, filled
+        return stage, filled, entity_labels(kept) if kept else ()
 
     def _tagged_for_recognizer(self, examples: Sequence[Example]) -> list[Example]:
         """Tags about as wrong as those that the recognizer will meet."""

@@ -32,6 +32,8 @@ Scores = dict[str, dict[str, Any]]
 
 _FEWEST_TO_HOLD_OUT = 30
 _NOISE = 0.5
+# From this score on, a corpus is taken for the base model's output with a few corrections.
+_OWN_ANSWERS = 99
 # Below this agreement with the base model's words, a corpus is taken to follow another standard.
 _SAME_STANDARD = 88
 # Tag sets can have most of their tags in common, and differ in some that the later stages lean on.
@@ -72,7 +74,10 @@ def train(
     for task in tasks:
         own, held_out = splits[task]
         learner = partial(Preparation(options, target, base, stages).learner, task, own)
-        stages[task] = fit(task, learner, partial(score, stages, task, held_out), options, out).to(target)
+        chosen_by_user = any(_is_scorable(each, task) for each in dev or ())
+        if keep_last := not chosen_by_user and task in before and headline(before[task]) >= _OWN_ANSWERS:
+            say(f"{task}: the dev set is the base model's own answers, which show no gain, so the last epoch is kept.")
+        stages[task] = fit(task, learner, partial(score, stages, task, held_out), options, out, keep_last).to(target)
         after[task] = score(stages, task, held_out, stages[task])
     worse = [task for task in before if headline(after[task]) < headline(before[task]) - _NOISE]
     for warning in _mismatches(base, stages, tasks, examples, before):

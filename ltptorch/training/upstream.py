@@ -37,6 +37,28 @@ def with_words(examples: Sequence[Example], segmenter: Stage) -> list[Example]:
     return [replace(example, words=doc.offsets, pos=None) for example, doc in zip(examples, docs)]
 
 
+def with_agreeing_words(examples: Sequence[Example], segmenter: Stage) -> list[Example]:
+    """Where only some words or entities are marked, the segmenter's own words are known too, unless they conflict.
+
+    Entities say only where to cut. With nothing to hold it back, a model learns from them to cut everywhere.
+    """
+    docs = Pipeline({"seg": segmenter}).pipe(example.text for example in examples if example.words is None)
+    filled = []
+    for example in examples:
+        if example.words is None:
+            marked = example.known_words or []
+            edges = {edge for entity in example.entities or () for edge in entity[:2]}
+            taken = {position for span in marked for position in range(*span)}
+            agreeing = [
+                (start, end)
+                for start, end in next(docs).offsets or ()
+                if edges.isdisjoint(range(start + 1, end)) and taken.isdisjoint(range(start, end))
+            ]
+            example = replace(example, known_words=sorted([*marked, *agreeing]))
+        filled.append(example)
+    return filled
+
+
 def with_tags(examples: Sequence[Example], tagger: Stage) -> list[Example]:
     docs = Pipeline({"pos": tagger}).pipe({"words": example.forms} for example in examples)
     return [replace(example, pos=doc.pos) for example, doc in zip(examples, docs)]  # type: ignore[arg-type]
