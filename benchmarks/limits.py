@@ -96,9 +96,8 @@ def loading(shared: Path, folder: Path) -> None:
         (folder / path.stem).write_bytes(lzma.decompress(path.read_bytes()))
     seconds = timed_inside(f"load({str(folder)!r}).save({str(folder / 'imported')!r})")[0]
     print(f"importing LTP 3's three linear models: {seconds:.1f} s")
-    seconds = timed_inside(f"nlp.add_words({str(folder / 'jieba_dict.txt')!r}); nlp('好')", "nlp = load(); nlp('好')")[
-        0
-    ]
+    adding = f"nlp.add_words({str(folder / 'jieba_dict.txt')!r}); nlp('好')"
+    seconds = timed_inside(adding, "nlp = load(); nlp('好')")[0]
     print(f"jieba's dictionary, to the first result: {seconds:.1f} s")
     write_large_parser(shared, folder / "large parser")
     item = {"words": ["他", "来"], "pos": ["r", "v"]}

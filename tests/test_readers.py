@@ -104,6 +104,7 @@ def test_what_is_no_text_is_refused(tmp_path, data, message):
         ("好评，n\n云计算\n今天, nt\n", [("好评", "n"), ("云计算", None), ("今天", "nt")]),
         ("哈工大\tni\n好评，n\n维生素 c\n", [("哈工大", "ni"), ("好评", "n"), ("维生素 c", None)]),
         ("词语,词性\n哈工大,ni,备注\nGPT,nz\n云雾机", [("哈工大", "ni"), ("GPT", "nz"), ("云雾机", None)]),
+        ("sep=;\n哈工大;ni", [("哈工大", "ni")]),
         ('"哈工大"\n"北大"', [("哈工大", None), ("北大", None)]),
         ("哈工大 3 nt\t\n北大 5 nt", [("哈工大", "ni"), ("北大", "ni")]),
         ("北京\n上海\n1,000\nC++,nz", [("北京", None), ("上海", None), ("1,000", None), ("C++", "nz")]),
@@ -138,3 +139,11 @@ def test_the_public_word_lists_load_whole(shared):
     for path in paths:
         filled = [line for line in lzma.decompress(path.read_bytes()).splitlines() if line.strip()]
         assert len(read_word_list(path)) == len(filled), path
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("ni,哈工大\nn,云计算", "begin with tags"), ('["哈工大", "云计算"]', "looks like JSON")]
+)
+def test_what_is_no_dictionary_is_refused(tmp_path, text, message):
+    with pytest.raises(LtpTorchError, match=message):
+        dictionary_entries(saved(tmp_path / "words", text))

@@ -20,6 +20,7 @@ _NO_TAG = ("x", "zg")
 # A word and its tag, as people type them.
 _TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
 _SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[^\t]*)?')
+_TAG_FIRST = re.compile(f"({'|'.join(TAGS)})([,;])")
 _JIEBAS_ROW = re.compile(r"\S+ \d+ [A-Za-z]+\s*")
 
 
@@ -59,6 +60,7 @@ def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) ->
         raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
     if delimiter := _delimiter(list(islice(lines.values(), 1000))):
         lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
+        lines = {number: line for number, line in lines.items() if not line.startswith("sep=")}  # Excel's hint.
     # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
     tabbed = any("\t" in line and not _JIEBAS_ROW.fullmatch(line) for line in lines.values())
     cells_of = _cells if tabbed else _spaced_cells
@@ -96,7 +98,7 @@ def _is_heading(cells: list[str]) -> bool:
 
 def _delimiter(lines: list[str]) -> str | None:
     """That of a CSV file, in which at least half the lines are a word and then a tag, a frequency or nothing."""
-    rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line))]
+    rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line) or _TAG_FIRST.match(line))]
     return rows[0][2] if rows and 2 * len(rows) >= len(lines) and not any("\t" in line for line in lines) else None
 
 
