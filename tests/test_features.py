@@ -112,6 +112,15 @@ def test_lexicon_states_are_the_longest_matches(texts, words):
     assert (columns.values[1:, 1, columns.places] == BASE).all()
 
 
+def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
+    segmenter = Segmenter.of({"dialect": "full", "labels": list(PLACES), "templates": ["earlier[0] later[0]"]})
+    segmenter.set_words({"北京": 1, "哈尔滨": 2})
+    columns = segmenter.reader()(Tokens.of(["从北京到哈尔滨去", "好"]))
+    expected = ["000111120", "122200000"]  # One digit for each character.
+    expected = [[hash_string(digit)[0] for digit in row] for row in expected]
+    assert columns.values[1:, 0, columns.places].tolist() == expected
+
+
 @given(
     texts=st.lists(st.text("甲乙丙…1a 𠀀😀", max_size=12) | st.text("甲乙丙", min_size=200), min_size=1, max_size=40),
     words=st.dictionaries(st.text("甲乙丙…", min_size=1, max_size=7), st.integers(1, 7), max_size=40),

@@ -12,6 +12,7 @@
 | ``cover`` | the length of the longest lexicon word over this token, with the token's place in it |
 | ``covering`` | the lexicon's value for that word, with the token's place in it |
 | ``role`` | the token's place in that word alone |
+| ``earlier``, ``later`` | the lexicon's value for the nearest such word that ends before, or begins after, the token |
 | ``bracket`` | the bracket or quotation mark that is open here |
 | ``entry`` | the lexicon's value for the token |
 | ``bias``; ``not_nul``; ``echo`` | empty; empty unless the token is NUL; empty if it repeats the last but one |
@@ -39,8 +40,9 @@ GIVEN = ("tag", "word", "place", "guide")
 NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
 NO_LEXICON = np.zeros(8, np.int64)
 
-_STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role")
-_BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER, _COVERING, _ROLE = range(8)
+_STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role", "earlier", "later")
+_BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER, _COVERING, _ROLE, _EARLIER, _LATER = range(10)
+_STATE_COUNT = len(_STATES)
 _NAMES: tuple[str, ...] = ("form", "text", "initial", "prefix", "suffix", "first", "last")
 _FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST = range(7)
 _NAMES += ("length", "size", "shape", "entry", "bias", "not_nul", "echo", "bracket")
@@ -228,13 +230,13 @@ def _match(
     room = 0
     for sentence in range(len(bounds) - 1):
         room = max(room, bounds[sentence + 1] - bounds[sentence])
-    states, alive, keys = np.empty((room, 8), np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
+    states, alive, keys = np.empty((room, _STATE_COUNT), np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
     for sentence in range(len(bounds) - 1):
         count = size = bounds[sentence + 1] - bounds[sentence]
         origin = places[bounds[sentence]] if size else 0
         for token in range(size):
             alive[token], keys[token] = token, 0
-            for state in range(8):
+            for state in range(_STATE_COUNT):
                 states[token, state] = 0
         for length in range(1, longest + 1):
             while count and alive[count - 1] + length > size:
@@ -262,6 +264,13 @@ def _match(
                         states[token, _COVER], states[token, _COVERING] = 4 * length + role, 4 * (value >> 1) + role
                         states[token, _ROLE] = role
                         states[token, _INSIDE] = length if role == 3 else states[token, _INSIDE]
+        for side in range(2):
+            nearest = 0
+            for step in range(size):
+                token = size - 1 - step if side else step
+                states[token, _EARLIER + side] = nearest
+                if states[token, _ROLE] == 1 + side:
+                    nearest = states[token, _COVERING] >> 2
         for column in range(len(specs)):
             for token in range(size if specs[column, 0] == _STATE else 0):
                 values[column, 0, origin + token], values[column, 1, origin + token] = _small(

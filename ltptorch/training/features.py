@@ -38,7 +38,7 @@ _OVER_UNITS = [
     *window("form", *_FIVE),
     *pairs("form", *_FOUR),
     *("form[-1] form[1]", "type[-1] type[0] type[1]", *window("text", *_THREE)),
-    *("covering[0]", "covering[0] cover[0]"),
+    *("covering[0]", "covering[0] cover[0]", "earlier[0]", "later[0]"),
     *("bracket[0]", "bracket[0] form[0]", "bracket[0] form[0] form[1]"),
 ]
 _WORDS_OVER_UNITS = [*window("place", *_THREE), "word[0] place[0]", "word[-1] place[0]", "word[1] place[0]"]
