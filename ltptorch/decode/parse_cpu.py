@@ -138,12 +138,21 @@ def _project(
 def _cached_place(
     group: int, entry: int, tile: Any, absent: Array, inputs: tuple[Array, ...], cache: tuple[Array, ...]
 ) -> int:
-    """Where the entry's row lies in the cache, now that it has been made. -1 if it is not there and cannot be."""
+    """Where the entry's row lies in the cache, now that it has been made. -1 if it is not there.
+
+    No row is ever dropped, so the fuller the cache, the more often an entry must be missed before it is let in.
+    ``index`` holds 1 + a row's place, or minus its misses. A race between threads can only waste a row.
+    """
     rows, index, used = cache
     number = inputs[0][group, 3] + entry
     place = simd.acquire(index, number) - 1
-    if place >= 0 or used[0] >= len(rows):
+    if place >= 0:
         return place
+    room = len(rows) - used[0]
+    if -place * room * 2 <= len(rows):
+        if room > 0:
+            simd.publish(index, number, place)
+        return -1
     place = simd.fetch_and_add(used, 0, 1)
     if place >= len(rows):
         return -1
