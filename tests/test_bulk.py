@@ -143,8 +143,9 @@ def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tm
     expected = cli("predict", *inputs, "--model", toy_model).out
 
     command = [sys.executable, "-m", "tests.ray_scenarios", toy_model, tmp_path, *inputs]
-    # Most of this test is the start of actors, of which Ray would take eight to read one Parquet file.
-    environment = os.environ | {"RAY_DATA_PARQUET_FOOTER_NUM_ACTORS": "1"}
+    # Most of this test is the start of actors. Ray would take eight to read one Parquet file, and would give them all
+    # so low a priority that the other tests starve them.
+    environment = os.environ | {"RAY_DATA_PARQUET_FOOTER_NUM_ACTORS": "1", "RAY_worker_niceness": "0"}
     assert subprocess.run([*loopback_only, *command], cwd=ROOT, env=environment, timeout=700).returncode == 0
 
     assert (tmp_path / "died").exists()
