@@ -20,9 +20,9 @@ import torch
 
 import ltptorch
 from benchmarks import texts
-from ltptorch.formats.ltp3_export import export
-from ltptorch.models.parser import Parser
-from ltptorch.models.parser_layout import SPECIALS
+from ltptorch.checkpoint.ltp.ltp3_export import export
+from ltptorch.models.parser.layout import SPECIALS
+from ltptorch.models.parser.parser import Parser
 from ltptorch.text.spans import pack
 
 _PREDICT = ("-m", "ltptorch", "predict", "--threads", "1")

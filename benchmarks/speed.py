@@ -24,13 +24,13 @@ from benchmarks import peers, texts
 from benchmarks.timing import HEADING, Result, Timer, race, timed
 from ltptorch.bulk import job
 from ltptorch.bulk.records import Request
+from ltptorch.checkpoint.ltp.ltp3_export import export
 from ltptorch.compat import pyltp as ours_as_pyltp
-from ltptorch.decode.oracle import LONGEST_SENTENCE
-from ltptorch.formats.example import Example
-from ltptorch.formats.ltp3_export import export
+from ltptorch.decode.transitions.oracle import LONGEST_SENTENCE
+from ltptorch.tasks.example import Example
 from ltptorch.training.loop import seeded_epoch
 from ltptorch.training.options import Options
-from ltptorch.training.parser_learner import Treebank
+from ltptorch.training.parser.learner import Treebank
 from ltptorch.training.preparation import Preparation
 
 ROUNDS = 7

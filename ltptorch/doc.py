@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ltptorch.formats.label_runs import labels_of
+from ltptorch.corpora.label_runs import labels_of
 from ltptorch.lazy import lazy
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
@@ -229,12 +229,12 @@ class Doc(_Stretch):
 
     def to_spacy(self) -> "spacy.tokens.Doc":
         """The same analysis as a spaCy ``Doc``. spaCy must be installed."""
-        from ltptorch.formats.spacy_doc import to_spacy
+        from ltptorch.render.spacy_doc import to_spacy
 
         return to_spacy(self)
 
     def _repr_html_(self) -> str:
-        from ltptorch.formats.html import notebook_view
+        from ltptorch.render.html import notebook_view
 
         return notebook_view(self)
 

@@ -12,14 +12,14 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor, nn
 
-from ltptorch import checkpoint
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.checkpoint.locate_model import find_stages
+from ltptorch.corpora.dictionary_files import dictionary_entries
 from ltptorch.doc import Doc, docs_of, failed_doc
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.formats.word_lists import dictionary_entries
-from ltptorch.items import LONGEST_UNSPLIT_TEXT, batch_of, checked
-from ltptorch.models.lazy_stages import LazyStages
 from ltptorch.models.stage import TASKS, Stage, building
-from ltptorch.sources import find_stages
+from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT, batch_of, checked
+from ltptorch.runtime.lazy_stages import LazyStages
 from ltptorch.text.dictionary import Dictionary
 
 Item = str | Mapping[str, Any]

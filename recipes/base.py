@@ -12,13 +12,13 @@ from typing import Any
 import torch
 
 import ltptorch
-from ltptorch import checkpoint
-from ltptorch.formats.example import Example
-from ltptorch.models.chain import LinearChain
-from ltptorch.models.parser import Parser
-from ltptorch.models.parser_layout import SPECIALS, UNKNOWN
-from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.segmenter import DEFAULT_ATTACHMENTS
+from ltptorch.models.parser.layout import SPECIALS, UNKNOWN
+from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
+from ltptorch.tasks.example import Example
 from ltptorch.text.spans import pack
 from ltptorch.training.options import Options
 from recipes.base_data import agreeing, entities_only, essays, modern, people_as_words, word_lists

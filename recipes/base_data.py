@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from ltptorch.formats.corpus import read_corpus
-from ltptorch.formats.example import Example
+from ltptorch.corpora.read import read_corpus
+from ltptorch.tasks.example import Example
 from recipes.common import corpus
 
 _HERE = Path(__file__).parent

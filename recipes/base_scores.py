@@ -8,7 +8,7 @@ from dataclasses import replace
 import opencc
 
 import ltptorch
-from ltptorch.training.evaluation import evaluate
+from ltptorch.evaluation.evaluate import evaluate
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores
 

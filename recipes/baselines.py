@@ -10,9 +10,9 @@ from itertools import product
 from pathlib import Path
 
 import ltptorch
-from ltptorch.formats.example import Example
+from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.tasks.example import Example
 from ltptorch.training.baselines.cwsp import FEATURE_SETS
-from ltptorch.training.evaluation import evaluate
 from ltptorch.training.options import Options
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores, trained

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import ltptorch
-from ltptorch import checkpoint
-from ltptorch.formats.corpus import read_corpus
-from ltptorch.formats.example import Example
-from ltptorch.training.evaluation import evaluate
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.corpora.read import read_corpus
+from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.tasks.example import Example
 from ltptorch.training.loop import say
 from ltptorch.training.options import Options
 from ltptorch.training.run import train

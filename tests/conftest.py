@@ -80,7 +80,7 @@ def toy_model(toy_corpus):
 @pytest.fixture(scope="session")
 def toy_ltp_files(toy_corpus):
     """All four stages, as LTP 3's files."""
-    from ltptorch.formats.ltp3_export import export
+    from ltptorch.checkpoint.ltp.ltp3_export import export
 
     out = toy_corpus.parent / "ltp_files"
     export(
@@ -101,3 +101,8 @@ def peers(shared, tmp_path_factory):
     for path in [*(shared / "peers/ltp3").glob("*.xz"), shared / "ltp3/models/parser.model.xz"]:
         (folder / path.stem).write_bytes(lzma.decompress(path.read_bytes()))
     return folder
+
+
+def saved(path, text, encoding="utf-8", end="\n"):
+    path.write_bytes(text.replace("\n", end).encode(encoding))
+    return path

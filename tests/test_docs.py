@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ltptorch.formats.corpus import read_corpus
+from ltptorch.corpora.read import read_corpus
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "checkpoints/base/README.md", *sorted((ROOT / "docs").glob("*.md"))]

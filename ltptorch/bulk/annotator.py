@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.output import jsonl
 from ltptorch.pipeline import Pipeline, load
+from ltptorch.render.formats import jsonl
 
 
 class Annotator:

@@ -25,7 +25,7 @@ from ltptorch.bulk.job import Source, advance, job_identity, report
 from ltptorch.bulk.journal import Journal, Progress
 from ltptorch.bulk.records import Line, Request, results
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.atomic import replacing, reporting
+from ltptorch.files.atomic import replacing, reporting
 from ltptorch.pipeline import Pipeline
 
 LOCAL = "local"

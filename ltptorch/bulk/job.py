@@ -15,11 +15,11 @@ from tqdm import tqdm
 from ltptorch.bulk.journal import Journal, Progress, fingerprint
 from ltptorch.bulk.records import Line, Request, results
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.atomic import keep_permissions, replacing, reporting
-from ltptorch.formats.lines import STDIN, BadLine, LineReader
-from ltptorch.formats.output import FORMATS
-from ltptorch.formats.visible import visible
+from ltptorch.files.atomic import keep_permissions, replacing, reporting
+from ltptorch.files.lines import STDIN, BadLine, LineReader
 from ltptorch.pipeline import Pipeline
+from ltptorch.render.formats import FORMATS
+from ltptorch.text.visible import visible
 
 _SECONDS_BETWEEN_RECORDS = 1.0
 _ERRORS_SHOWN = 10

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.atomic import replacing, reporting
-from ltptorch.formats.lines import STDIN
+from ltptorch.files.atomic import replacing, reporting
+from ltptorch.files.lines import STDIN
 
 _SAMPLED = 1 << 20
 

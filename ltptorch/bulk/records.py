@@ -9,9 +9,9 @@ from typing import Any
 
 from ltptorch.doc import failed_doc
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.formats.lines import BadLine, unquoted
-from ltptorch.formats.output import FORMATS
+from ltptorch.files.lines import BadLine, unquoted
 from ltptorch.pipeline import Pipeline
+from ltptorch.render.formats import FORMATS
 
 # A file's name, a line's number, and the line.
 Line = tuple[str, int, str | BadLine]
@@ -28,7 +28,7 @@ class Request:
     input: str = "text"
     field: str | None = None
     encoding: str | None = None
-    with_places: bool = False
+    with_origins: bool = False
     """Whether records say which file and line they come from."""
 
 
@@ -72,7 +72,7 @@ def results(
         name, number, extra, error = pending.popleft()
         if error is None and doc.error is not None:
             error = f"{name}:{number}: {doc.error}"
-        if request.with_places:
+        if request.with_origins:
             _set_aside(extra, ("file", "line"))
             extra |= {"file": name, "line": number}
         yield write(doc if error is None else failed_doc("", error), extra), error

@@ -15,7 +15,7 @@ from ltptorch.cli.info import info
 from ltptorch.cli.predict import predict
 from ltptorch.cli.train import train
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.visible import visible
+from ltptorch.text.visible import visible
 
 __all__ = ["main"]
 

@@ -24,7 +24,7 @@ def discover(file: str, model: str, top: int, encoding: str | None) -> None:
       ltptorch discover reports.txt --top 100 > words.txt
     """
     with options.starting_up():
-        from ltptorch.formats.lines import LineReader
+        from ltptorch.files.lines import LineReader
         from ltptorch.pipeline import load
         from ltptorch.training import discovery
 

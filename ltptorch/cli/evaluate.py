@@ -31,9 +31,10 @@ def evaluate(file: str, gold: tuple[str, ...] | None, as_json: bool, **given: An
     if not set(gold or ()) <= {"seg", "pos"}:
         raise click.UsageError("--gold takes seg, or seg,pos.")
     with options.starting_up():
-        from ltptorch.formats.corpus import read_corpus
+        from ltptorch.corpora.read import read_corpus
+        from ltptorch.evaluation import evaluate as evaluation
+        from ltptorch.evaluation import report
         from ltptorch.pipeline import load
-        from ltptorch.training import evaluation, report
 
         nlp = load(given["model"], given["device"], exact=given["exact"], user_words=given["user_words"])
         corpus = read_corpus([file], given["encoding"], given["skip_bad"], given["renames"])

@@ -21,9 +21,9 @@ def export(path: str, out: Path, overwrite: bool) -> None:
       ltptorch export runs/tuned --out ltp_data_tuned
     """
     with options.starting_up():
-        from ltptorch.formats import ltp3_export
+        from ltptorch.checkpoint.locate_model import refuse_to_overwrite
+        from ltptorch.checkpoint.ltp import ltp3_export
         from ltptorch.pipeline import load
-        from ltptorch.sources import refuse_to_overwrite
 
     refuse_to_overwrite(out, overwrite)
     stages: Any = dict(load(path).named_children())

@@ -20,8 +20,8 @@ def import_(ltp_folder: str, out: Path, overwrite: bool) -> None:
       ltptorch import ltp_data_v3.4.0 --out models/ltp34
     """
     with options.starting_up():
+        from ltptorch.checkpoint.locate_model import refuse_to_overwrite
         from ltptorch.pipeline import load
-        from ltptorch.sources import refuse_to_overwrite
 
     refuse_to_overwrite(out, overwrite)
     nlp = load(ltp_folder)

@@ -15,6 +15,6 @@ def info(path: str) -> None:
       ltptorch info runs/tuned
     """
     with options.starting_up():
-        from ltptorch.describe import describe
+        from ltptorch.cli.describe import describe
 
     print(describe(path))

@@ -72,8 +72,8 @@ def predict(
     with options.starting_up():
         from ltptorch.bulk import job, journal
         from ltptorch.bulk.records import Request, resolved_tasks
+        from ltptorch.checkpoint.locate_model import model_files
         from ltptorch.pipeline import find_device, load
-        from ltptorch.sources import model_files
 
         inputs = [] if text is not None else journal.input_files(files or ["-"], output)
         target = find_device("cpu" if ray else device)
@@ -83,8 +83,8 @@ def predict(
             nlp.add_words(_user_words(given["user_words"], given["encoding"]))
         if output is not None:
             journal.refuse_to_replace([*inputs, *resources], output)
-        with_places = bool(ray) or len(inputs) > 1 or any(Path(path).is_dir() for path in files)
-        request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"], with_places)
+        with_origins = bool(ray) or len(inputs) > 1 or any(Path(path).is_dir() for path in files)
+        request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"], with_origins)
         request = replace(request, tasks=resolved_tasks(nlp, request))
     if given["threads"] and given["backend"] == "torch":
         import torch
@@ -116,7 +116,7 @@ def predict(
 
 def _user_words(path: str, encoding: str | None) -> Any:
     """A dictionary is read in the input's encoding only if its own cannot be told."""
-    from ltptorch.formats.word_lists import dictionary_entries, read_word_list
+    from ltptorch.corpora.dictionary_files import dictionary_entries, read_word_list
 
     try:
         return dictionary_entries(path)

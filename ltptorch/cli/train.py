@@ -73,10 +73,10 @@ def train(
     if chosen["keep_types"] and not chosen["base"]:
         raise click.UsageError("--keep-types needs --from.")
     with options.starting_up():
-        from ltptorch.formats.corpus import read_corpus
+        from ltptorch.corpora.read import read_corpus
+        from ltptorch.evaluation.report import before_and_after
         from ltptorch.training import run
         from ltptorch.training.options import Options
-        from ltptorch.training.report import before_and_after
 
         corpus, dev_corpus = (read_corpus(paths, encoding, skip_bad, renames) for paths in (files, dev))
     print("\n".join(corpus.notes + dev_corpus.notes), file=sys.stderr)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ltptorch.formats import ltp3
-from ltptorch.formats.lines import LineReader
-from ltptorch.formats.model_file import naming, read_bytes
-from ltptorch.models.chain import LinearChain
+from ltptorch.checkpoint.ltp import ltp3
+from ltptorch.checkpoint.ltp.model_file import naming, read_bytes
+from ltptorch.files.lines import LineReader
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.native.hash_table import extend, find
 from ltptorch.native.jit import Array, kernel
-from ltptorch.native.table import extend, find
 from ltptorch.text.lexicon import CONTINUES, prefix_table
 from ltptorch.text.ltp_units import ltp3_units, without_blanks
 from ltptorch.text.spans import Spans

@@ -12,13 +12,13 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from ltptorch import sources
+from ltptorch.checkpoint.locate_model import find_stages, locate
+from ltptorch.checkpoint.ltp.model_file import MODEL_NAMES
 from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
-from ltptorch.decode.viterbi_cpu import NO_CHOICES
+from ltptorch.decode.chain.viterbi_cpu import NO_CHOICES
 from ltptorch.doc import docs_of, entity_labels
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.formats.model_file import MODEL_NAMES
-from ltptorch.items import checked
+from ltptorch.runtime.check_input import checked
 from ltptorch.text.batch import Batch
 from ltptorch.text.dictionary import Dictionary
 from ltptorch.text.tokens import Labels
@@ -101,7 +101,7 @@ class _Model:
         if self._stage is not None:
             print(f"{type(self).__name__}: a model is loaded already. Call release() first.", file=sys.stderr)
             return False
-        stages = sources.find_stages(path)
+        stages = find_stages(path)
         if self._task not in stages:
             raise LtpTorchError(
                 f"{path}: this has no {MODEL_NAMES[self._task]}, only: {', '.join(stages)}. "
@@ -204,9 +204,7 @@ class CustomizedSegmentor(Segmentor):
     def load_with_lexicon(  # type: ignore[override]
         self, base_model_path: PathName, customized_model_path: PathName | None, lexicon_path: PathName | None = None
     ) -> None:
-        paths: list[Path] = [
-            sources.locate(path) for path in (base_model_path, customized_model_path or base_model_path)
-        ]
+        paths: list[Path] = [locate(path) for path in (base_model_path, customized_model_path or base_model_path)]
         if self._stage is None and customized_model_path and not paths[1].is_dir():
             if paths[0].is_dir():
                 raise LtpTorchError(
@@ -249,7 +247,7 @@ class Postagger(_Model):
         choices = NO_CHOICES
         if self._choices is not None:
             choices = np.array([self._choices.get(word, 0) for word in listed], np.int32)
-        labels = stage.decode(batch.words if stage.faithful else batch.folded_words(), choices=choices)
+        labels = stage.decode(batch.words if stage.follows_ltp_quirks else batch.folded_words(), choices=choices)
         return Labels(labels, stage.labels).strings()
 
 

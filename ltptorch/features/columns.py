@@ -29,9 +29,9 @@ import numpy as np
 
 from ltptorch.features.character_classes import CODE_LIMIT, FIRST_GENERAL_TYPE, built_in_classes, listed_classes
 from ltptorch.features.templates import DIGITS_AS_ZERO, REACH, WIDENED, Dialect
+from ltptorch.native.hash_table import BASE, extend, find, hash_string, home
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.native.simd import at, prefetch
-from ltptorch.native.table import BASE, extend, find, hash_string, home
 from ltptorch.text.characters import CLOSE, KIND_COUNT, OPEN
 from ltptorch.text.lexicon import CONTINUES
 from ltptorch.text.tokens import Tokens

@@ -12,10 +12,10 @@ from numpy.typing import DTypeLike
 
 from ltptorch.features.keys import TemplateSet, table_range
 from ltptorch.features.templates import REACH, VALUE_MASK
-from ltptorch.native import simd, table
+from ltptorch.native import hash_table, simd
+from ltptorch.native.hash_table import find, home
 from ltptorch.native.jit import CACHE_LINE, Array, aligned_zeros, kernel
 from ltptorch.native.simd import at, prefetch
-from ltptorch.native.table import find, home
 from ltptorch.text.spans import offsets_of
 
 # Places handled at a time. Their keys and rows stay in the nearest caches between the three passes.
@@ -45,12 +45,12 @@ class Emitter:
         row_starts = offsets_of(
             [-(-(len(each) + 1) * stride // line) * line for (each, _), stride in zip(merged, strides)]
         )
-        slot_starts = offsets_of([table.table_size(len(each)) for each, _ in merged])
+        slot_starts = offsets_of([hash_table.table_size(len(each)) for each, _ in merged])
         weights, slots = aligned_zeros(row_starts[-1], dtype), aligned_zeros(slot_starts[-1], np.int64)
         plan, parts = [], list[list[int]]()
         reads = np.zeros((len(templates.templates), 2), np.int64)
         for index, ((shape, members), (values, entries)) in enumerate(zip(shapes.items(), merged)):
-            table.fill(slots[slot_starts[index] : slot_starts[index + 1]], values, np.arange(1, len(values) + 1))
+            hash_table.fill(slots[slot_starts[index] : slot_starts[index + 1]], values, np.arange(1, len(values) + 1))
             side_by_side = weights[row_starts[index] :][: (len(values) + 1) * strides[index]].reshape(
                 -1, len(members), lanes
             )

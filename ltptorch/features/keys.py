@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ltptorch.features.templates import TABLE_SHIFT, VALUE_MASK, Template
+from ltptorch.native.hash_table import hash_string
 from ltptorch.native.jit import Array
-from ltptorch.native.table import hash_string
 
 
 class TemplateSet:

@@ -14,10 +14,10 @@ from ltptorch.features.columns import padding_symbols, placeholder_hashes, spell
 from ltptorch.features.emit import merge_runs
 from ltptorch.features.keys import table_range
 from ltptorch.features.templates import DIALECTS, DIGITS_AS_ZERO, VALUE_MASK, pairs, window
-from ltptorch.native import simd, table
+from ltptorch.native import hash_table, simd
+from ltptorch.native.hash_table import BASE, find, hash_string, home
 from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 from ltptorch.native.simd import at, prefetch, put
-from ltptorch.native.table import BASE, find, hash_string, home
 from ltptorch.text.lexicon import CONTINUES, prefixes
 from ltptorch.text.spans import Spans, offsets_of
 
@@ -68,7 +68,7 @@ def segmenter_tables(
     ranges = iter(table_range(keys, number) for number in range(len(SETTINGS["templates"])))
     parts = [[next(ranges) for _ in shape] for shape in _SHAPES]
     merged = [merge_runs([keys[part] & VALUE_MASK for part in shape]) for shape in parts]
-    if values.max(initial=0) >> _VALUE_BITS or len(merged[_PAIRS][0]) >= table.MAX_VALUE >> _ROW_SHIFT:
+    if values.max(initial=0) >> _VALUE_BITS or len(merged[_PAIRS][0]) >= hash_table.MAX_VALUE >> _ROW_SHIFT:
         return None
 
     # Where each of a shape's values has its rows. Row 0 is all zeros, and takes the values that cannot occur.
@@ -97,10 +97,10 @@ def segmenter_tables(
         (forms[forms >= _DIRECT], numbers[_FORMS][forms >= _DIRECT] - _DIRECT),
         (lexicon_keys[lengths > 2], marks[lengths > 2]),
     )
-    slot_starts = offsets_of([table.table_size(len(each)) for each, _ in contents])
+    slot_starts = offsets_of([hash_table.table_size(len(each)) for each, _ in contents])
     slots = aligned_zeros(slot_starts[-1], np.int64)
     for start, end, content in zip(slot_starts, slot_starts[1:], contents):
-        table.fill(slots[start:end], *content)
+        hash_table.fill(slots[start:end], *content)
 
     plan = np.zeros((4, len(row_starts)), np.int64)
     for row, cells in enumerate((row_starts * _LABELS, slot_starts, *placeholder_hashes(DIALECTS["full"]).T)):

@@ -80,7 +80,7 @@ class Stage(nn.Module):
         return self.settings.get("dialect") in ("ltp3", "ltp4")
 
     @property
-    def faithful(self) -> bool:
+    def follows_ltp_quirks(self) -> bool:
         return self.exact and self.is_ltp
 
     @property
@@ -89,11 +89,11 @@ class Stage(nn.Module):
 
     @property
     def compute_dtype(self) -> torch.dtype:
-        return torch.float64 if self.faithful else torch.float32
+        return torch.float64 if self.follows_ltp_quirks else torch.float32
 
     @property
     def host_dtype(self) -> type:
-        return np.float64 if self.faithful else np.float32
+        return np.float64 if self.follows_ltp_quirks else np.float32
 
     @property
     def engine(self) -> str:

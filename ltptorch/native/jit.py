@@ -1,6 +1,7 @@
 """Decorators for Numba kernels, and where their machine code is cached."""
 
 import os
+import re
 import sys
 import zlib
 from collections.abc import Callable
@@ -17,21 +18,29 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
-# Kernels take helpers and constants only from their own file and from these packages.
-_SHARED_PACKAGES = ("native", "text", "features", "decode")
+_IMPORT = re.compile(r"from (ltptorch[\w.]*) import (\([^)]*\)|.*)")
 
 
 @cache
-def _shared_digest() -> int:
+def _source_digest() -> int:
+    """A checksum of every source file that defines a kernel, and of all that those import from this package."""
     root = Path(__file__).parent.parent
-    paths = (path for package in _SHARED_PACKAGES for path in sorted((root / package).glob("*.py")))
-    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+    sources = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts): path.read_bytes() for path in root.rglob("*.py")
+    }
+    waiting, read = [name for name, source in sources.items() if re.search(rb"@(kernel|helper)", source)], set[str]()
+    while waiting:
+        if (name := waiting.pop()) in sources and name not in read:
+            read.add(name)
+            for module, members in _IMPORT.findall(sources[name].decode()):
+                waiting += [module, *(f"{module}.{member}" for member in re.findall(r"\w+", members))]
+    return zlib.crc32(b"".join(sources[name] for name in sorted(read)))
 
 
 def _cache_folder() -> str:
     """Numba notices a change in a kernel's own file only. What it takes from other files names the folder."""
     root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return str(Path(root, "ltptorch", f"{_shared_digest():08x}"))
+    return str(Path(root, "ltptorch", f"{_source_digest():08x}"))
 
 
 def kernel(function: Function) -> Function:

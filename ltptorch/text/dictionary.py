@@ -10,8 +10,8 @@ import numpy as np
 
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.lazy import lazy
+from ltptorch.native.hash_table import extend, find
 from ltptorch.native.jit import Array, kernel
-from ltptorch.native.table import extend, find
 from ltptorch.text.characters import BREAK, CUT, GAP, GLUE, SPACE, classes, fold
 from ltptorch.text.lexicon import CONTINUES, prefix_table
 from ltptorch.text.spans import Spans, from_codes

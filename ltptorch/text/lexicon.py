@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ltptorch.native.hash_table import build, extend
 from ltptorch.native.jit import Array, kernel
-from ltptorch.native.table import build, extend
 from ltptorch.text.spans import Spans
 
 # The low bit of a slot's value says that a longer entry begins so. The other bits hold the entry's own value.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ltptorch.native.hash_table import BASE, extend
 from ltptorch.native.jit import Array, kernel
-from ltptorch.native.table import BASE, extend
 
 # Below this, plain Python is done before a call of NumPy or of a kernel would be.
 _FEW = 64

@@ -6,7 +6,7 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from ltptorch.models.parser import Parser
+from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
 
 FOLDER = "tensorboard"

@@ -15,17 +15,17 @@ import numpy as np
 import sentencepiece
 import torch
 
+from ltptorch.decode.chain.objectives import label_chances
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows
-from ltptorch.formats.example import Example
-from ltptorch.models.segmenter import Segmenter
+from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import Pipeline
+from ltptorch.tasks.example import Example
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans
-from ltptorch.training.lexicons import spelled
+from ltptorch.training.chain.lexicons import spelled
 from ltptorch.training.loop import say
-from ltptorch.training.objectives import label_chances
 from ltptorch.training.supervision import supervise
 
 MOST_CHARACTERS = 5_000_000

@@ -10,14 +10,14 @@ from torch import Tensor
 from ltptorch.decode.packing import download, upload
 from ltptorch.features.columns import Columns, padding_symbols
 from ltptorch.features.keys import find_rows
-from ltptorch.formats.example import Example
-from ltptorch.models.chain import LinearChain
-from ltptorch.models.recognizer import Recognizer, entity_labels
-from ltptorch.models.segmenter import DEFAULT_ATTACHMENTS, Segmenter
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.recognizer import Recognizer, entity_labels
+from ltptorch.models.chain.segmenter import DEFAULT_ATTACHMENTS, Segmenter
 from ltptorch.native.jit import Array
+from ltptorch.tasks.example import Example
 from ltptorch.text.characters import CHARACTER, LATIN, NUMBER, YEAR
 from ltptorch.text.spans import Spans, pack
-from ltptorch.training.lexicons import learn_lexicon, spelled
+from ltptorch.training.chain.lexicons import learn_lexicon, spelled
 from ltptorch.training.supervision import Supervised, supervise
 
 _HANDICAP = 0.1

@@ -13,10 +13,10 @@ import torch
 from tqdm import tqdm
 
 from ltptorch.errors import LtpTorchError
+from ltptorch.evaluation.metrics import headline
 from ltptorch.models.stage import Stage
 from ltptorch.training.board import Board
 from ltptorch.training.learner import Learner, Step
-from ltptorch.training.metrics import headline
 from ltptorch.training.options import Options
 from ltptorch.training.resume import ResumeState
 

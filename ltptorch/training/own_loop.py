@@ -8,17 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ltptorch.corpora.json_records import examples_of
+from ltptorch.corpora.read import keep_outermost
+from ltptorch.decode.chain.objectives import crf_loss
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.formats.corpus import keep_outermost
-from ltptorch.formats.corpus_json import examples_of
-from ltptorch.formats.example import Example, check_tree
-from ltptorch.models.chain import LinearChain
-from ltptorch.models.parser import Parser
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.parser.add_vocabulary import drop_stale_rows, grow_parser
+from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
+from ltptorch.tasks.example import Example, check_tree
 from ltptorch.training.growth import add_corpus
-from ltptorch.training.objectives import crf_loss
-from ltptorch.training.parser_growth import drop_stale_rows, grow_parser
-from ltptorch.training.parser_learner import ParserTuning, Treebank, action_loss
+from ltptorch.training.parser.learner import ParserTuning, Treebank, action_loss
 from ltptorch.training.supervision import supervise
 from ltptorch.training.upstream import with_layers
 

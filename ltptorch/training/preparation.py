@@ -8,25 +8,26 @@ from typing import Any
 import torch
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.example import Example
-from ltptorch.models.chain import LinearChain
-from ltptorch.models.guided_recognizer import GuidedRecognizer
-from ltptorch.models.parser import Parser
-from ltptorch.models.recognizer import Recognizer, entity_labels
-from ltptorch.models.segmenter import PLACES, Segmenter
+from ltptorch.models.chain.guided_recognizer import GuidedRecognizer
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.recognizer import Recognizer, entity_labels
+from ltptorch.models.chain.segmenter import BOUNDARY_LABELS, Segmenter
+from ltptorch.models.chain.tagger import Tagger
+from ltptorch.models.parser.add_vocabulary import grow_parser, new_parser
+from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
-from ltptorch.models.tagger import Tagger
 from ltptorch.pipeline import Pipeline
+from ltptorch.tasks.example import Example
 from ltptorch.training.baselines import BASELINES
-from ltptorch.training.chain_learner import ChainLearner, ChainTuning
-from ltptorch.training.features import chain_settings
+from ltptorch.training.chain.feature_sets import chain_settings
+from ltptorch.training.chain.guidance import guided_by, take_over
+from ltptorch.training.chain.learner import ChainLearner, ChainTuning
+from ltptorch.training.chain.word_lists import add_word_lists
 from ltptorch.training.growth import corpus_labels
-from ltptorch.training.guidance import guided_by, take_over
 from ltptorch.training.learner import Learner
 from ltptorch.training.loop import say, seeded_epoch
 from ltptorch.training.options import ARCHITECTURES, Options
-from ltptorch.training.parser_growth import grow_parser, new_parser
-from ltptorch.training.parser_learner import ParserLearner, ParserTuning
+from ltptorch.training.parser.learner import ParserLearner, ParserTuning
 from ltptorch.training.upstream import (
     jackknifed,
     share_off_words,
@@ -35,7 +36,6 @@ from ltptorch.training.upstream import (
     with_layers,
     with_tags,
 )
-from ltptorch.training.word_lists import add_word_lists
 
 TUNINGS = {
     "seg": ChainTuning(epochs=10, dropout=0.0),
@@ -113,7 +113,7 @@ class Preparation:
         return ChainLearner(stage, examples, tuning, self.options.objective or "crf", self.device, frozen)
 
     def _segmenter(self) -> LinearChain:
-        return self._start("seg") or Segmenter.of(chain_settings("seg", self._features("seg"), PLACES))
+        return self._start("seg") or Segmenter.of(chain_settings("seg", self._features("seg"), BOUNDARY_LABELS))
 
     def _tagger(self, examples: Sequence[Example]) -> LinearChain:
         found = corpus_labels("pos", examples)

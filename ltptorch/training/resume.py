@@ -10,9 +10,9 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from ltptorch import checkpoint
+from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.atomic import replacing, reporting
+from ltptorch.files.atomic import replacing, reporting
 from ltptorch.models.stage import Stage
 
 FOLDER = "resume"

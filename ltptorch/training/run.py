@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from ltptorch import checkpoint
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.checkpoint.locate_model import refuse_to_overwrite
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.example import Example
+from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.evaluation.metrics import headline
 from ltptorch.models.stage import TASKS, Stage
 from ltptorch.pipeline import Pipeline, find_device, load
-from ltptorch.sources import refuse_to_overwrite
+from ltptorch.tasks.example import Example
 from ltptorch.training import board
 from ltptorch.training.baselines import BASELINES
-from ltptorch.training.evaluation import evaluate
 from ltptorch.training.growth import corpus_labels
 from ltptorch.training.loop import fit, say
-from ltptorch.training.metrics import headline
 from ltptorch.training.options import ARCHITECTURES, Options
-from ltptorch.training.parser_learner import ParserTuning, check_lengths
+from ltptorch.training.parser.learner import ParserTuning, check_lengths
 from ltptorch.training.preparation import TUNINGS, Preparation, shares_labels
 from ltptorch.training.resume import ResumeState
 from ltptorch.training.upstream import with_layers

@@ -8,13 +8,13 @@ import numpy as np
 
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.features.columns import NOTHING_GIVEN
-from ltptorch.formats.example import Example
-from ltptorch.items import entities_of
-from ltptorch.models.chain import LinearChain
-from ltptorch.models.recognizer import Recognizer
-from ltptorch.models.segmenter import Segmenter
-from ltptorch.models.segmenter_kernels import gap_choices
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.recognizer import Recognizer
+from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.models.chain.segmenter_kernels import gap_choices
 from ltptorch.native.jit import Array
+from ltptorch.runtime.check_input import entities_of
+from ltptorch.tasks.example import Example
 from ltptorch.text.batch import Batch
 from ltptorch.text.characters import CUT, GAP, GLUE
 from ltptorch.text.spans import offsets_of, ranges

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.formats.example import Example
 from ltptorch.models.stage import Stage
 from ltptorch.pipeline import Pipeline
+from ltptorch.tasks.example import Example
 
 
 def with_layers(examples: Sequence[Example], layers: Sequence[str], stages: Mapping[str, Stage]) -> list[Example]:

@@ -14,12 +14,12 @@ from ltptorch.decode.packing import upload
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import sum_rows
 from ltptorch.features.templates import TABLE_SHIFT, pairs, window
-from ltptorch.formats.example import Example
-from ltptorch.models.segmenter import PLACES, Segmenter
-from ltptorch.training.chain_learner import ChainLearner, ChainTuning
+from ltptorch.models.chain.segmenter import BOUNDARY_LABELS, Segmenter
+from ltptorch.tasks.example import Example
+from ltptorch.training.chain.averaged_weights import AveragedTable
+from ltptorch.training.chain.learner import ChainLearner, ChainTuning
 from ltptorch.training.growth import add_corpus
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
-from ltptorch.training.table import AveragedTable
 
 _TEN = [*window("form", -2, -1, 0, 1, 2), *pairs("form", -2, -1, 0, 1), "form[-1] form[1]"]
 _DICT = ["cover[0]", *(f"form[{offset}] role[0]" for offset in (-1, 0, 1))]
@@ -55,7 +55,7 @@ def cwsp_learner(
     settings = {
         "arch": "cwsp",
         "dialect": "numbered" if tuning.feature_set == "full" else "plain",
-        "labels": list(PLACES),
+        "labels": list(BOUNDARY_LABELS),
         "fold": tuning.fold,
         "templates": FEATURE_SETS[tuning.feature_set] + _CONSTANTS,
         "classes": _classes(examples),

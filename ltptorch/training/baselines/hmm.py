@@ -13,9 +13,9 @@ import torch
 from torch import Tensor
 
 from ltptorch.decode.packing import upload
-from ltptorch.formats.example import Example
-from ltptorch.models.tagger import Tagger
+from ltptorch.models.chain.tagger import Tagger
 from ltptorch.native.jit import Array
+from ltptorch.tasks.example import Example
 from ltptorch.training.growth import add_corpus
 from ltptorch.training.learner import Learner, Step, with_weights
 

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.oracle import projective
 from ltptorch.decode.packing import upload
+from ltptorch.decode.transitions.oracle import projective
 from ltptorch.features.keys import find_rows, sum_rows
-from ltptorch.formats.example import Example
-from ltptorch.models.nivre import CONTESTS, LEFT, REDUCE, RIGHT, SHIFT, NivreParser, token_hashes
+from ltptorch.models.parser.nivre import CONTESTS, LEFT, REDUCE, RIGHT, SHIFT, NivreParser, token_hashes
+from ltptorch.tasks.example import Example
+from ltptorch.training.chain.averaged_weights import AveragedTable
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
 from ltptorch.training.supervision import gold_batch
-from ltptorch.training.table import AveragedTable
 
 _STATES_A_STEP = 256
 

@@ -1,0 +1,73 @@
+"""Telling what a model's path holds: the bundled model, a checkpoint, or LTP's own files."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.checkpoint.ltp.model_file import FILE_NAMES, read_model
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.models.stage import Stage
+
+_LTP4_STEMS = {"seg": "cws_model", "pos": "pos_model", "ner": "ner_model"}
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or path == "" or "\0" in str(path):
+        raise LtpTorchError(f'The model is given as {shown(path)}. Give a path, or "base" for the bundled model.')
+    if path == "base":
+        package = Path(__file__).parent.parent
+        # A wheel has the model inside the package, and a clone beside it.
+        return (package if (package / "checkpoints").is_dir() else package.parent) / "checkpoints" / "base"
+    return Path(path).expanduser()
+
+
+def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], Stage]]:
+    found = locate(path)
+    if not os.path.exists(found):  # noqa: PTH110 - pathlib raises on a name that is too long.
+        raise LtpTorchError(
+            f'{found}: there is no such file or folder. Check the path, or use "base" for the bundled model.'
+        )
+    if found.is_dir() and checkpoint.is_checkpoint(found):
+        return dict(checkpoint.read(found))
+    if not found.is_dir():
+        stage = read_model(found)
+        return {stage.task: stage}
+    stages: dict[str, Stage | Callable[[], Stage]] = {
+        task: read_model(file, task) for task, file in ltp_files(found).items()
+    }
+    if not stages and (found / "resume").is_dir():
+        raise LtpTorchError(f"{found}: this training run is unfinished. Wait for it, or go on with it by --resume.")
+    if not stages:
+        raise LtpTorchError(
+            f"{found}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "
+            f"or a folder with any of {', '.join(FILE_NAMES.values())}, "
+            f"or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
+        )
+    return stages
+
+
+def ltp_files(folder: Path) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for task, ltp3_name in FILE_NAMES.items():
+        names = [ltp3_name, *(_LTP4_STEMS[task] + ending for ending in (".bin", ".json") if task in _LTP4_STEMS)]
+        for candidate in (folder / (name + ending) for name in names for ending in ("", ".xz")):
+            if os.path.lexists(candidate):
+                files.setdefault(task, candidate)
+    return files
+
+
+def model_files(path: str | os.PathLike[str]) -> list[Path]:
+    found = locate(path)
+    if not found.is_dir():
+        return [found]
+    return (
+        [found / checkpoint.CONFIG, *sorted(found.glob("*.safetensors"))]
+        if checkpoint.is_checkpoint(found)
+        else list(ltp_files(found).values())
+    )
+
+
+def refuse_to_overwrite(folder: Path, overwrite: bool) -> None:
+    if not overwrite and folder.is_dir() and ((folder / checkpoint.CONFIG).exists() or ltp_files(folder)):
+        raise LtpTorchError(f"{folder} already holds a model. Choose another folder, or pass --overwrite.")

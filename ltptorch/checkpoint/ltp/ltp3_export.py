@@ -1,0 +1,133 @@
+"""Writing LTP 3.4's model files."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from ltptorch.checkpoint.ltp.ltp3 import SIGNATURES, ltp_action_rows, value_hashes
+from ltptorch.checkpoint.ltp.ltp3_binary import Writer
+from ltptorch.checkpoint.ltp.model_file import FILE_NAMES
+from ltptorch.decode.packing import download
+from ltptorch.errors import LtpTorchError
+from ltptorch.features.keys import find_rows, make_keys
+from ltptorch.features.templates import LTP3
+from ltptorch.files.atomic import filling, replacing
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, ltp_slots
+from ltptorch.models.parser.parser import Parser
+from ltptorch.models.stage import Stage
+from ltptorch.native.jit import Array
+from ltptorch.text.spans import Spans, ranges
+
+# LTP parses several times faster with products saved. These many entries of each group cost about 40 MB.
+_ENTRIES_SAVED = 300
+
+
+def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None = None) -> None:
+    """Write a file for each stage, or none. ``saved_pairs``, as ``object * slots + slot``, fill the saved table."""
+    if faults := [f"{task}: {fault}" for task, stage in stages.items() if (fault := _inexpressible(stage))]:
+        raise LtpTorchError(
+            "\n".join(
+                [
+                    "LTP 3.4 cannot express this model.",
+                    *faults,
+                    "Train one that it can with `ltptorch train --features ltp`, from nothing or --from LTP 3's files.",
+                ]
+            )
+        )
+    # No file takes its place until all are written.
+    with filling(folder), ExitStack() as files:
+        for task, stage in stages.items():
+            file = files.enter_context(replacing(folder / FILE_NAMES[task]))
+            try:
+                if isinstance(stage, Parser):
+                    _write_parser(stage, Writer(file), saved_pairs)
+                elif isinstance(stage, LinearChain):
+                    _write_chain(stage, Writer(file))
+            except ValueError as error:
+                raise LtpTorchError(f"{task}: {error}. Rename it with --map and train again.") from None
+            file.flush()
+
+
+def _inexpressible(stage: Stage) -> str | None:
+    if "arch" in stage.settings:
+        return f"it is a model of another kind, {stage.settings['arch']}"
+    if isinstance(stage, Parser):
+        return (
+            None
+            if stage.is_ltp
+            else "it reads unknown words by their last character, and words in digits or letters whole"
+        )
+    if extra := [template for template in stage.settings["templates"] if template not in LTP3[stage.task]]:
+        return f"it has {len(extra)} templates that LTP 3 lacks, such as {', '.join(extra[-3:])}"
+    return None
+
+
+def _write_chain(stage: LinearChain, file: Writer) -> None:
+    file.text(SIGNATURES[stage.task], 128)
+    file.alphabet([label.lower() for label in stage.labels] if stage.task == "seg" else stage.labels)
+    file.text("featurespace", 16)
+    file.array([len(stage.keys), len(stage.templates.tables)], "<u4")
+    packed = download(stage.strings)
+    features, ends = Spans.unpack(packed), np.flatnonzero(packed == 0) + 1
+    starts = np.append(0, ends[:-1])
+    for number, name in enumerate(stage.templates.tables):
+        hashes, chosen = value_hashes(features, f"{name}=")
+        rows = find_rows(stage.keys.cpu(), make_keys(number, torch.from_numpy(hashes))).numpy()
+        kept = np.sort(np.unique(rows, return_index=True)[1])
+        kept = kept[rows[kept] >= 0]
+        file.string_map(packed[ranges(starts[chosen[kept]], ends[chosen[kept]])], rows[kept])
+    file.text("param-avg", 16)
+    file.array([stage.weight.numel() + stage.transitions.numel()], "<u4")
+    for weights in (stage.weight, stage.transitions):
+        file.array(download(weights.double()) * stage.settings.get("scale", 1), "<f8")
+    file.array([1], "<u4")
+    if stage.task == "seg":
+        file.string_map(download(stage.lexicon), np.ones(len(stage.lexicon_values)), "u1")
+
+
+def _write_parser(stage: Parser, file: Writer, pairs: Array | None) -> None:
+    settings, order = stage.settings, np.concatenate(ltp_slots(stage.settings["options"])).astype(np.int64)
+    embeddings, hidden, bias, output, stale_rows = (
+        download(each.double()) for each in (*stage.parameters(), stage.stale_rows)
+    )
+    if pairs is None:
+        groups, objects = stage.wiring.groups, stage.wiring.objects
+        sizes = np.minimum(np.diff(groups[:, 3], append=stage.wiring.entry_count), _ENTRIES_SAVED)
+        pairs = np.concatenate(
+            [
+                (objects[first : first + size, :count] * len(order) + slot + np.arange(count)).ravel()
+                for (slot, count, first, _), size in zip(groups, sizes)
+            ]
+        )
+    stale_keys = download(stage.stale_keys)
+    pairs = np.union1d(pairs, stale_keys)
+    items, slots = np.divmod(pairs, len(order))
+    saved = np.empty((len(pairs), len(bias)))
+    for slot, weight in enumerate(hidden):
+        saved[slots == slot] = embeddings[items[slots == slot]] @ weight
+    saved[np.searchsorted(pairs, stale_keys)] = stale_rows
+
+    file.text(SIGNATURES["dep"], 128)
+    file.text(settings["root"], 128)
+    file.array([name in settings["options"] for name in OPTIONS], "u1")
+    for matrix in (
+        hidden[np.argsort(order)].reshape(-1, len(bias)),
+        output[np.argsort(ltp_action_rows(len(stage.labels)))].T,
+        embeddings,
+    ):
+        file.matrix(matrix)
+    file.array([len(bias)], "<u8")
+    file.array(bias, "<f8")
+    file.matrix(saved)
+    for names in (stage.vocabulary, settings["tags"], [*stage.labels, NIL, ROOT]):
+        file.alphabet(names)
+    file.pairs(items * len(order) + order[slots], np.arange(len(pairs)))
+    if "cluster" in settings["options"]:
+        for name in CLUSTER_BLOCKS:
+            file.alphabet(settings[name])
+        for clusters in download(stage.clusters).T:
+            file.pairs(np.arange(len(clusters)), clusters)

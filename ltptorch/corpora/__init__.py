@@ -1,0 +1,1 @@
+"""Labelled text and dictionaries, from the formats that users bring."""

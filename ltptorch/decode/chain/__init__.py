@@ -1,0 +1,1 @@
+"""Linear chains: Viterbi, forward-backward and the training objectives."""

@@ -1,0 +1,86 @@
+"""Viterbi for CUDA: one launch, and one program a sentence. Importing this file needs Triton."""
+
+import numpy as np
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from ltptorch.decode.chain.rules import RENORMALISE_EVERY
+from ltptorch.decode.packing import upload
+from ltptorch.native.jit import Array
+
+# A program holds the whole transition matrix in registers.
+MOST_LABELS = 128
+
+
+@triton.jit
+def viterbi_kernel(  # type: ignore[no-untyped-def]
+    emissions,
+    transitions,
+    first,
+    last,
+    starts,
+    ends,
+    pointers,
+    path,
+    labels,
+    LANES: tl.constexpr,
+    RENORMALISE: tl.constexpr,
+    LAST_TIE_GOES_HIGH: tl.constexpr,
+):
+    start, end = tl.load(starts + tl.program_id(0)), tl.load(ends + tl.program_id(0))
+    lane = tl.arange(0, LANES)
+    real = lane < labels
+    forbidden = float("-inf")
+    moves = tl.load(transitions + lane[:, None] * labels + lane[None, :], real[:, None] & real[None, :], forbidden)
+    scores = tl.load(emissions + start * labels + lane, real, forbidden) + tl.load(first + lane, real, forbidden)
+    position = start + 1
+    while position < end:
+        best, previous = tl.max(scores[:, None] + moves, 0, return_indices=True)
+        scores = best + tl.load(emissions + position * labels + lane, real, forbidden)
+        if RENORMALISE > 0:  # noqa: SIM102
+            if (position - start) % RENORMALISE == 0:
+                scores = scores - tl.max(scores, 0)
+        tl.store(pointers + position * labels + lane, previous.to(tl.uint8), real)
+        position += 1
+    scores = scores + tl.load(last + lane, real, forbidden)
+    if LAST_TIE_GOES_HIGH:
+        label = tl.max(tl.where(real & (scores == tl.max(scores, 0)), lane, 0), 0)
+    else:
+        label = tl.argmax(scores, 0)
+    # The pointers were written by the threads of their lanes, and are now read by all.
+    tl.debug_barrier()
+    position = end - 1
+    while position > start:
+        tl.store(path + position, label)
+        label = tl.load(pointers + position * labels + label).to(tl.int32)
+        position -= 1
+    tl.store(path + start, label)
+
+
+def viterbi(
+    emissions: Tensor, transitions: Tensor, first: Tensor, last: Tensor, bounds: Array, last_tie_goes_high: bool = False
+) -> Tensor:
+    """The same as ``ltptorch.decode.viterbi.viterbi``, for at most ``MOST_LABELS`` labels."""
+    device, labels = emissions.device, emissions.size(1)
+    path = torch.empty(len(emissions), dtype=torch.int32, device=device)
+    lengths = np.diff(bounds)
+    # The longest sentences start first, so that none of them is left running alone at the end.
+    order = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
+    if len(order):
+        lanes = max(triton.next_power_of_2(labels), 2)
+        with torch.cuda.device_of(emissions):
+            viterbi_kernel[(len(order),)](
+                *(tensor.contiguous() for tensor in (emissions, transitions, first, last)),
+                upload(bounds[order], device),
+                upload(bounds[order + 1], device),
+                torch.empty(emissions.shape, dtype=torch.uint8, device=device),
+                path,
+                labels,
+                LANES=lanes,
+                RENORMALISE=RENORMALISE_EVERY if emissions.dtype == torch.float32 else 0,
+                LAST_TIE_GOES_HIGH=last_tie_goes_high,
+                num_warps=1 if lanes <= 32 else 4,
+            )
+    return path

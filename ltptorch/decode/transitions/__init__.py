@@ -1,0 +1,1 @@
+"""Greedy arc-standard parsing, and its oracle."""

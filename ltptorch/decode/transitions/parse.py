@@ -1,0 +1,118 @@
+"""Greedy arc-standard parsing in tensors: a batch of sentences in lock step, with no wait for the device."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ltptorch.decode.chain.rules import penalty
+from ltptorch.decode.packing import longest_first, upload
+from ltptorch.decode.transitions import arc_state as state
+from ltptorch.native.jit import Array
+
+_CHAINED = 2  # The farthest left and right dependents are followed once more.
+
+
+def parse(
+    score: Callable[[Tensor], Tensor],
+    words: Array,
+    tags: Array,
+    bounds: Array,
+    roots: tuple[int, int, int],
+    relations: int,
+    like: Tensor,
+) -> Tensor:
+    """Parse as ``arc_state`` describes.
+
+    Args:
+        score: from entries, ``[sentences, GROUPS]``, to the actions' scores.
+        words, tags: ``[words]`` entries, on the host.
+        roots: the root's word entry, tag entry and relation.
+        like: gives the device, and the type of the scores.
+
+    Returns:
+        ``[2, words]``: heads (from 1 within the sentence, 0 for the root) and relations.
+    """
+    device = like.device
+    order, reaching = longest_first(bounds)
+    # One table holds "no token", then each sentence's root and words, then a row that takes the writes of a shift.
+    root_tokens = bounds[:-1] + np.arange(1, len(bounds))
+    own_root = np.repeat(root_tokens, np.diff(bounds))
+    word_tokens = np.arange(len(words)) + np.repeat(np.arange(2, len(bounds) + 1), np.diff(bounds))
+    table = np.zeros((len(words) + len(bounds) + 1, state.FIELDS), np.int64)
+    table[root_tokens, state.WORD], table[root_tokens, state.TAG] = roots[:2]
+    table[word_tokens, state.WORD], table[word_tokens, state.TAG] = words, tags
+    tokens, scrap = upload(table, device), len(table) - 1
+    flat = tokens.view(-1)
+
+    root = upload(root_tokens[order], device)[:, None]
+    limit = root + upload(np.diff(bounds)[order], device)[:, None] + 1
+    front, top = root + 1, torch.full_like(root, state.BOTTOM)
+    stack = root.new_zeros(len(order), len(reaching) + state.BOTTOM + 2)
+    stack[:, state.BOTTOM : state.BOTTOM + 1] = root
+
+    three = torch.arange(3, device=device)
+    bins = upload(np.array([0, 1, 2, 3, 4, 5, 6, 6, 6, 6, 6, 7]), device)
+    tag_fields = upload(
+        np.where(np.arange(state.FEATURE_POSITIONS) < state.STACK_AND_BUFFER, state.TAG, state.TAG_AND_RELATION), device
+    )
+    penalties = upload(penalty(_legal_actions(relations, roots[2])), device, like.dtype)
+    writes = upload(_writes(relations), device)
+
+    for step in range(2 * len(reaching)):
+        live = reaching[step // 2]
+        stack, top, front, limit = stack[:live], top[:live], front[:live], limit[:live]
+        on_stack = stack.gather(1, top - three)
+        in_buffer = front + three
+        in_buffer = in_buffer * (in_buffer < limit)
+        fields = tokens[on_stack[:, :2]]  # [live, 2, FIELDS]
+        grandchildren = flat[fields[..., :_CHAINED] * state.FIELDS + three[:_CHAINED]]
+        places = (
+            torch.cat([on_stack, in_buffer, torch.cat([fields[..., :4], grandchildren], 2).flatten(1)], 1)
+            * state.FIELDS
+        )
+        counts = bins[fields[..., state.LEFT_COUNT : state.RIGHT_COUNT + 1].clamp(max=11)]
+        present = on_stack[:, :2] != state.NONE
+        distance = (1 + bins[(on_stack[:, :1] - on_stack[:, 1:2]).clamp(max=11)]) * present[:, 1:]
+        valency = (1 + counts[..., 0] * state.BINS + counts[..., 1]) * present
+        entries = torch.cat([flat[places + state.WORD], flat[places + tag_fields], distance, valency], 1)
+
+        situation = 2 * (top > state.BOTTOM + 1) + (front < limit)
+        action = (score(entries) + penalties[situation[:, 0]]).argmax(1)
+
+        shifts, side, relation, *targets = writes[action].split([1, 1, 1, 3, 3], 1)
+        is_shift = shifts == 1
+        head, dependent = on_stack.gather(1, side), on_stack.gather(1, 1 - side)
+        tag_and_relation = 1 + (flat[dependent * state.FIELDS + state.TAG] - 1) * relations + relation
+        head_fields = head.masked_fill(is_shift, scrap) * state.FIELDS + targets[0]
+        dependent_fields = dependent.masked_fill(is_shift, scrap) * state.FIELDS + targets[1]
+        old = flat[head_fields]
+        changed = torch.cat([dependent, old[:, :1], old[:, 2:] + 1, head, relation, tag_and_relation], 1)
+        flat.scatter_(0, torch.cat([head_fields, dependent_fields], 1).flatten(), changed.flatten())
+        top = top + 2 * shifts - 1
+        stack.scatter_(1, top, torch.where(is_shift, front, head))
+        front = front + shifts
+
+    parsed = tokens[upload(word_tokens, device)]
+    return torch.stack([parsed[:, state.HEAD] - upload(own_root, device), parsed[:, state.RELATION]])
+
+
+def _legal_actions(relations: int, root_relation: int) -> Array:
+    """By ``2 * (the stack has two words) + (the buffer has one)``."""
+    legal = np.zeros((4, 2 * relations + 1), bool)
+    legal[2:, 1:] = np.repeat(np.arange(relations) != root_relation, 2)
+    legal[0, 2 + 2 * root_relation] = legal[1, state.SHIFT] = legal[3, state.SHIFT] = True
+    return legal
+
+
+def _writes(relations: int) -> Array:
+    """For each action: whether it shifts, its side and relation, and the fields that it sets in head and dependent."""
+    rows = []
+    for action in range(2 * relations + 1):
+        relation, side = divmod(max(action - 1, 0), 2)
+        in_head = [state.LEFT + side, state.LEFT2 + side, state.LEFT_COUNT + side]
+        rows.append(
+            [action == state.SHIFT, side, relation, *in_head, state.HEAD, state.RELATION, state.TAG_AND_RELATION]
+        )
+    return np.array(rows, np.int64)

@@ -1,0 +1,153 @@
+"""The one reader of the files that users bring. It streams, and the locale plays no part in it."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import select
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ltptorch.errors import LtpTorchError
+from ltptorch.files.atomic import reporting
+from ltptorch.files.encoding import MARKING, UNREADABLE, detect, is_clearly_utf8, known_encoding
+
+STDIN = "-"
+LONGEST_LINE = 20_000_000
+
+_CHUNK = 1 << 16
+_SAMPLE = 1 << 18
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ\x00": lzma, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2}
+
+
+class BadLine(NamedTuple):
+    """Stands for a line that cannot be read."""
+
+    message: str
+
+
+class LineReader:
+    """Iterates over a file's lines, without their ends. A line ends at LF, CRLF or CR, and nowhere else."""
+
+    def __init__(self, path: str | os.PathLike[str], encoding: str | None = None) -> None:
+        self.path = path
+        self.name = "<stdin>" if path == STDIN else str(path)
+        self.encoding = None if encoding is None else known_encoding(encoding)
+        self.position = 0
+        """How many bytes of the file, as it lies on disk, have been read."""
+        self._stream: Any = None
+
+    def __iter__(self) -> Iterator[str | BadLine]:
+        return chain.from_iterable(self.chunks())
+
+    def numbered(self) -> Iterator[tuple[int, str]]:
+        """The lines with their numbers. One that cannot be read is an error."""
+        for number, line in enumerate(self, 1):
+            if isinstance(line, BadLine):
+                raise LtpTorchError(line.message)
+            yield number, line
+
+    def chunks(self) -> Iterator[list[str | BadLine]]:
+        """The lines, as many at a time as have arrived."""
+        count, held, pieces = 0, 0, list[str]()
+        for text in chain(self._texts(), [None]):
+            if text is None and not held:
+                return
+            *lines, rest = ("\n" if text is None else text).split("\n")
+            if lines:
+                lines[0] = "".join([*pieces, lines[0]])
+                overlong, held, pieces = max(held, len(lines[0])) > LONGEST_LINE, 0, []
+                checked: list[str | BadLine] = list(lines)
+                if UNREADABLE in lines[0] or UNREADABLE in (text or ""):
+                    checked = [
+                        self._bad_bytes(number, line) if UNREADABLE in line else line
+                        for number, line in enumerate(lines, count + 1)
+                    ]
+                if overlong:
+                    checked[0] = BadLine(
+                        f"{self.name}:{count + 1}: the line is past the limit of {LONGEST_LINE:,} characters. Split it."
+                    )
+                count += len(lines)
+                yield checked
+            held += len(rest)
+            pieces = [*pieces, rest] if held <= LONGEST_LINE else []
+
+    def would_wait(self) -> bool:
+        """Whether the input is a stream with nothing more to read just now."""
+        if self._stream is None:
+            return False
+        try:
+            return not select.select([self._stream], [], [], 0.02)[0]
+        except (OSError, ValueError):  # Windows cannot tell, and a closed stream has ended.
+            return not self._stream.closed
+
+    def _bad_bytes(self, number: int, line: str) -> BadLine:
+        return BadLine(
+            f"{self.name}:{number}: the bytes at character {line.index(UNREADABLE) + 1} are not {self.encoding}, "
+            "as which this file is read. Correct the line, or name the file's encoding with --encoding."
+        )
+
+    def _texts(self) -> Iterator[str]:
+        """Decoded text, with LF for every line end."""
+        ends = io.IncrementalNewlineDecoder(None, translate=True)
+        chunks, decoder, at_start, last = self._bytes(), None, True, "\n"
+        for data in chunks:
+            if self.encoding is None and not (data.isascii() and b"\0" not in data and (not at_start or b"\n" in data)):
+                # A stream may pause for good, so text that can only be UTF-8 is not kept waiting for a full sample.
+                while (
+                    len(data) < _SAMPLE
+                    and not (is_clearly_utf8(data) and self.would_wait())
+                    and (more := next(chunks, b""))
+                ):
+                    data += more
+                self.encoding = detect(data, at_start, self.name)
+            if self.encoding is not None and decoder is None:
+                named = self.encoding
+                if named in ("utf-16", "utf-32"):
+                    named = (
+                        detect(data, at_start, self.name)
+                        if detect(data, at_start, self.name).startswith(named)
+                        else f"{named}-le"
+                    )
+                decoder = codecs.getincrementaldecoder(named)(MARKING)
+            text = ends.decode(decoder.decode(data) if decoder else data.decode("ascii"))
+            # Files that were joined together have a mark at the start of each part.
+            text = (last + text).replace("\n\ufeff", "\n")[1:] if "\ufeff" in text else text
+            at_start, last = False, text[-1:] or last
+            yield text
+        yield ends.decode(decoder.decode(b"", True) if decoder else "", True)
+
+    def _bytes(self) -> Iterator[bytes]:
+        with reporting(self.name, "read"), ExitStack() as stack:
+            file: Any = (
+                sys.stdin.buffer if self.path == STDIN else stack.enter_context(Path(self.path).expanduser().open("rb"))
+            )
+            file = file if hasattr(file, "peek") else io.BufferedReader(file)
+            self._stream = None if file.seekable() else file
+            head, stream = file.peek(16), file
+            for magic, module in _COMPRESSIONS.items():
+                if re.match(magic, head):
+                    stream = stack.enter_context(module.open(file))
+            try:
+                while data := stream.read1(_CHUNK):
+                    self.position = self.position + len(data) if self._stream else file.tell()
+                    yield data
+            except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
+                raise LtpTorchError(
+                    f"{self.name}: its compression is cut short or damaged ({error}). Get a whole copy."
+                ) from None
+
+
+def unquoted(cell: str) -> str:
+    """A cell as it was before a spreadsheet put quotes round it and doubled those inside."""
+    inner = cell[1:-1]
+    is_quoted = len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', "")
+    return inner.replace('""', '"') if is_quoted else cell

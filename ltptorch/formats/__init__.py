@@ -1,1 +1,0 @@
-"""Readers and writers of corpora, dictionaries, model files and results."""

@@ -1,0 +1,1 @@
+"""The stages that label a sequence: words, tags and entities."""

@@ -1,0 +1,1 @@
+"""Results as bytes: JSON, line formats, tables and pages."""

@@ -1,0 +1,62 @@
+"""A table for people at a terminal: a word a row, aligned for wide characters, with the tree drawn beside it."""
+
+from collections.abc import Iterator, Sequence
+
+from wcwidth import wcswidth
+
+from ltptorch.doc import Doc, Sentence, entity_labels
+from ltptorch.render.arcs import arc_levels
+from ltptorch.text.visible import visible
+
+_UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
+# By the sum of the directions in which lines leave a cell.
+_BOXES = " │││─┘┐┤─└┌├─┴┬┼"
+_DEEPEST = 40
+
+
+def width(text: str) -> int:
+    return max(int(wcswidth(text)), 0)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(width, column)) for column in zip(*rows)]
+    return ["  ".join(cell + " " * (size - width(cell)) for cell, size in zip(row, widths)).rstrip() for row in rows]
+
+
+def table(doc: Doc) -> Iterator[str]:
+    for sentence in doc.sentences:
+        if sentence.words is None:
+            yield visible(sentence.text)
+            yield from aligned([["", visible(entity.text), visible(entity.type)] for entity in sentence.entities or ()])
+        else:
+            yield from aligned(list(zip(*([name, *map(visible, cells)] for name, cells in _columns(sentence).items()))))
+        yield ""
+
+
+def _columns(sentence: Sentence) -> dict[str, list[str]]:
+    words, heads = sentence.words or [], sentence.heads
+    columns = {
+        "#": [str(number) for number in range(1, len(words) + 1)],
+        "word": words,
+        "pos": sentence.pos,
+        "entity": None if sentence.entities is None else [label * (label != "O") for label in entity_labels(sentence)],
+        "head": [str(head) for head in heads or ()],
+        "relation": sentence.deprels,
+        "tree": _tree(heads) if heads else None,
+    }
+    return {name: cells for name, cells in columns.items() if cells}
+
+
+def _tree(heads: Sequence[int]) -> list[str]:
+    levels = [min(level, _DEEPEST) for level in arc_levels(heads)]
+    grid = [[0] * (2 * max(levels) + 1) for _ in heads]
+    for word, (head, level) in enumerate(zip(heads, levels)):
+        first, last = sorted((word, head - 1)) if head else (0, 0)
+        for row in range(first, last):
+            grid[row][2 * level] |= _DOWN
+            grid[row + 1][2 * level] |= _UP
+        for row in (first, last):
+            for column in range(2 * level):
+                grid[row][column] |= _RIGHT
+                grid[row][column + 1] |= _LEFT
+    return [("◄" if head else "●") + "".join(_BOXES[cell] for cell in row[1:]) for head, row in zip(heads, grid)]

@@ -1,0 +1,1 @@
+"""Running stages over items: checking, planning, batching, threads and devices."""

@@ -1,0 +1,1 @@
+"""Training the linear chains over hashed features."""

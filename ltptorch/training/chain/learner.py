@@ -1,0 +1,118 @@
+"""Training a linear chain: Adagrad under the CRF loss, or the perceptron, with the weights averaged over all steps."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ltptorch.decode.chain.objectives import OBJECTIVES, crf_loss
+from ltptorch.decode.packing import upload
+from ltptorch.features.keys import sum_rows
+from ltptorch.models.chain.linear import ChainScores, LinearChain
+from ltptorch.native.jit import Array
+from ltptorch.tasks.example import Example
+from ltptorch.text.spans import offsets_of, ranges
+from ltptorch.training.chain.averaged_weights import AveragedTable
+from ltptorch.training.growth import add_corpus
+from ltptorch.training.learner import Learner, Step, minibatches, with_weights
+
+# In an epoch. With fewer, a small corpus would end before its rarer labels were learned.
+_FEWEST_STEPS = 24
+
+
+@dataclass(frozen=True)
+class ChainTuning:
+    epochs: int = 12
+    sentences: int = 32
+    """In a step, at most."""
+    learning_rate: float = 0.1
+    dropout: float = 0.2
+    """The share of features left out of a step, so that general ones learn what rare ones would memorise."""
+    margin: float = 1.0
+    """The cost of a wrong label."""
+    miss_margin: float = 0.0
+    """The further cost of labelling part of an entity as outside."""
+    fewest: int = 1
+    """How often a new feature must occur."""
+
+
+class ChainLearner(Learner):
+    """Trains ``stage`` in place. The ``frozen`` labels keep their weights, and so their order among themselves."""
+
+    def __init__(
+        self,
+        stage: LinearChain,
+        examples: Sequence[Example],
+        tuning: ChainTuning,
+        objective: str = "crf",
+        device: torch.device | str = "cpu",
+        frozen: Collection[str] = (),
+    ) -> None:
+        self.tuning, self.objective = tuning, objective
+        self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate
+        is_new = len(stage.keys) == 0
+        data, rows = add_corpus(stage.cpu().float(), examples, tuning.fewest)
+        self.stage, self.rows = stage.to(device), rows.numpy()
+        self.allowed, self.bounds, self.rules = data.allowed, data.tokens.bounds, stage.rules()
+        self.weight, self.transitions = stage.weight.detach(), stage.transitions.detach()
+        self._costs = np.array(
+            [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
+        )
+        free = np.array([label not in frozen for label in stage.labels])
+        self._free = [upload(mask, self.stage.device) for mask in (free, free | free[:, None])]
+        if not is_new:
+            self._fit_scale()
+        self._weights, self._moves = AveragedTable(self.weight), AveragedTable(self.transitions)
+
+    def _gather(self, sentences: Array) -> tuple[Array, Array, Array]:
+        starts, ends = self.bounds[sentences], self.bounds[sentences + 1]
+        tokens = ranges(starts, ends)
+        return self.rows[tokens], self.allowed[tokens], offsets_of(ends - starts)
+
+    def _fit_scale(self) -> None:
+        """Scale a trained model's weights to be as sure as this corpus bears out, though never surer than they were."""
+        rows, allowed, bounds = self._gather(np.arange(len(self.bounds) - 1)[:: max(len(self.bounds) // 300, 1)])
+        emissions = sum_rows(self.weight, upload(rows, self.stage.device))
+        scales = [2 ** (-half / 2) for half in range(8)]
+        compiled = self.stage.engine == "numba"
+        losses = torch.stack(
+            [
+                crf_loss(
+                    ChainScores(emissions * scale, self.transitions * scale), allowed, bounds, self.rules, compiled
+                )
+                for scale in scales
+            ]
+        )
+        scale = upload(np.array(scales, np.float32), losses.device).gather(0, losses.argmin(0, keepdim=True))
+        self.weight *= scale
+        self.transitions *= scale
+
+    def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
+        compiled, is_crf = self.stage.engine == "numba", self.objective == "crf"
+        dropout = self.tuning.dropout if is_crf else 0.0
+        count = len(self.bounds) - 1
+        size = min(self.tuning.sentences, -(-count // _FEWEST_STEPS)) if is_crf else 2
+        for sentences, progress in minibatches(count, size, random):
+            rows, allowed, bounds = self._gather(sentences)
+            if len(rows) == 0:
+                continue
+            rows[random.random(rows.shape, np.float32) < dropout] = -1
+            read = upload(rows, self.stage.device)
+            scores = ChainScores(
+                (sum_rows(self.weight, read) / (1 - dropout)).requires_grad_(),
+                self.transitions.clone().requires_grad_(),
+            )
+            loss = OBJECTIVES[self.objective](scores, allowed, bounds, self.rules, compiled, ~allowed * self._costs)
+            gradients = list(map(torch.mul, torch.autograd.grad(loss, scores), self._free))
+            every_row = torch.arange(len(self.transitions), device=read.device, dtype=read.dtype)[:, None]
+            self._weights.update(read, gradients[0], self.learning_rate, is_crf, compiled)
+            self._moves.update(every_row, gradients[1], self.learning_rate, is_crf, compiled)
+            yield Step(loss.detach(), len(rows), progress)
+
+    def model(self) -> LinearChain:
+        return with_weights(self.stage, weight=self._weights.average(), transitions=self._moves.average())
+
+    def state(self) -> dict[str, Tensor]:
+        return self._weights.state("weight") | self._moves.state("transitions")

@@ -1,0 +1,40 @@
+"""Word lists as features: evidence that the model learns how far to trust, unlike a user dictionary."""
+
+import re
+from collections.abc import Sequence
+
+from ltptorch.corpora.dictionary_files import read_word_list
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.text.tag_sets import TAGS
+from ltptorch.training.chain.lexicons import spelled
+
+_NAME_TAGS = ("nh", "ns", "ni", "nz")
+_HAN = re.compile("[\u3400-\u9fff·]+")
+
+
+def add_word_lists(stage: LinearChain, paths: Sequence[str]) -> None:
+    """A segmenter learns how common each listed word is, a tagger its tag, and a recognizer whether it is a name."""
+    if not paths:
+        return
+    words, tags = stage.words(), list(TAGS)
+    longest = stage.settings.get("match_lengths", (1, 5))[1]
+    listed: dict[str, int] = {}
+    for path in paths:
+        entries = [entry for entry in read_word_list(path) if len(entry[0]) <= longest and _HAN.fullmatch(entry[0])]
+        counts = sorted(count for _, _, count in entries)
+        middling, common = (counts[len(counts) * share // 100] if counts else 0 for share in (55, 85))
+        for word, (_, tag, count) in zip(spelled([entry[0] for entry in entries], stage), entries):
+            if stage.task == "seg":
+                value = 2 * (1 + (count > middling) + (count > common)) if len(word) > 1 else 0
+            elif stage.task == "pos":
+                value = 1 + tags.index(tag) if tag in tags else 0
+            else:
+                value = 1 + _NAME_TAGS.index(tag) if tag in _NAME_TAGS else 0
+            if value:
+                listed.setdefault(word, value)
+    # What the lexicon already says of a word's listing stands. The bits that a corpus set are kept beside it.
+    own_bits = {"seg": 0b110, "pos": 0xFF, "ner": 0b1111}[stage.task]
+    stage.set_words(
+        words
+        | {word: words.get(word, 0) | value for word, value in listed.items() if not words.get(word, 0) & own_bits}
+    )

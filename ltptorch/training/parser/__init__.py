@@ -1,0 +1,1 @@
+"""Training Chen and Manning's parser."""

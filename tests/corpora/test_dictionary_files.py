@@ -1,0 +1,62 @@
+"""Dictionaries in the layouts that users bring."""
+
+import lzma
+
+import pytest
+
+from ltptorch.corpora.dictionary_files import dictionary_entries, read_word_list
+from ltptorch.errors import LtpTorchError
+from tests.conftest import saved
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("哈工大\tni\nNew York\tns\n\n云计算\n", [("哈工大", "ni"), ("New York", "ns"), ("云计算", None)]),
+        ("哈工大 ni\n今天 nt\n", [("哈工大", "ni"), ("今天", "nt")]),
+        ("好评，n\n云计算\n今天, nt\n", [("好评", "n"), ("云计算", None), ("今天", "nt")]),
+        ("哈工大\tni\n好评，n\n维生素 c\n", [("哈工大", "ni"), ("好评", "n"), ("维生素 c", None)]),
+        ("词语,词性\n哈工大,ni,备注\nGPT,nz\n云雾机", [("哈工大", "ni"), ("GPT", "nz"), ("云雾机", None)]),
+        ("sep=;\n哈工大;ni", [("哈工大", "ni")]),
+        ('"哈工大"\n"北大"', [("哈工大", None), ("北大", None)]),
+        ("哈工大 3 nt\t\n北大 5 nt", [("哈工大", "ni"), ("北大", "ni")]),
+        ("北京\n上海\n1,000\nC++,nz", [("北京", None), ("上海", None), ("1,000", None), ("C++", "nz")]),
+        (
+            "哈工大 3 nt\n今天 9 t\n李华 nr\n云计算 5\n",
+            [("哈工大", "ni"), ("今天", "nt"), ("李华", "nh"), ("云计算", None)],
+        ),
+        ("字符串 \t 395499\n数组\t12\n", [("字符串", None), ("数组", None)]),
+        ('哈工大,ni\n云计算,\n"甲,乙",n\n', [("哈工大", "ni"), ("云计算", None), ("甲,乙", "n")]),
+        ('word\ttag\n"哈工大"\t"ni"\t\n', [("哈工大", "ni")]),
+    ],
+)
+@pytest.mark.parametrize(
+    ("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("gbk", "\r\n"), ("utf-16", "\r")]
+)
+def test_every_kind_of_dictionary_is_read(tmp_path, text, expected, encoding, end):
+    assert dictionary_entries(saved(tmp_path / "words", text, encoding, end)) == expected
+
+
+def test_a_missing_or_unclear_dictionary_is_an_error(tmp_path):
+    with pytest.raises(LtpTorchError, match="no such dictionary"):
+        dictionary_entries(tmp_path / "words")
+    with pytest.raises(LtpTorchError, match=r"words:2: 'York'.*a tab"):
+        dictionary_entries(saved(tmp_path / "words", "北京\nNew York\n"))
+    with pytest.raises(LtpTorchError, match="Put the word first"):
+        dictionary_entries(saved(tmp_path / "words", "ns\t北京\nn\t书\n"))
+
+
+def test_the_public_word_lists_load_whole(shared):
+    paths = sorted((shared / "data/wordlists").glob("*.xz"))
+    assert len(paths) == 12
+    for path in paths:
+        filled = [line for line in lzma.decompress(path.read_bytes()).splitlines() if line.strip()]
+        assert len(read_word_list(path)) == len(filled), path
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("ni,哈工大\nn,云计算", "begin with tags"), ('["哈工大", "云计算"]', "looks like JSON")]
+)
+def test_what_is_no_dictionary_is_refused(tmp_path, text, message):
+    with pytest.raises(LtpTorchError, match=message):
+        dictionary_entries(saved(tmp_path / "words", text))

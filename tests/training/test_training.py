@@ -1,0 +1,222 @@
+"""``ltptorch train``."""
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import ltptorch
+from ltptorch.training.resume import ResumeState
+from tests import toy
+from tests.conftest import BACKENDS, saved
+
+
+@pytest.fixture
+def train(cli, toy_corpus, tmp_path):
+    def run(*options, corpus=toy_corpus, out="out"):
+        return cli("train", "--train", corpus, "--out", tmp_path / out, "--device", "cpu", "--epochs", 2, *options)
+
+    return run
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def things(tmp_path):
+    """A new entity type, marked by character spans alone."""
+    texts = toy.texts(80)
+    spans = [[[text.rindex(noun), len(text) - 1, "THING"] for noun in toy.NOUNS if noun in text] for text in texts]
+    return toy.write_jsonl(tmp_path / "things", [{"text": text, "label": label} for text, label in zip(texts, spans)])
+
+
+@pytest.mark.parametrize("options", [(), ("--objective", "perceptron", "--features", "ltp")])
+def test_all_four_stages_are_learned_from_nothing(train, tmp_path, options):
+    result = train(*options, "--epochs", 6)
+    assert [line.split()[0] for line in result.out.splitlines()] == [
+        "on",
+        "words",
+        "tags",
+        "entities",
+        "trees",
+        "trees",
+    ]
+    nlp = ltptorch.load(tmp_path / "out")
+    for gold in toy.sentences(10, seed=5):
+        (found,) = nlp("".join(gold["words"])).sentences
+        assert [found.words, found.pos, found.heads, found.deprels] == [gold[name] for name in list(gold)[:4]]
+        assert [entity.type for entity in found.entities] == ["Nh", "Ns"]
+
+
+def test_the_seed_decides_the_model(train, toy_model, tmp_path):
+    train(out="same"), train("--seed", 1, out="other")
+    assert files(tmp_path / "same") == files(toy_model) != files(tmp_path / "other")
+
+
+@pytest.mark.parametrize("stop", [("seg", 1), ("ner", 0), ("dep", 2)])
+def test_a_resumed_run_ends_where_an_unbroken_one_does(train, toy_model, tmp_path, monkeypatch, stop):
+    record = ResumeState.record
+
+    def interrupted(state, task, progress, *rest):
+        if (task, progress["epoch"]) == stop:
+            raise KeyboardInterrupt
+        record(state, task, progress, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ResumeState, "record", interrupted)
+        assert train().status == 130
+    assert "--resume" in train().err
+    assert "have changed: seed" in train("--resume", "--seed", 1).err
+    assert train("--resume").status == 0
+    assert files(tmp_path / "out") == files(toy_model)
+
+
+def test_a_model_is_not_overwritten_unasked(train, tmp_path):
+    train("--tasks", "seg")
+    assert "--overwrite" in train("--tasks", "pos").err
+    assert ltptorch.load(tmp_path / "out").tasks == ("seg",)
+    train("--tasks", "pos", "--overwrite")
+    assert ltptorch.load(tmp_path / "out").tasks == ("pos",)
+
+
+def test_the_event_files_hold_the_run(toy_model):
+    events = {task: EventAccumulator(str(toy_model / "tensorboard" / task)).Reload() for task in ("seg", "ner", "dep")}
+    wanted = {"train/loss", "train/learning_rate", "train/tokens_per_second", "dev/f1", "dev_f1_by_type/Nh", "best/dev"}
+    assert wanted <= set(events["ner"].Tags()["scalars"])
+    assert "dev/commonest_errors/text_summary" in events["seg"].Tags()["tensors"]
+    assert events["seg"].PluginTagToContent("hparams")
+    first, *_, last = events["dep"].Scalars("dev/las")
+    assert first.step == 0
+    assert first.value < last.value
+    assert "北京" in next((toy_model / "tensorboard/dep").rglob("metadata.tsv")).read_text().split()
+
+
+@pytest.mark.parametrize(
+    ("options", "types"),
+    [((), ["THING"]), (("--keep-types",), ["Nh", "Ns", "THING"]), (("--map", "THING=Obj"), ["Obj"])],
+)
+def test_fine_tuning_learns_new_types_and_carries_the_other_stages_over(train, toy_model, tmp_path, options, types):
+    train("--from", toy_model, *options, "--epochs", 4, corpus=things(tmp_path))
+    assert [entity.type for entity in ltptorch.load(tmp_path / "out")("李华在上海购买电脑。").entities] == types
+    assert len(files(toy_model).items() & files(tmp_path / "out").items()) == 3
+
+
+def test_fine_tuning_starts_from_the_base_models_answers(train, toy_ltp_files):
+    result = train("--from", toy_ltp_files)
+    before = [line.split()[2] for line in result.out.splitlines()[1:] if "UAS" not in line]
+    assert before == [line.split()[3] for line in result.err.splitlines() if " 0/2: " in line]
+
+
+def test_a_new_tag_set_is_learned_with_a_warning(train, toy_model, tmp_path):
+    records = [{"words": each["words"], "pos": [tag.upper() for tag in each["pos"]]} for each in toy.sentences(50)]
+    result = train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "upper", records))
+    assert "new tag set, and the stages ner, dep" in result.err
+    assert ltptorch.load(tmp_path / "out")("李华在上海看书。").pos == ["NH", "P", "NS", "V", "N", "WP"]
+
+
+def test_a_span_inside_a_word_can_be_learned(train, toy_model, tmp_path):
+    records = [{"text": text, "label": [[0, 1, "SURNAME"]]} for text in toy.texts(60)]
+    train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "surnames", records))
+    doc = ltptorch.load(tmp_path / "out")("李华在上海看书。")
+    assert (doc.words[0], doc.entities) == ("李华", [("李", "SURNAME", 0, 1)])
+
+
+def tails(tmp_path):
+    """A new type whose spans begin inside a word, in sentences with no name in them."""
+    records = [{"text": f"{verb}电脑。", "label": [[len(verb) + 1, len(verb) + 2, "TAIL"]]} for verb in ("看", "购买")]
+    return toy.write_jsonl(tmp_path / "tails", records * 20)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_kept_types_survive_the_change_from_words_to_units(train, toy_model, tmp_path, backend):
+    assert "over units" in train("--from", toy_model, "--keep-types", "--epochs", 5, corpus=tails(tmp_path)).err
+    texts = ["", *toy.texts(30, seed=7), "李华在上海购买电脑。"]
+    old, new = (list(ltptorch.load(path, backend=backend).pipe(texts)) for path in (toy_model, tmp_path / "out"))
+    for before, after in zip(old, new):
+        own = [entity for entity in after.entities if entity.type == "TAIL"]
+        clear = [old for old in before.entities if all(new.end <= old.start or old.end <= new.start for new in own)]
+        assert after.entities == sorted(own + clear, key=lambda entity: entity.start)
+    assert [entity[:2] for entity in new[-1].entities] == [("李华", "Nh"), ("上海", "Ns"), ("脑", "TAIL")]
+
+
+def test_a_recognizer_over_units_starts_from_the_answers_of_one_over_words(train, toy_model, tmp_path):
+    names = toy.write_jsonl(tmp_path / "names", toy.sentences(40))
+    result = train("--from", toy_model, "--tasks", "ner", "--train", names, corpus=tails(tmp_path))
+    assert "over units" in result.err
+    (start,) = (line.split()[3] for line in result.err.splitlines() if line.startswith("ner 0/2"))
+    (before,) = (line.split()[2] for line in result.out.splitlines() if line.startswith("entities"))
+    assert float(start) == float(before) > 0
+
+
+def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
+    train("--from", toy_model, "--keep-types", corpus=tails(tmp_path), out="first")
+    for options, types in (((), ["THING"]), (("--keep-types",), ["THING", "TAIL", "Nh", "Ns"])):
+        train("--from", tmp_path / "first", "--overwrite", *options, corpus=things(tmp_path))
+        assert set(ltptorch.load(tmp_path / "out").ner.shown_types) == set(types)
+
+
+@pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])
+def test_kept_types_survive_a_corpus_that_has_none_of_them(train, request, tmp_path, model):
+    start = request.getfixturevalue(model)
+    corpus = toy.write_jsonl(tmp_path / "few", [{"text": "购买电脑。", "label": [[2, 4, "THING"]]}] * 25)
+    train("--from", start, "--keep-types", "--epochs", 8, corpus=corpus)
+    old, new = (ltptorch.load(path).pipe(toy.texts(30, seed=7)) for path in (start, tmp_path / "out"))
+    assert [[each for each in doc.entities if each.type != "THING"] for doc in new] == [doc.entities for doc in old]
+
+
+def test_entities_alone_do_not_teach_the_segmenter_to_cut_everywhere(train, toy_model, tmp_path):
+    train("--from", toy_model, "--tasks", "seg", "--epochs", 10, corpus=things(tmp_path))
+    old, new = (ltptorch.load(path).pipe(toy.texts(30, seed=7)) for path in (toy_model, tmp_path / "out"))
+    assert [doc.words for doc in new] == [doc.words for doc in old]
+
+
+def test_a_few_corrections_among_the_models_own_answers_are_learned(train, toy_model, tmp_path):
+    lines = [" ".join(doc.words) for doc in ltptorch.load(toy_model).pipe(toy.texts(200, seed=3))]
+    corpus = saved(tmp_path / "corrected", "\n".join([*lines, *["电影电脑 很 好 。"] * 4]))
+    assert "last epoch is kept" in train("--from", toy_model, "--epochs", 10, corpus=corpus).err
+    assert ltptorch.load(tmp_path / "out")("电影电脑很好。").words[0] == "电影电脑"
+
+
+def test_kept_types_do_not_count_as_errors_on_dev(train, toy_model, tmp_path):
+    result = train("--from", toy_model, "--keep-types", "--epochs", 4, corpus=things(tmp_path))
+    assert result.out.split()[-1] == "100.00"
+
+
+def test_a_few_frequent_new_tags_are_enough_for_a_warning(train, toy_model, tmp_path):
+    records = [{"words": each["words"], "pos": [*each["pos"][:-1], "w"]} for each in toy.sentences(50)]
+    assert "new tag set" in train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "w", records)).err
+
+
+def test_a_run_that_failed_before_its_first_epoch_is_not_in_the_way(train, toy_model, tmp_path):
+    assert "--from base" in train("--features", "ltp", corpus=things(tmp_path)).err
+    assert train("--from", toy_model, corpus=things(tmp_path)).status == 0
+
+
+def test_gold_boundaries_inside_letters_and_digits_drop_no_sentence(train, tmp_path):
+    result = train(corpus=saved(tmp_path / "stages", "分期 T2 N0 M0 。\n" * 5))
+    assert (result.status, "5 sentences" in result.err) == (0, True)
+    assert ltptorch.load(tmp_path / "out")("分期T2 N0。").words == ["分期", "T2", "N0", "。"]
+
+
+def test_a_few_known_words_train_the_segmenter(train, toy_model, tmp_path):
+    records = [
+        {"text": text, "known_words": [[text.index("在"), text.index("在") + 3]]}
+        for text in toy.texts(60)
+        if "在上海" in text
+    ]
+    train("--from", toy_model, "--epochs", 20, corpus=toy.write_jsonl(tmp_path / "some", records))
+    assert ltptorch.load(tmp_path / "out")("李华在上海看书。").words[:2] == ["李华", "在上海"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--tasks", "dep", "--set", "learning_rate=1e12"), "the loss became"),
+        (("--set", "speed=1"), "no setting 'speed'"),
+        (("--set", "dropout=2"), "The setting dropout"),
+        (("--arch", "hmm", "--tasks", "seg"), "--arch hmm"),
+        (("--word-list", "nowhere"), "no such word list"),
+    ],
+)
+def test_a_run_that_cannot_work_says_why_and_saves_nothing(train, tmp_path, options, message):
+    result = train(*options)
+    assert (result.status, message in result.err) == (1, True), result.err
+    assert not (tmp_path / "out/config.json").exists()
