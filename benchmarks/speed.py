@@ -26,12 +26,15 @@ from ltptorch.bulk import job
 from ltptorch.bulk.records import Request
 from ltptorch.checkpoint.ltp.ltp3_export import export
 from ltptorch.compat import pyltp as ours_as_pyltp
-from ltptorch.decode.transitions.oracle import LONGEST_SENTENCE
+from ltptorch.decode.transitions.oracle import LONGEST_TREE
+from ltptorch.native.first_use import start_compiling
+from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.loop import seeded_epoch
+from ltptorch.tasks.table import gold_batch
+from ltptorch.training.context import Context
+from ltptorch.training.learner import seeded_epoch
 from ltptorch.training.options import Options
-from ltptorch.training.parser.learner import Treebank
-from ltptorch.training.preparation import Preparation
+from ltptorch.training.trainers import trainer_for
 
 ROUNDS = 7
 Shares = Sequence[Sequence[Any]]
@@ -82,8 +85,9 @@ def fair_models(shared: Path, folder: Path) -> None:
     parser: Any = nlp.dep
     sentences = (each for doc in nlp.pipe(texts.news(shared, "dev"), "dep") for each in doc.sentences)
     trees = [Example.of_words(each.words or (), pos=each.pos, heads=each.heads) for each in sentences]
-    treebank = Treebank(parser, [tree for tree in trees if len(tree.forms) <= LONGEST_SENTENCE])
-    entries = treebank.states(np.arange(len(treebank.words)), treebank.tokens.bounds, treebank.words)[0]
+    trees = [tree for tree in trees if len(tree.forms) <= LONGEST_TREE]
+    treebank = parser.treebank(trees, gold_batch(trees))
+    entries = treebank.states(np.arange(len(treebank.words)), treebank.bounds, treebank.words)[0]
     pairs = [
         parser.wiring.objects[first + np.unique(column), :count] * len(parser.hidden_weight) + slot + np.arange(count)
         for (slot, count, first, _), column in zip(parser.wiring.groups, entries.T)
@@ -127,7 +131,9 @@ def against_itself(shares: Shares) -> Iterator[Result]:
     def file_to_file(items: Sequence[str]) -> float:
         with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
             Path(folder, "in.txt").write_text("\n".join(items), encoding="utf-8")
-            return timed(lambda path: job.predict(other, [path], Request(), Path(folder, "out")))(f"{folder}/in.txt")
+            return timed(lambda path: job.predict(runner_of(other), [path], Request(), Path(folder, "out")))(
+                f"{folder}/in.txt"
+            )
 
     # Each side has a pipeline of its own, so that neither fills the hidden cache for the other.
     one, other = ltptorch.load(threads=1), ltptorch.load(threads=1)
@@ -149,7 +155,7 @@ def on_a_gpu(device: str) -> Iterator[Result]:
 def training(sentences: Sequence[str], device: str) -> None:
     """Epochs from nothing, on sentences that the bundled model has labelled."""
     examples = [
-        Example(doc.text, doc.offsets, list(doc.pos or ()), heads=doc.sentences[0].heads)
+        Example(doc.text, words=doc.offsets, pos=doc.pos, heads=doc.sentences[0].heads)
         for doc in ltptorch.load().pipe(sentences)
         if len(doc.sentences) == 1
     ]
@@ -158,7 +164,9 @@ def training(sentences: Sequence[str], device: str) -> None:
         example.deprels = doc.sentences[0].deprels
     print(f"\n| training on {device} | thousand words a second |\n| --- | --- |")
     for task in ("seg", "pos", "ner", "dep"):
-        learner = Preparation(Options(), torch.device(device), {}, {}).learner(task, examples)
+        learner = trainer_for(task, Options(), {}).learner(
+            Context(Options(), torch.device(device), {}, {}), {task: examples}
+        )
         epoch = timed(lambda number: float(sum(step.loss for step in seeded_epoch(learner, number, 3, 0))))  # noqa: B023
         seconds = [epoch(number) for number in (1, 2, 3)][-1]
         print(f"| {task} | {sum(len(each.forms) for each in examples) / seconds / 1e3:,.0f} |", flush=True)
@@ -173,6 +181,7 @@ def main() -> None:
     parser.add_argument("--chart", type=Path, help="draw the ratios to the peers into this file")
     given = parser.parse_args()
     torch.set_num_threads(1)
+    start_compiling()
     print(HEADING)
     if given.device != "cpu":
         list(on_a_gpu(given.device))

@@ -6,14 +6,22 @@ from typing import TYPE_CHECKING, Any
 from ltptorch.errors import LtpTorchError
 
 if TYPE_CHECKING:
-    from ltptorch.doc import Doc, Entity, Sentence
+    from ltptorch.doc import Doc
     from ltptorch.pipeline import Pipeline, load
+    from ltptorch.results.views import Sentence
+    from ltptorch.tasks.span_layers import Entity
 
 __version__ = "0.1.0"
 __all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "load"]
 
 # These bring in torch and Numba, which `ltptorch --help` should not wait for.
-_LAZY = {"Doc": "doc", "Entity": "doc", "Sentence": "doc", "Pipeline": "pipeline", "load": "pipeline"}
+_LAZY = {
+    "Doc": "doc",
+    "Entity": "tasks.span_layers",
+    "Sentence": "results.views",
+    "Pipeline": "pipeline",
+    "load": "pipeline",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ import torch
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.models.chain.linear import LinearChain
-from ltptorch.models.chain.segmenter import DEFAULT_ATTACHMENTS
+from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
 from ltptorch.models.parser.layout import SPECIALS, UNKNOWN
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
@@ -42,7 +42,7 @@ def segmenter(shared: Path, work: Path, examples: Sequence[Example]) -> Path:
     options = Options(tasks=["seg"], epochs=5, word_lists=word_lists(shared), settings={"fewest": 2})
     stage = pruned(trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg")
     # The teacher's slips would let many characters join a number or a Latin word.
-    stage.settings["attachments"] = DEFAULT_ATTACHMENTS
+    stage.change_settings(attachments=DEFAULT_ATTACHMENTS)
     checkpoint.save({"seg": stage}, work / "seg-pruned")
     return work / "seg-pruned"
 
@@ -72,7 +72,7 @@ def pruned(model: Path, task: str) -> LinearChain:
     stage: Any = getattr(ltptorch.load(model), task)
     spread = stage.weight.amax(1) - stage.weight.amin(1)
     kept = spread.argsort(descending=True, stable=True)[: FEATURES_KEPT[task]]
-    stage.reshape(stage.keys[kept.sort().values], stage.labels)
+    stage.set_keys(stage.keys[kept.sort().values])
     return stage  # type: ignore[no-any-return]
 
 

@@ -5,7 +5,6 @@ import lzma
 import random
 import re
 from collections import Counter, defaultdict
-from dataclasses import replace
 from pathlib import Path
 
 from ltptorch.corpora.read import read_corpus
@@ -58,7 +57,7 @@ def modern(shared: Path) -> list[Example]:
         example = _with_names(example, tags)
         example = _with_novelty(example, chance) if chance.random() < 0.02 else example
         # For the entities of Wikipedia there are people's labels, with which the teacher's would compete.
-        kept.append(replace(example, entities=None) if source == "wikipedia" else example)
+        kept.append(example.replace(entities=None) if source == "wikipedia" else example)
     added = read_corpus([_HERE / "modern_sentences.txt"]).examples * _USES_OF_A_SENTENCE
     for example in added + _substituted([each for each in kept if each.entities is not None], tags, chance):
         kept.insert(chance.randrange(len(kept)), example)
@@ -78,7 +77,7 @@ def _with_names(example: Example, tags: dict[str, str]) -> Example:
             pos[index], entities = tags[word], [span for span in entities if span[:2] != (start, end)]
             if tags[word] in _ENTITY_TAGS and not any(first <= start < last for first, last, _ in entities):
                 entities.append((start, end, _ENTITY_TAGS[tags[word]]))
-    return replace(example, pos=pos, entities=sorted(entities))
+    return example.replace(pos=pos, entities=sorted(entities))
 
 
 def _substituted(examples: list[Example], tags: dict[str, str], chance: random.Random) -> list[Example]:
@@ -120,7 +119,7 @@ def _spliced(example: Example, part: slice, word: str, tag: str) -> Example:
 
 def entities_only(examples: list[Example]) -> list[Example]:
     """For a corpus whose words follow another standard."""
-    return [replace(example, words=None, pos=None) for example in examples]
+    return [example.replace(words=None, pos=None) for example in examples]
 
 
 def people_as_words(examples: list[Example]) -> list[Example]:

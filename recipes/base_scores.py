@@ -3,12 +3,11 @@
 python -m recipes.base_scores DATA
 """
 
-from dataclasses import replace
-
 import opencc
 
 import ltptorch
-from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.pipeline import runner_of
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores
 
@@ -16,9 +15,12 @@ from recipes.common import arguments, corpus, row, scores
 def main() -> None:
     shared = arguments(__doc__, "base").shared
     news, convert = corpus(shared, "news/test.jsonl"), opencc.OpenCC("s2t").convert
-    traditional = [replace(example, text=convert(example.text)) for example in news]
+    traditional = [example.replace(text=convert(example.text)) for example in news]
     for name, examples in (("news", news), ("news in traditional script", traditional)):
-        row(f"{name}: words, tags, entities", *(each["f1"] for each in evaluate(ltptorch.load(), examples).values()))
+        row(
+            f"{name}: words, tags, entities",
+            *(each["f1"] for each in score_model(runner_of(ltptorch.load()), examples).values()),
+        )
     for task, name in (
         ("seg", "sighan2005/pku_test_gold.utf8"),
         ("seg", "weibo-treebank/test.conll"),

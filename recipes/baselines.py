@@ -10,7 +10,8 @@ from itertools import product
 from pathlib import Path
 
 import ltptorch
-from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
 from ltptorch.training.baselines.cwsp import FEATURE_SETS
 from ltptorch.training.options import Options
@@ -54,7 +55,7 @@ def cwsp(shared: Path, work: Path) -> None:
     for fold, (name, objective) in product((True, False), [*product(FEATURE_SETS, [None]), ("10-feat", "crf")]):
         options = Options(arch="cwsp", objective=objective, settings={"feature_set": name, "fold": fold})
         model = trained(work / f"cwsp-{name}-{objective}-{fold}", train, None, options)
-        found = evaluate(ltptorch.load(model), test, known=known[fold])["seg"]
+        found = score_model(runner_of(ltptorch.load(model)), test, known=known[fold])["seg"]
         figures = (found[key] for key in ("precision", "recall", "f1", "oov_recall", "iv_recall", "oov_rate"))
         row(f"{name} {objective or ''}", fold, *figures, speed(model, test, "seg"))
     row("base", scores("base", test, "seg")["f1"], speed("base", test, "seg"))

@@ -9,9 +9,10 @@ from typing import Any
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.corpora.read import read_corpus
-from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.loop import say
+from ltptorch.training.messages import say
 from ltptorch.training.options import Options
 from ltptorch.training.run import train
 
@@ -41,7 +42,7 @@ def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | Non
 
 
 def scores(model: Path | str, examples: Sequence[Example], task: str, gold: Collection[str] = ()) -> dict[str, Any]:
-    return evaluate(ltptorch.load(model), examples, gold, [task])[task]
+    return score_model(runner_of(ltptorch.load(model)), examples, gold, [task])[task]
 
 
 def row(*cells: object) -> None:

@@ -10,7 +10,9 @@ from hypothesis import HealthCheck, settings
 
 import ltptorch
 from ltptorch.cli import main
+from ltptorch.native.first_use import start_compiling
 from tests import toy
+from tests.second_device import SecondDevice
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -20,6 +22,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# Otherwise the first tests of a fresh installation would run the tensor versions in place of the kernels.
+start_compiling()
 
 
 def unavailable(reason):
@@ -44,6 +48,13 @@ def shared():
     if not SHARED.is_dir():
         unavailable("needs the fixtures and corpora in ../shared")
     return SHARED
+
+
+@pytest.fixture
+def second_device():
+    """While it lasts, the device ``meta`` holds real values."""
+    with SecondDevice() as device:
+        yield device
 
 
 @pytest.fixture

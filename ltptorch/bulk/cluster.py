@@ -9,47 +9,53 @@ import logging
 import os
 import pickle
 import re
-import secrets
 import shutil
-import site
 import sys
-import tempfile
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ltptorch.bulk.annotator import on_worker
-from ltptorch.bulk.job import Source, advance, job_identity, report
+from ltptorch.bulk.job import advance, job_identity, report
 from ltptorch.bulk.journal import Journal, Progress
-from ltptorch.bulk.records import Line, Request, results
+from ltptorch.bulk.records import Request, output_for
+from ltptorch.bulk.source import Source, regrouped
+from ltptorch.bulk.start_ray import started
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import replacing, reporting
-from ltptorch.pipeline import Pipeline
-
-LOCAL = "local"
+from ltptorch.runtime.devices import find_device
+from ltptorch.runtime.runner import Runner
+from ltptorch.runtime.thread_pool import in_order
 
 # About a second of an actor's work.
 _PART_CHARACTERS = 1 << 18
 _RETRIES = 3
-# Ray remembers a token for the life of the process, and would keep it in a home folder that lasts for one job.
-_LOCAL_TOKEN = secrets.token_hex(32)
+# A GPU is idle unless several threads read, cut units and write for it, each with a whole batch.
+_CORES_FOR_A_GPU, _PARTS_IN_A_GPU_BATCH = 4, 4
 _PART_NAME = re.compile(r"part-\d{9}\.jsonl")
 
 
 class _Worker:
-    def __init__(self, nlp: Pipeline, request: Request, device: str, batch_size: int | None) -> None:
-        self._nlp, self._request, self._batch_size = on_worker(nlp, device), request, batch_size
+    def __init__(self, runner: Runner, request: Request, device: str, threads: int, batch_size: int | None) -> None:
+        self._runner, self._request = on_worker(runner, device, threads), request
+        self._batch_size = batch_size or self._runner.batch_size
 
     def __call__(self, batch: Mapping[str, Any]) -> dict[str, Any]:
-        done = [
-            list(results(self._nlp, pickle.loads(lines), self._request, self._batch_size)) for lines in batch["lines"]
-        ]
+        """A batch may be less than a part or several, so records go back to their parts by counting lines."""
+        parts = [pickle.loads(chunks) for chunks in batch["chunks"]]
+        batches = regrouped(chain.from_iterable(parts), self._batch_size)
+        jobs = (partial(output_for, self._runner, self._request, chunks) for chunks in batches)
+        data = b"".join(output.data for output in in_order(jobs, self._runner.threads))
+        line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
+        ends = line_ends[np.cumsum([sum(len(chunk.lines) for chunk in part) for part in parts]) - 1].tolist()
         return {
             "part": batch["part"],
             "position": batch["position"],
-            "records": [b"".join(data for data, _ in each) for each in done],
+            "records": [data[start:end] for start, end in pairwise([0, *ends])],
         }
 
 
@@ -64,84 +70,30 @@ class _Reader:
         self, folder: Path, files: Sequence[str], encoding: str | None, have: frozenset[str], part_size: int
     ) -> None:
         os.chdir(folder)
-        self._part_size = part_size
         self._files, self._encoding, self._have = files, encoding, have
+        self._part_size = part_size
 
     def __call__(self, batch: Any) -> Iterator[dict[str, Any]]:
-        for number, (lines, position) in enumerate(self._parts()):
-            if _part_name(number) not in self._have:
-                yield {"part": [number], "position": [position], "lines": [pickle.dumps(lines)]}
-
-    def _parts(self) -> Iterator[tuple[list[Line], int]]:
-        source, size, position = Source(self._files, self._encoding, Progress()), 0, 0
-        lines: list[Line] = []
+        source, number = Source(self._files, self._encoding, Progress(), self._part_size), 0
         while not source.ended:
-            for line in source.burst():
-                lines.append(line)
-                size, position = size + len(line[2]) + 1, source.marks.pop()[2]
-                if size >= self._part_size:
-                    yield lines, position
-                    size, lines = 0, []
-        if lines:
-            yield lines, position
+            for part in source.burst():
+                if _part_name(number) not in self._have:
+                    yield {"part": [number], "position": [part.position], "chunks": [pickle.dumps(part.chunks)]}
+                number += 1
 
 
-@contextmanager
-def _environment(changes: Mapping[str, str]) -> Iterator[None]:
-    before = dict(os.environ)
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
+def cuda_gpus(ray: Any) -> int:
+    """Ray's resource "GPU" also counts Apple's and Intel's, so a task asks torch on one of them."""
+    count = int(ray.cluster_resources().get("GPU", 0))
+    return count if count and ray.get(ray.remote(num_gpus=1, num_cpus=0)(_has_cuda).remote()) else 0
 
 
-@contextmanager
-def started(address: str) -> Iterator[Any]:
-    """Join a cluster, or start a Ray that stays on this machine.
-
-    Left alone, a local Ray listens on the outside address, reports usage, and asks three clouds' metadata addresses
-    where it runs. A home folder with a bootstrap file is what stops the last.
-    """
-    with tempfile.TemporaryDirectory() as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-        environment = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_BACKEND_LOG_LEVEL": "fatal"}
-        if address == LOCAL:
-            environment |= {
-                "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-                "HOME": home,
-                "RAY_AUTH_TOKEN": _LOCAL_TOKEN,
-                "PYTHONUSERBASE": site.getuserbase(),
-            }
-            environment["XDG_CACHE_HOME"] = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
-        with _environment(environment), redirect_stdout(sys.stderr), warnings.catch_warnings():
-            try:
-                import ray
-                import ray.data
-            except ImportError:
-                raise LtpTorchError('--ray needs Ray. In the clone, run: pip install ".[ray]"') from None
-            warnings.simplefilter("ignore")  # Ray's advice is for those who call it, and our users do not.
-            try:
-                ray.init(
-                    address,
-                    logging_level=logging.ERROR,
-                    log_to_driver=False,
-                    **({"include_dashboard": False} if address == LOCAL else {}),
-                )
-            except (OSError, ValueError, RuntimeError) as error:
-                raise LtpTorchError(
-                    f"Ray cannot be reached or started at {address!r} ({str(error).strip().splitlines()[0]}). "
-                    "Check the address."
-                ) from None
-            try:
-                yield ray
-            finally:
-                ray.shutdown()
+def _has_cuda() -> bool:
+    return find_device("auto").type == "cuda"
 
 
 def predict(
-    nlp: Pipeline,
+    runner: Runner,
     files: Sequence[str],
     request: Request,
     output: Path,
@@ -172,10 +124,10 @@ def predict(
     progress = Progress()
     for path in journal.partial.iterdir():
         _count(path.read_bytes(), progress)
-    with started(address) as ray, Source(files, request.encoding, Progress()).progress_bar() as bar:
+    with started(address) as ray, Source(files, request.encoding, Progress(), _PART_CHARACTERS).progress_bar() as bar:
         dataset = _dataset(
             ray,
-            nlp,
+            runner,
             files,
             request,
             batch_size,
@@ -212,7 +164,7 @@ def _count(records: bytes, progress: Progress) -> None:
 
 def _dataset(
     ray: Any,
-    nlp: Pipeline,
+    runner: Runner,
     files: Sequence[str],
     request: Request,
     batch_size: int | None,
@@ -224,15 +176,17 @@ def _dataset(
 
     context = ray.data.DataContext.get_current()
     context.enable_progress_bars = context.print_on_execution_start = False
-    context.target_max_block_size = _PART_CHARACTERS
     logging.getLogger("ray.data").setLevel(logging.ERROR)
-    resources = ray.cluster_resources()
-    gpus = 0 if device == "cpu" else int(resources.get("GPU", 0))
+    context.target_max_block_size = _PART_CHARACTERS
+    gpus, cores = (0 if device == "cpu" else cuda_gpus(ray)), max(int(ray.cluster_resources().get("CPU", 1)), 1)
     if device.startswith("cuda") and not gpus:
-        raise LtpTorchError(f'The device {device!r} is not available: this cluster has no GPU. Use "cpu" or "auto".')
-    room = gpus or max(int(resources.get("CPU", 1)), 1)
-    count = min(actors or room, room)
+        raise LtpTorchError(
+            f'The device {device!r} is not available: this cluster has no CUDA GPU. Use "cpu" or "auto".'
+        )
+    count = min(actors or gpus or cores, gpus or cores)
+    threads = min(_CORES_FOR_A_GPU, cores // count) if gpus else 1
     print(f"Analysing on {count} Ray actors, each with {'a GPU' if gpus else 'a CPU core'}.", file=sys.stderr)
+    parts_at_once = max(threads, 1) * _PARTS_IN_A_GPU_BATCH if gpus else 1
     here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
     return (
         ray.data.from_items([0])
@@ -248,10 +202,10 @@ def _dataset(
         )
         .map_batches(
             _Worker,
-            fn_constructor_args=(nlp, request, "cuda" if gpus else "cpu", batch_size),
-            batch_size=None,
+            fn_constructor_args=(runner, request, "auto" if gpus else "cpu", max(threads, 1), batch_size),
+            batch_size=parts_at_once,
             compute=ray.data.ActorPoolStrategy(size=count),
-            num_cpus=0 if gpus else 1,
+            num_cpus=threads,
             num_gpus=1 if gpus else 0,
             max_restarts=_RETRIES,
             max_task_retries=_RETRIES,

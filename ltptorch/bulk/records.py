@@ -2,19 +2,21 @@
 
 import json
 import re
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain, pairwise, repeat
+from typing import Any, NamedTuple
 
-from ltptorch.doc import failed_doc
+from ltptorch.bulk.source import Chunk
+from ltptorch.doc import docs_of, failed_doc
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import BadLine, unquoted
-from ltptorch.pipeline import Pipeline
 from ltptorch.render.formats import FORMATS
-
-# A file's name, a line's number, and the line.
-Line = tuple[str, int, str | BadLine]
+from ltptorch.render.json_lines import json_lines
+from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT
+from ltptorch.runtime.planning import plan
+from ltptorch.runtime.runner import Runner, Wanted
+from ltptorch.tasks.table import TASKS
 
 _OUR_KEYS = ("text", "sentences", "error")
 
@@ -32,50 +34,70 @@ class Request:
     """Whether records say which file and line they come from."""
 
 
-def resolved_tasks(nlp: Pipeline, request: Request) -> tuple[str, ...] | None:
+def resolved_tasks(runner: Runner, request: Request) -> Wanted:
     """The tasks to run, once it is known that the model can run them and that they give what the format shows."""
     form = FORMATS[request.format]
-    tasks = request.tasks or form.shows
-    doc = nlp(_item("", request.input), tasks)
-    computed = {"seg": doc.words is not None, "pos": doc.pos is not None, "dep": "dep" in (tasks or nlp.tasks)}
+    tasks, given = request.tasks or form.shows, tuple(_item("", request.input))
+    computed = {stage.task for stage in plan(runner.stages, tasks, given)}
     for task in form.needs:
-        if not computed[task]:
+        if task not in computed and TASKS[task].layers[0].name not in given:
             raise LtpTorchError(
                 f"The format {request.format} shows the task {task}. Add that to --tasks, or choose another format."
             )
     return tasks
 
 
-def results(
-    nlp: Pipeline, lines: Iterable[Line], request: Request, batch_size: int | None = None
-) -> Iterator[tuple[bytes, str | None]]:
-    """For each line, its output and what was wrong with it, if anything."""
-    write = FORMATS[request.format].write
-    pending: deque[tuple[str, int, dict[str, Any], str | None]] = deque()
-    blank = _item("", request.input)
+class Output(NamedTuple):
+    data: bytes | memoryview
+    lines: int
+    errors: list[str]
 
-    def items() -> Iterator[Any]:
-        for name, number, line in lines:
+
+def output_for(runner: Runner, request: Request, chunks: Sequence[Chunk]) -> Output:
+    """Analyse the lines as one batch, and write a result for each. A line that is at fault costs only itself."""
+    lines = list(chain.from_iterable(chunk.lines for chunk in chunks))
+    is_plain = request.field is None and request.input == "text" and not request.with_origins
+    if is_plain and set(map(type, lines)) == {str} and max(map(len, lines)) <= LONGEST_UNSPLIT_TEXT:
+        items, extras, errors = lines, None, dict[int, str]()
+    else:
+        items, extras, errors = _line_by_line(runner, request, chunks)
+    batch, write = runner.analyse(items, tuple(_item("", request.input)), request.tasks), FORMATS[request.format].write
+    failed = {index: write(failed_doc("", error), extras[index] if extras else {}) for index, error in errors.items()}
+    if request.format == "jsonl" and (written := json_lines(batch, extras)) is not None:
+        data, edges = written[0].data, written[1]
+        if not failed:
+            return Output(data, len(lines), [])
+        results: Iterable[bytes | memoryview] = (data[start:end] for start, end in pairwise(edges.tolist()))
+    else:
+        results = map(write, docs_of(batch), extras or repeat({}))
+    return Output(
+        b"".join(failed.get(index, result) for index, result in enumerate(results)), len(lines), list(errors.values())
+    )
+
+
+def _line_by_line(
+    runner: Runner, request: Request, chunks: Sequence[Chunk]
+) -> tuple[list[Any], list[dict[str, Any]] | None, dict[int, str]]:
+    """The items, with a blank one for each bad line; the keys that pass through; and the errors by index."""
+    items, extras, errors = list[Any](), [], {}
+    for name, first, lines in chunks:
+        for number, line in enumerate(lines, first):
             extra: dict[str, Any] = {}
-            item, error = blank, None
+            item = _item("", request.input)
             if isinstance(line, BadLine):
-                error = line.message
+                errors[len(items)] = line.message
             else:
                 try:
-                    item = _item(line if request.field is None else _field(line, request.field, extra), request.input)
+                    text = line if request.field is None else _field(line, request.field, extra)
+                    item = runner.accept(request.tasks, _item(text, request.input))[0]
                 except LtpTorchError as fault:
-                    error = f"{name}:{number}: {fault}"
-            pending.append((name, number, extra, error))
-            yield item
-
-    for doc in nlp.pipe(items(), request.tasks, batch_size, errors="keep"):
-        name, number, extra, error = pending.popleft()
-        if error is None and doc.error is not None:
-            error = f"{name}:{number}: {doc.error}"
-        if request.with_origins:
-            _set_aside(extra, ("file", "line"))
-            extra |= {"file": name, "line": number}
-        yield write(doc if error is None else failed_doc("", error), extra), error
+                    errors[len(items)] = f"{name}:{number}: {fault}"
+            if request.with_origins:
+                _set_aside(extra, ("file", "line"))
+                extra |= {"file": name, "line": number}
+            items.append(item)
+            extras.append(extra)
+    return items, extras if any(extras) else None, errors
 
 
 def _field(line: str, field: str, extra: dict[str, Any]) -> str:

@@ -1,40 +1,37 @@
-"""A checkpoint is a folder: ``config.json``, and a safetensors file for each stage. Nothing in it is a pickle.
+"""A checkpoint is a folder: ``config.json``, and a safetensors file for each stage and each shared part.
 
-Each stage's file is named by its checksum, and ``config.json`` is replaced last. So a save that is cut short leaves the
-earlier checkpoint whole, and files that are not the checkpoint's are never touched.
+Nothing in it is a pickle. Each file is named by its checksum, and ``config.json`` is replaced last. So a save
+that is cut short leaves the earlier checkpoint whole, and files that are not the checkpoint's are never touched.
 """
 
 import json
 import re
 import zlib
 from collections.abc import Callable, Mapping
-from functools import partial
-from importlib import import_module
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import safetensors.numpy
-import torch
+from safetensors import SafetensorError
 
-from ltptorch.decode.packing import download
-from ltptorch.errors import LtpTorchError
-from ltptorch.files.atomic import filling, replacing, reporting
-from ltptorch.models.stage import TASKS, Stage
-from ltptorch.native.jit import Array, kernel
+from ltptorch.checkpoint.tensor_files import from_bytes, to_bytes
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.files.atomic import filling, reporting
+from ltptorch.models.stage import Stage
+from ltptorch.models.stored import KINDS, StoredModule
+from ltptorch.tasks.table import TASKS
 
-FORMAT_VERSION = 1
+# Version 2 added the parts that stages share. A checkpoint without any is still written as version 1.
+FORMAT_VERSION = 2
 CONFIG = "config.json"
 
-_KINDS = {
-    "segmenter": ("chain.segmenter", "Segmenter"),
-    "tagger": ("chain.tagger", "Tagger"),
-    "recognizer": ("chain.recognizer", "Recognizer"),
-    "guided-recognizer": ("chain.guided_recognizer", "GuidedRecognizer"),
-    "parser": ("parser.parser", "Parser"),
-    "nivre-svm": ("parser.nivre", "NivreParser"),
-}
-_STAGE_FILE = re.compile(rf"(?:{'|'.join(TASKS)})-([0-9a-f]{{8}})\.safetensors")
+_TENSOR_FILE = re.compile(r"([\w-]+)-([0-9a-f]{8})\.safetensors")
+
+
+def tensor_files(folder: Path) -> list[Path]:
+    """The files that some checkpoint has written here. A user's own files are not among them."""
+    named = ((path, _TENSOR_FILE.fullmatch(path.name)) for path in sorted(folder.iterdir()))
+    return [path for path, name in named if name and (name[1] in TASKS or name[1] in KINDS)]
 
 
 def is_checkpoint(folder: Path) -> bool:
@@ -42,67 +39,99 @@ def is_checkpoint(folder: Path) -> bool:
     with reporting(folder, "read"):
         if not (folder / CONFIG).is_file():
             return False
-        return b'"ltptorch_format"' in (folder / CONFIG).read_bytes() or any(
-            _STAGE_FILE.fullmatch(path.name) for path in folder.iterdir()
-        )
+        return b'"ltptorch_format"' in (folder / CONFIG).read_bytes() or bool(tensor_files(folder))
+
+
+def format_version(folder: Path) -> int:
+    return int(json.loads((folder / CONFIG).read_bytes())["ltptorch_format"])
 
 
 def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> None:
-    """With ``compact``, a chain's weights are rounded to 8 bits and stored without their zeros, and others to 16."""
     if (folder / CONFIG).exists() and not is_checkpoint(folder):
         raise LtpTorchError(
             f"{folder / CONFIG} is not a checkpoint's, and saving would replace it. Choose another folder."
         )
-    config: dict[str, Any] = {"ltptorch_format": FORMAT_VERSION, "stages": {}}
-    with filling(folder):
-        for task, stage in stages.items():
-            data = to_bytes(stage, compact)
-            name = f"{task}-{zlib.crc32(data):08x}.safetensors"
-            with replacing(folder / name) as file:
-                file.write(data)
-            entry = {"kind": stage.kind, "file": name, "settings": stage.settings}
-            config["stages"][task] = entry | {"checksum": checksum(entry)}
-        with replacing(folder / CONFIG) as file:
+    entries: dict[StoredModule, dict[str, Any]] = {}
+    with filling(folder) as create:
+
+        def entry_of(module: StoredModule, name: str) -> dict[str, Any]:
+            if module not in entries:
+                data = to_bytes(module, compact)
+                entry: dict[str, Any] = {
+                    "kind": module.kind,
+                    "file": f"{name}-{zlib.crc32(data):08x}.safetensors",
+                    "settings": module.settings.to_json(),
+                }
+                with create(entry["file"]) as file:
+                    file.write(data)
+                if parts := {attribute: getattr(module, attribute) for attribute in module.parts}:
+                    entry["parts"] = {attribute: entry_of(part, part.kind) for attribute, part in parts.items()}
+                entries[module] = entry | {"checksum": checksum(entry)}
+            return entries[module]
+
+        listed = {task: entry_of(stage, task) for task, stage in stages.items()}
+        config = {"ltptorch_format": 2 if any("parts" in each for each in listed.values()) else 1, "stages": listed}
+        with create(CONFIG) as file:
             file.write(json.dumps(config, ensure_ascii=False, indent=1).encode("utf-8", "backslashreplace") + b"\n")
-    kept = {entry["file"] for entry in config["stages"].values()}
-    for path in folder.iterdir():
-        if _STAGE_FILE.fullmatch(path.name) and path.name not in kept:
-            path.unlink()
+    for path in set(tensor_files(folder)) - {folder / entry["file"] for entry in entries.values()}:
+        path.unlink()
 
 
 def checksum(entry: Mapping[str, Any]) -> str:
-    """Of a stage's entry in the config. It finds damage on loading, long before the stage is built."""
-    content = json.dumps([entry["kind"], entry["file"], entry["settings"]], sort_keys=True)
+    """Of an entry in the config. It finds damage on loading, long before the stage is built."""
+    content = json.dumps([entry[key] for key in ("kind", "file", "settings", "parts") if key in entry], sort_keys=True)
     return f"{zlib.crc32(content.encode()):08x}"
 
 
-def to_bytes(stage: Stage, compact: bool = False) -> bytes:
-    arrays: dict[str, Array] = {}
-    for name, tensor in stage.state_dict().items():
-        array = download(tensor)
-        if array.dtype.kind == "f" and not np.isfinite(array).all():
-            raise LtpTorchError(
-                f"The weights {stage.task}.{name} hold NaN or infinity, so nothing was saved. "
-                "Train again with a lower learning rate."
-            )
-        if compact and name == "weight":
-            step = np.abs(array).max(initial=1e-9) / 127
-            levels = np.rint(array / step).astype(np.int8)
-            arrays |= {
-                "weight.step": np.array([step], np.float32),
-                "weight.mask": np.packbits(levels != 0),
-                "weight.levels": levels[levels != 0],
-            }
-        else:
-            arrays[name] = np.ascontiguousarray(array, np.float16 if compact and array.dtype.kind == "f" else None)
-    return safetensors.numpy.save(arrays)
+@dataclass
+class SavedModule:
+    """A module's checked bytes. Calling it builds the module, once, so that stages that share a part get one object."""
+
+    module_class: type[StoredModule]
+    settings: dict[str, Any]
+    data: bytes
+    path: Path
+    parts: dict[str, "SavedModule"]
+    built: Any = None
+
+    def __call__(self) -> Any:
+        if self.built is None:
+            parts = {attribute: part() for attribute, part in self.parts.items()}
+            try:
+                settings = self.module_class.settings_class.from_json(self.settings)
+                module = self.module_class.restore(settings, from_bytes(self.data, len(settings.labels)), **parts)
+                module.check()
+            except (ValueError, LookupError, TypeError, AttributeError, RuntimeError, SafetensorError) as error:
+                raise _damaged(self.path, error) from None
+            self.built, self.data = module, b""
+        return self.built
 
 
 def read(folder: Path) -> dict[str, Callable[[], Stage]]:
     """A builder for each stage. The files are read and checked now, so they may go away before a stage is needed."""
     with reporting(folder / CONFIG, "read"):
         content = (folder / CONFIG).read_bytes()
-    stages: dict[str, Callable[[], Stage]] = {}
+    saved: dict[str, SavedModule] = {}
+
+    def saved_module(name: str, entry: Mapping[str, Any]) -> SavedModule:
+        if not (file_name := _TENSOR_FILE.fullmatch(entry["file"])):
+            raise ValueError(f"the file of {name!r} has a strange name")
+        if checksum(entry) != entry["checksum"]:
+            raise ValueError(f"the settings of {name!r} were changed after it was saved")
+        if entry["kind"] not in KINDS:
+            raise LtpTorchError(
+                f"{folder}: {name!r} is of the kind {shown(entry['kind'])}, which this program does not know. "
+                "Import the code that defines it before loading, or upgrade ltptorch."
+            )
+        if entry["checksum"] not in saved:
+            with reporting(path := folder / entry["file"], "read"):
+                data = path.read_bytes()
+            if zlib.crc32(data) != int(file_name[2], 16):
+                raise _damaged(path, "its checksum is wrong, so it was cut short or changed")
+            parts = {attribute: saved_module(attribute, part) for attribute, part in entry.get("parts", {}).items()}
+            saved[entry["checksum"]] = SavedModule(KINDS[entry["kind"]], dict(entry["settings"]), data, path, parts)
+        return saved[entry["checksum"]]
+
     try:
         config = json.loads(content)
         if (version := config["ltptorch_format"]) > FORMAT_VERSION:
@@ -110,67 +139,17 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
                 f"{folder}: this checkpoint has format version {version}, "
                 f"and this ltptorch reads up to {FORMAT_VERSION}. Upgrade ltptorch."
             )
-        for task, entry in config["stages"].items():
-            if task not in TASKS or entry["kind"] not in _KINDS or not (name := _STAGE_FILE.fullmatch(entry["file"])):
-                raise ValueError(f"the stage {task!r} is of no known kind, or its file has a strange name")
-            if checksum(entry) != entry["checksum"]:
-                raise ValueError(f"the settings of the stage {task!r} were changed after it was saved")
-            with reporting(path := folder / entry["file"], "read"):
-                data = path.read_bytes()
-            if zlib.crc32(data) != int(name[1], 16):
-                raise _damaged(path, "its checksum is wrong, so it was cut short or changed")
-            stages[task] = partial(from_bytes, task, entry["kind"], dict(entry["settings"]), data, path)
+        stages = {task: saved_module(task, entry) for task, entry in config["stages"].items()}
+        for task, stage in stages.items():
+            if task not in TASKS or getattr(stage.module_class, "task", None) != task:
+                raise ValueError(f"a {stage.module_class.kind} cannot do the task {task!r}")
         if not stages:
             raise ValueError("it lists no stage")
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise _damaged(folder / CONFIG, error) from None
-    return stages
-
-
-def from_bytes(task: str, kind: str, settings: dict[str, Any], data: bytes, path: Path) -> Stage:
-    module, name = _KINDS[kind]
-    stage_class = getattr(import_module(f"ltptorch.models.{module}"), name)
-    try:
-        arrays = safetensors.numpy.load(data)
-        if "weight.mask" in arrays:
-            shape = len(arrays["keys"]), len(settings["labels"])
-            mask, levels, step = (arrays.pop(f"weight.{part}") for part in ("mask", "levels", "step"))
-            if len(mask) != -(-shape[0] * shape[1] // 8):
-                raise ValueError(f"its weights do not fit {shape[0]} features and {shape[1]} labels")
-            weight = np.zeros(8 * len(mask), np.float32)
-            _scatter(weight, mask, levels, step[0])
-            arrays["weight"] = weight[: shape[0] * shape[1]].reshape(shape)
-        tensors = {
-            name: torch.from_numpy(np.require(array, np.float32 if array.dtype == np.float16 else None, "W"))
-            for name, array in arrays.items()
-        }
-        stage: Stage = stage_class(settings, tensors)
-        if stage.task != task:
-            raise ValueError(f"a {kind} cannot do the task {task!r}")
-        stage.check()
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        IndexError,
-        AttributeError,
-        RuntimeError,
-        safetensors.SafetensorError,
-    ) as error:
-        raise _damaged(path, error) from None
-    return stage
+    return dict(stages)
 
 
 def _damaged(path: Path, cause: object) -> LtpTorchError:
     cause = f"{cause} is missing" if isinstance(cause, KeyError) else cause
     return LtpTorchError(f"{path}: the checkpoint is damaged ({cause}). Copy it or save it again.")
-
-
-@kernel
-def _scatter(weight: Array, mask: Array, levels: Array, step: float) -> None:
-    taken = 0
-    for index in range(len(mask)):
-        for bit in range(8 if mask[index] else 0):
-            if mask[index] >> (7 - bit) & 1 and taken < len(levels):
-                weight[8 * index + bit] = levels[taken] * step
-                taken += 1

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.checkpoint.ltp.model_file import FILE_NAMES, read_model
+from ltptorch.checkpoint.ltp.model_file import FILE_NAMES
+from ltptorch.checkpoint.ltp.read import read_model
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
 

@@ -32,16 +32,16 @@ def evaluate(file: str, gold: tuple[str, ...] | None, as_json: bool, **given: An
         raise click.UsageError("--gold takes seg, or seg,pos.")
     with options.starting_up():
         from ltptorch.corpora.read import read_corpus
-        from ltptorch.evaluation import evaluate as evaluation
         from ltptorch.evaluation import report
-        from ltptorch.pipeline import load
+        from ltptorch.evaluation.score_model import score_model
+        from ltptorch.pipeline import load, runner_of
 
         nlp = load(given["model"], given["device"], exact=given["exact"], user_words=given["user_words"])
         corpus = read_corpus([file], given["encoding"], given["skip_bad"], given["renames"])
     print("\n".join(corpus.notes), file=sys.stderr)
-    scores = evaluation.evaluate(nlp, corpus.examples, gold or ())
+    scores = score_model(runner_of(nlp), corpus.examples, gold or ())
     by_type = scores.get("ner", {}).get("types", {})
-    if foreign := [kind for kind in by_type if kind not in nlp.ner.shown_types]:  # type: ignore[union-attr, operator]
+    if foreign := [kind for kind in by_type if kind not in nlp.ner.shown_labels]:  # type: ignore[union-attr, operator]
         advice = "If it has them under other names, rename them as in --map PER=Nh."
         print(f"The model lacks the corpus's types {shown(foreign, 80)}. {advice}", file=sys.stderr)
     print(json.dumps(scores, ensure_ascii=False) if as_json else report.scores_table(scores))

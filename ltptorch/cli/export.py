@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -23,9 +22,9 @@ def export(path: str, out: Path, overwrite: bool) -> None:
     with options.starting_up():
         from ltptorch.checkpoint.locate_model import refuse_to_overwrite
         from ltptorch.checkpoint.ltp import ltp3_export
-        from ltptorch.pipeline import load
+        from ltptorch.pipeline import load, stages_of
 
     refuse_to_overwrite(out, overwrite)
-    stages: Any = dict(load(path).named_children())
+    stages = stages_of(load(path))
     ltp3_export.export(stages, out)
     print(f"Exported {', '.join(stages)} into {out}.", file=sys.stderr)

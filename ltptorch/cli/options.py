@@ -9,17 +9,21 @@ from typing import Any
 
 import click
 
-from ltptorch.errors import LtpTorchError, shown
-
 
 def _tasks(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[str, ...] | None:
     if value is None:
         return None
-    tasks = tuple(value.replace(",", " ").split())
-    for task in tasks or [value]:
-        if task not in ("seg", "pos", "ner", "dep"):
-            raise LtpTorchError(f"There is no task {shown(task)}. Choose among: seg, pos, ner, dep.")
-    return tasks
+    with starting_up():
+        from ltptorch.tasks.table import checked_tasks
+
+    return checked_tasks(value)
+
+
+def _is_task(argument: str) -> bool:
+    with starting_up():
+        from ltptorch.tasks.table import TASKS
+
+    return argument in TASKS
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, values: Sequence[str]) -> dict[str, str]:
@@ -45,7 +49,7 @@ class ManyValued(click.Command):
                 and ("=" in argument or repeatable[last].callback is not _pairs)
             ):
                 spread.append(last)
-            elif last == "--tasks" and spread[-1] != last and argument in ("seg", "pos", "ner", "dep"):
+            elif last == "--tasks" and spread[-1] != last and _is_task(argument):
                 argument = f"{spread.pop()},{argument}"
             spread.append(argument)
         return super().parse_args(context, spread)
@@ -78,7 +82,7 @@ overwrite = click.option("--overwrite", is_flag=True, help="Replace a model that
 
 @contextmanager
 def starting_up() -> Iterator[None]:
-    """Imports and corpora make millions of objects that are never garbage. Scanning them is a third of the wait."""
+    """Pause the garbage collector. Imports make millions of lasting objects, and scanning them slows start-up."""
     gc.disable()
     try:
         yield

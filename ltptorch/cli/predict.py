@@ -2,15 +2,14 @@
 
 import os
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ltptorch import __version__
 from ltptorch.cli import options
 from ltptorch.errors import LtpTorchError
+from ltptorch.files.encoding import detect
 
 _FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
 # Taken for a file, one of these would replace the log that stdout is being appended to.
@@ -70,42 +69,18 @@ def predict(
     device = given["device"] or ("cpu" if text is not None else "auto")
 
     with options.starting_up():
-        from ltptorch.bulk import job, journal
-        from ltptorch.bulk.records import Request, resolved_tasks
-        from ltptorch.checkpoint.locate_model import model_files
-        from ltptorch.pipeline import find_device, load
+        from ltptorch.bulk.command import ModelChoice, predict_files, predict_text
+        from ltptorch.bulk.records import Request
 
-        inputs = [] if text is not None else journal.input_files(files or ["-"], output)
-        target = find_device("cpu" if ray else device)
-        nlp = load(given["model"], target, given["backend"], given["exact"], threads=given["threads"])
-        resources = [*model_files(given["model"]), *filter(None, [given["user_words"]])]
-        if given["user_words"] is not None:
-            nlp.add_words(_user_words(given["user_words"], given["encoding"]))
-        if output is not None:
-            journal.refuse_to_replace([*inputs, *resources], output)
-        with_origins = bool(ray) or len(inputs) > 1 or any(Path(path).is_dir() for path in files)
-        request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"], with_origins)
-        request = replace(request, tasks=resolved_tasks(nlp, request))
-    if given["threads"] and given["backend"] == "torch":
-        import torch
-
-        torch.set_num_threads(1)
-
+    choice = ModelChoice(
+        given["model"], device, given["backend"], given["exact"], given["threads"], given["user_words"]
+    )
+    request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"])
     try:
         if text is not None:
-            job.predict_text(nlp, _as_typed(text), request, output)
+            predict_text(choice, request, _as_typed(text), output)
             return 0
-        fingerprints = [journal.fingerprint(path)[1:] for path in resources if output]
-        model = [__version__, given["exact"], given["backend"], target.type, fingerprints]
-        if ray and output:
-            from ltptorch.bulk import cluster
-
-            done = cluster.predict(
-                nlp, inputs, request, output, model, resume, given["batch_size"], ray, device, given["threads"]
-            )
-        else:
-            print(f"Analysing on {target}.", file=sys.stderr)
-            done = job.predict(nlp, inputs, request, output, model, resume, given["batch_size"])
+        done = predict_files(choice, request, files, output, resume, given["batch_size"], ray)
     except BrokenPipeError:  # The reader has had enough, as `head` does.
         return 0
     if done.errors:
@@ -114,24 +89,10 @@ def predict(
     return 0
 
 
-def _user_words(path: str, encoding: str | None) -> Any:
-    """A dictionary is read in the input's encoding only if its own cannot be told."""
-    from ltptorch.corpora.dictionary_files import dictionary_entries, read_word_list
-
-    try:
-        return dictionary_entries(path)
-    except LtpTorchError:
-        if encoding is None:
-            raise
-        return [entry[:2] for entry in read_word_list(path, encoding)]
-
-
 def _as_typed(text: str) -> str:
     """An argument as it was meant, whatever the locale took its bytes for."""
-    if sys.platform != "win32":
-        for encoding in ("utf-8", "gb18030"):
-            try:
-                return os.fsencode(text).decode(encoding)
-            except UnicodeError:
-                continue
-    return text
+    try:
+        data = os.fsencode(text)
+        return text if sys.platform == "win32" else data.decode(detect(data))
+    except UnicodeError:
+        return text

@@ -7,19 +7,22 @@ import os
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from ltptorch.checkpoint.locate_model import find_stages, locate
-from ltptorch.checkpoint.ltp.model_file import MODEL_NAMES
 from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
-from ltptorch.decode.chain.viterbi_cpu import NO_CHOICES
-from ltptorch.doc import docs_of, entity_labels
+from ltptorch.doc import docs_of
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.models.stage import Stage
+from ltptorch.native.first_use import count_batch
+from ltptorch.results.views import entity_labels
 from ltptorch.runtime.check_input import checked
-from ltptorch.text.batch import Batch
+from ltptorch.tasks.table import TASKS
+from ltptorch.text.batch import Batch, RunOptions
 from ltptorch.text.dictionary import Dictionary
 from ltptorch.text.tokens import Labels
 
@@ -42,6 +45,7 @@ _ENDING = "？！”|。’”|！’”|……”|。”|！”|？”|；”|�
 _SENTENCE = re.compile(f"[^。！？；!?;\r\n…]*(?:…(?!…)[^。！？；!?;\r\n…]*)*(?:{_ENDING}|$)")
 _WIDENED = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
 _MOST_LEXICON_TAGS = 128
+_EXACT = RunOptions(exact=True)
 
 
 class ParseResult(NamedTuple):
@@ -70,11 +74,20 @@ def _strings(texts: Iterable[Text]) -> list[str]:
     return listed if set(map(type, listed)) == {str} else list(map(_string, listed))
 
 
+def _is_ltp3(stage: Any) -> bool:
+    return stage.is_ltp and stage.settings.dialect == "ltp3"  # type: ignore[no-any-return]
+
+
 def _up_to_nul(texts: list[str], stage: Any) -> list[str]:
     """LTP 3 reads no further."""
-    if "\0" in "".join(texts) and stage.settings.get("dialect") == "ltp3":
+    if "\0" in "".join(texts) and _is_ltp3(stage):
         return [text.partition("\0")[0] for text in texts]
     return texts
+
+
+def _counted(batch: Batch) -> Batch:
+    count_batch(len(batch.spans.codes))
+    return batch
 
 
 class SentenceSplitter:
@@ -104,16 +117,16 @@ class _Model:
         stages = find_stages(path)
         if self._task not in stages:
             raise LtpTorchError(
-                f"{path}: this has no {MODEL_NAMES[self._task]}, only: {', '.join(stages)}. "
+                f"{path}: this has no {TASKS[self._task].stage_kind}, only: {', '.join(stages)}. "
                 'Give the right model, or "base" for the bundled one.'
             )
         stage: Any = stages[self._task]
-        self._stage = (stage if hasattr(stage, "configure") else stage()).configure(exact=True, backend="auto")
+        self._stage = stage if isinstance(stage, Stage) else stage()
         return True
 
     def _rows(self, lexicon_path: PathName | None) -> list[list[str]]:
         try:
-            return lexicon_rows(lexicon_path, self._stage.settings.get("dialect") == "ltp3")
+            return lexicon_rows(lexicon_path, _is_ltp3(self._stage))
         except LtpTorchError:
             self.release()
             raise
@@ -131,8 +144,8 @@ class _Model:
         stage, listed, tagged = self._loaded(), _strings(words), _strings(tags)
         if not listed or len(listed) != len(tagged) or "" in listed or (self._task == "dep" and "" in tagged):
             return None
-        batch = Batch.of_words([_up_to_nul(listed, stage)])
-        batch.tags = Labels.of(_up_to_nul(tagged, stage))
+        batch = _counted(Batch.of_words([_up_to_nul(listed, stage)], _EXACT))
+        batch.pos = Labels.of(_up_to_nul(tagged, stage))
         stage.annotate(batch)
         return batch
 
@@ -149,7 +162,7 @@ class _Model:
 class Segmentor(_Model):
     _task = "seg"
     _forced: ForcedWords | None = None
-    _dictionary: Dictionary | None = None
+    _options = _EXACT
 
     def __init__(
         self,
@@ -168,19 +181,17 @@ class Segmentor(_Model):
 
     def _use_lexicons(self, *paths: PathName | None) -> None:
         listed, forced = ([row[0] for row in self._rows(path)] for path in paths)
-        if self._stage.settings["dialect"] != "ltp3":  # With any other model, both are a dictionary that always wins.
-            self._dictionary = (
-                Dictionary().extended((word, None) for word in listed + forced if word.strip())
-                if listed or forced
-                else None
-            )
+        if not _is_ltp3(self._stage):  # With any other model, both are a dictionary that always wins.
+            if listed or forced:
+                dictionary = Dictionary().extended((word, None) for word in listed + forced if word.strip())
+                self._options = replace(_EXACT, dictionary=dictionary)
             return
         if listed:
             self._stage.set_words(self._stage.words() | dict.fromkeys(listed, 1))
         self._forced = ForcedWords(forced) if forced else None
 
     def segment(self, text: Text) -> list[str]:
-        batch = Batch([checked(_string(text), exact=True)[0]], self._dictionary)
+        batch = _counted(Batch([checked(_string(text), exact=True)[0]], self._options))
         self._loaded().annotate(batch)
         assert batch.words is not None
         return batch.words.spans.strings() if self._forced is None else self._forced.impose(batch.spans, batch.located)
@@ -211,7 +222,7 @@ class CustomizedSegmentor(Segmentor):
                     f"{paths[1]}: a customized model of LTP's goes only with its own base model's file. "
                     'Give that, or "base" alone.'
                 )
-            self._stage = combined_segmenter(*paths).configure(exact=True, backend="auto")
+            self._stage = combined_segmenter(*paths)
         elif not self._load(paths[1]):
             return
         self._use_lexicons(lexicon_path, None)
@@ -235,20 +246,17 @@ class Postagger(_Model):
             if known := set(tags) & set(stage.labels[:_MOST_LEXICON_TAGS]):
                 allowed[word] = allowed.get(word, frozenset()) | known
         sets = {tags: number for number, tags in enumerate(set(allowed.values()), 1 + len(stage.labels))}
-        stage.settings = stage.settings | {"tag_sets": [sorted(tags) for tags in sets]}
-        stage.refresh()
+        stage.change_settings(tag_sets=tuple(tuple(sorted(tags)) for tags in sets))
         self._choices = {word: sets[tags] for word, tags in allowed.items()}
 
     def postag(self, words: Iterable[Text]) -> list[str]:
         stage, listed = self._loaded(), _strings(words)
         if not listed or "" in listed:
             return []
-        batch = Batch.of_words([listed := _up_to_nul(listed, stage)])
-        choices = NO_CHOICES
+        sequences = stage.sequences(_counted(Batch.of_words([listed := _up_to_nul(listed, stage)], _EXACT)))
         if self._choices is not None:
-            choices = np.array([self._choices.get(word, 0) for word in listed], np.int32)
-        labels = stage.decode(batch.words if stage.follows_ltp_quirks else batch.folded_words(), choices=choices)
-        return Labels(labels, stage.labels).strings()
+            sequences = sequences._replace(choices=np.array([self._choices.get(word, 0) for word in listed], np.int32))
+        return Labels(stage.answers(sequences), stage.labels).strings()
 
 
 class NamedEntityRecognizer(_Model):
@@ -266,7 +274,7 @@ class Parser(_Model):
     def parse(self, words: Iterable[Text], postags: Iterable[Text]) -> list[ParseResult]:
         if (batch := self._annotated(words, postags)) is None or batch.heads is None:
             return []
-        relations = [""] * len(batch.heads) if batch.relations is None else batch.relations.strings()
+        relations = [""] * len(batch.heads) if batch.deprels is None else batch.deprels.strings()
         return list(map(ParseResult, batch.heads.tolist(), relations))
 
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from ltptorch.corpora.label_runs import LABEL, closes_spans, spans_of
+from ltptorch.corpora.recognised import LineError, Recognised
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import unquoted
-from ltptorch.tasks.example import Example, LineError, Recognised
+from ltptorch.tasks.example import Example
 
 Row = tuple[int, list[str]]
 
@@ -235,7 +236,7 @@ def _span_reader(
         located = in_characters(example, spans)
         if marks_words:
             tags: list[str | None] | None = None if is_untyped else [kind or None for _, _, kind in spans]
-            return [Example(example.text, [span[:2] for span in located], tags)]
+            return [Example(example.text, words=[span[:2] for span in located], pos=tags)]
         if by_character:
             return [Example(example.text, entities=located)]
         example.entities = located

@@ -5,10 +5,16 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
+from ltptorch.corpora.recognised import Recognised
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.tasks.example import Example, Recognised, Span, checked_layers, entity_spans, is_whole
+from ltptorch.tasks.example import Example, Span, spans_of_words
+from ltptorch.tasks.layer import SentenceWords, is_whole
+from ltptorch.tasks.span_layers import entity_spans
+from ltptorch.tasks.table import LAYERS, read_layers
+from ltptorch.tasks.word_layers import checked_words
 
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _DROPPED = re.compile("[\\s\0-\x1f\x7f-\x9f\ufeff\u200b\u200c]*")
@@ -85,33 +91,28 @@ def examples_of(record: Any, counts: Counter[str]) -> list[Example]:
 
 
 def _with_words(sentences: list[Mapping[str, Any]], text: str | None, counts: Counter[str]) -> list[Example]:
-    layers = [checked_layers(_without_stale_layers(sentence, counts)) for sentence in sentences]
-    words = [word for each in layers for word in each["words"]]
+    forms = [checked_words(sentence["words"]) for sentence in sentences]
+    words = list(chain.from_iterable(forms))
     # The words win over the offsets, and over a text that they no longer spell.
     if text is None or (spans := _locate(words, text)) is None:
-        whole = Example.of_words(words)
-        text, spans = whole.text, whole.words or []
+        text, spans = "".join(words), spans_of_words(words)
     examples, first = [], 0
-    for sentence, each in zip(sentences, layers):
-        own, first = spans[first : first + len(each["words"])], first + len(each["words"])
+    for sentence, own_forms in zip(sentences, forms):
+        own, first = spans[first : first + len(own_forms)], first + len(own_forms)
         if not own:
             continue
         origin, limit = own[0][0], own[-1][1]
-        example = Example(
-            text[origin:limit],
-            [(start - origin, end - origin) for start, end in own],
-            heads=each.get("heads"),
-            deprels=each.get("deprels"),
+        record = {
+            **_without_stale_layers(sentence, counts),
+            "entities": _placed(sentence.get("entities"), text, origin),
+        }
+        layers = read_layers(record, SentenceWords(own_forms, (text, own)))
+        for name in layers:
+            if LAYERS[name].hangs_on == "word":  # In a corpus, an empty label is an unknown one.
+                layers[name] = [label or None for label in layers[name]]
+        examples.append(
+            Example(text[origin:limit], words=[(start - origin, end - origin) for start, end in own], **layers)
         )
-        example.pos = [tag or None for tag in each["pos"]] if "pos" in each else None
-        if sentence.get("entities") is not None:
-            found = entity_spans(_placed(sentence["entities"], text, origin), text, own)
-            if any(start < origin or end > limit for start, end, _ in found):
-                raise LtpTorchError(
-                    f"An entity lies outside its sentence, which is characters {origin} to {limit}. Move it."
-                )
-            example.entities = [(start - origin, end - origin, kind) for start, end, kind in found]
-        examples.append(example)
     return examples
 
 
@@ -122,15 +123,14 @@ def _without_stale_layers(sentence: Mapping[str, Any], counts: Counter[str]) -> 
         return sentence
     stale = {
         name
-        for name in ("pos", "heads", "deprels")
-        if isinstance(sentence.get(name), list) and len(sentence[name]) == len(offsets)
+        for name, layer in LAYERS.items()
+        if layer.hangs_on in ("word", "arc")
+        and isinstance(sentence.get(name), list)
+        and len(sentence[name]) == len(offsets)
     }
     counts["sentences lost tags or trees that were not corrected with their words"] += bool(stale)
-    return {
-        name: layer
-        for name, layer in sentence.items()
-        if name not in stale and not (name == "deprels" and "heads" in stale)
-    }
+    stale |= {name for name, layer in LAYERS.items() if layer.requires in stale}
+    return {name: value for name, value in sentence.items() if name not in stale}
 
 
 def _locate(words: list[str], text: str) -> list[Span] | None:

@@ -1,10 +1,11 @@
-"""Spans from labels in the BIO, BIOES and BMES schemes, and back."""
+"""Spans from labels in the BIO, BIOES and BMES schemes."""
 
 import re
 from collections.abc import Sequence
 
+from ltptorch.corpora.recognised import LineError
 from ltptorch.errors import shown
-from ltptorch.tasks.example import LineError, TypedSpan
+from ltptorch.tasks.example import TypedSpan
 
 LABEL = re.compile(r"O|[BIMESLU]([-_]\S.*)?")
 _SYNONYMS = {"M": "I", "L": "E", "U": "S"}
@@ -39,19 +40,3 @@ def spans_of(labels: Sequence[str], lines: Sequence[int], closed: bool) -> list[
     if closed and is_open:
         raise LineError(f"The label {labels[-1]} cannot end a sentence. Close the span with E.", lines[-1])
     return spans
-
-
-def labels_of(offsets: Sequence[tuple[int, int]], entities: Sequence[tuple[str, str, int, int]]) -> list[str]:
-    """A BIOES label for each word. An entity that ends inside a word takes all of it, unless an earlier one has."""
-    labels, word = ["O"] * len(offsets), 0
-    for _, kind, start, end in entities:
-        while word < len(offsets) and offsets[word][1] <= start:
-            word += 1
-        first = word
-        while word < len(offsets) and offsets[word][0] < end:
-            word += 1
-        if word > first:
-            labels[first:word] = [
-                f"{place}-{kind}" for place in ("S" if word == first + 1 else "B" + "I" * (word - first - 2) + "E")
-            ]
-    return labels

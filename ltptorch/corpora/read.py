@@ -1,14 +1,17 @@
-"""Reading labelled corpora, whose format is told by their content."""
+"""Reading labelled corpora, recognising each file's format from its content."""
 
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from ltptorch.corpora import columns, json_records, sentence_lines
-from ltptorch.errors import LtpTorchError
+from ltptorch.corpora.recognised import Recognised
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import BadLine, LineReader, unquoted
-from ltptorch.tasks.example import MOST_WORDS, Example, Recognised, check_tree
+from ltptorch.tasks.example import MOST_WORDS, Example
+from ltptorch.tasks.table import LAYERS
 
 _LONGEST_TEXT = 500_000
 _FAULTS_SHOWN = 3
@@ -86,17 +89,14 @@ def _finished(
             f"The sentence is past the limit of {MOST_WORDS:,} words or {_LONGEST_TEXT:,} characters. Split it."
         )
     example.where = where
-    if example.heads is not None:
-        check_tree(example.heads)
     if example.entities:
         counts["nested or overlapping spans gave way to outer ones"] += keep_outermost(example)
-    if renames:
-        unused.difference_update(example.pos or (), example.deprels or (), (span[2] for span in example.entities or ()))
-        example.pos = example.pos and [tag and renames.get(tag, tag) for tag in example.pos]
-        example.deprels = example.deprels and [renames.get(relation, relation) for relation in example.deprels]
-        if example.entities:
-            renamed = ((start, end, renames.get(kind, kind)) for start, end, kind in example.entities)
-            example.entities = [entity for entity in renamed if entity[2] != "O"]
+    for name, layer in LAYERS.items():
+        if (value := example.layer(name)) is not None:
+            layer.check(value)
+            if renames:
+                unused.difference_update(layer.labels(value))
+                setattr(example, name, layer.renamed(value, renames))
     return example
 
 
@@ -111,3 +111,19 @@ def keep_outermost(example: Example) -> int:
             kept.append((start, end, kind))
     example.entities = kept
     return len(spans) - len(kept)
+
+
+def examples_of_records(records: Iterable[Mapping[str, Any]]) -> list[Example]:
+    """The same as a JSON corpus, from dicts in memory."""
+    if isinstance(records, str | Mapping) or not isinstance(records, Iterable):
+        raise LtpTorchError(f"The sentences are {shown(records)}. Give a list of dicts.")
+    examples = []
+    for number, record in enumerate(records, 1):
+        try:
+            examples += [
+                _finished(each, f"Sentence {number}", {}, set(), Counter())
+                for each in json_records.examples_of(record, Counter())
+            ]
+        except LtpTorchError as error:
+            raise LtpTorchError(f"Sentence {number}: {error}") from None
+    return examples

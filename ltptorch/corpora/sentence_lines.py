@@ -6,9 +6,10 @@ from functools import partial
 
 from ltptorch.corpora.columns import in_characters
 from ltptorch.corpora.label_runs import closes_spans, spans_of
+from ltptorch.corpora.recognised import Recognised
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import unquoted
-from ltptorch.tasks.example import Example, Recognised
+from ltptorch.tasks.example import Example
 
 _TAG = r"[A-Za-z][\w$:+-]*|[^\w\s]{1,2}|-[A-Z]+-"
 # From the most particular to the least.

@@ -1,39 +1,36 @@
-"""Moving host arrays to a device, and ordering flat sentences by time step."""
+"""Ordering flat sentences by length and by time step, so that the host never has to ask the device what is left."""
+
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ltptorch.native.jit import Array
-from ltptorch.text.spans import ranges
+from ltptorch.native.transfer import upload_integers
 
 
-def upload(array: Array, device: torch.device, dtype: torch.dtype | None = None) -> Tensor:
-    """Copy to ``device`` without making the host wait."""
-    tensor = torch.from_numpy(np.ascontiguousarray(array))
-    tensor = tensor if dtype is None else tensor.to(dtype)
-    return (tensor.pin_memory() if device.type == "cuda" else tensor).to(device, non_blocking=True)
+class ByLength(NamedTuple):
+    """Sentences, longest first. Those still going at a step are then a prefix of those at the step before."""
 
+    order: Tensor
+    starts: Tensor
+    lengths: Tensor
+    reaching: list[int]
+    """How many sentences reach each time step."""
 
-def download(tensor: Tensor) -> Array:
-    """Copy to the host, which waits for the device."""
-    tensor = tensor.detach().cpu()
-    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy()  # NumPy has no bfloat16.
+    @staticmethod
+    def of(bounds: Array, device: torch.device) -> "ByLength":
+        lengths = np.diff(bounds)
+        reaching = len(lengths) - np.cumsum(np.bincount(lengths))[:-1]
+        on_device = upload_integers(lengths, device)
+        falling, order = on_device.sort(descending=True, stable=True)
+        return ByLength(order, (on_device.cumsum(0) - on_device)[order], falling, reaching.tolist())
 
-
-def longest_first(bounds: Array) -> tuple[Array, list[int]]:
-    """The sentences by falling length, and how many of them reach each position."""
-    lengths = np.diff(bounds)
-    reaching = len(lengths) - np.cumsum(np.bincount(lengths))[:-1]
-    return np.argsort(-lengths, kind="stable"), reaching.tolist()
-
-
-def by_time(bounds: Array) -> tuple[Array, list[int]]:
-    """The flat positions in order of time step, longest sentence first, and the number at each step.
-
-    The sentences still going at a step are then a prefix of those at the step before, which the host knows without
-    asking the device.
-    """
-    order, sizes = longest_first(bounds)
-    counts = np.array(sizes, np.int64)
-    return bounds[order[ranges(np.zeros_like(counts), counts)]] + np.repeat(np.arange(len(sizes)), counts), sizes
+    def by_time(self) -> Tensor:
+        """The flat positions of all first tokens, then of all second tokens, and so on."""
+        steps = torch.arange(len(self.reaching), device=self.order.device)
+        counts, total = torch.searchsorted(-self.lengths, -steps), sum(self.reaching)
+        time = steps.repeat_interleave(counts, output_size=total)
+        rank = torch.arange(total, device=steps.device) - (counts.cumsum(0) - counts)[time]
+        return self.starts[rank] + time

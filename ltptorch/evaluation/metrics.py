@@ -1,12 +1,13 @@
 """Scores over character spans, so that a wrong word counts against the tags, entities and arcs built on it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from ltptorch.doc import Doc
 from ltptorch.tasks.example import Example, Span
+from ltptorch.tasks.table import Task
 
 _ERRORS_KEPT = 10
 
@@ -38,55 +39,57 @@ def _percent(part: int, whole: int) -> float:
     return 100 * part / whole if whole else 0.0
 
 
-@dataclass
-class Scorer:
-    """``known`` are the words that count as in vocabulary, beside all those of one character."""
+class Scoring(NamedTuple):
+    """What some metrics must know beside the examples."""
 
-    tasks: Collection[str]
     known: Collection[str] | None = None
+    """The words that count as in vocabulary."""
     partial: bool = False
     """Whether to score words by partial labels, for want of full ones."""
-    scored_types: Collection[str] | None = None
-    tallies: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
-    types: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
-    errors: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    types: Collection[str] | None = None
+    """The span types that are scored, if not all."""
+
+
+class Metric:
+    """Counts for one task. The kind of metric follows from what the task's first layer hangs on."""
+
+    def __init__(self, task: Task, scoring: Scoring) -> None:
+        self.task, self.layer, self.scoring = task, task.layers[0].name, scoring
+        self.tally = Tally()
+        self.errors: Counter[str] = Counter()
+
+    def applies_to(self, example: Example) -> bool:
+        return example.layer(self.layer) is not None
 
     def add(self, example: Example, doc: Doc) -> None:
         """``doc`` is the analysis of the example's text."""
-        spans = doc.offsets or []
-        if "seg" in self.tasks and example.words is not None:
-            self._words(example, spans)
-        elif "seg" in self.tasks and self.partial:
-            self._known_edges(example, spans)
-        if "pos" in self.tasks and example.pos is not None:
-            self._labelled(
-                "pos", example.text, dict(zip(example.words or (), example.pos)), dict(zip(spans, doc.pos or ()))
-            )
-        if "ner" in self.tasks and example.entities is not None:
-            self._entities(example, {(entity.start, entity.end, entity.type) for entity in doc.entities or ()})
-        if "dep" in self.tasks and example.heads is not None:
-            gold = _arcs(example.words or (), example.heads, example.deprels)
-            found = {
-                word: arc
-                for each in doc.sentences
-                for word, arc in _arcs(each.offsets or (), each.heads or (), each.deprels).items()
-            }
-            self.tallies["uas"].add(*({(word, arc[0]) for word, arc in arcs.items()} for arcs in (gold, found)))
-            if example.deprels is not None:
-                self.tallies["las"].add(set(gold.items()), set(found.items()))
-            self.errors["dep"].update(
-                f"{arc[1] or 'arc'} → {found[word][1] if found[word][0] == arc[0] else 'wrong head'}"
-                for word, arc in gold.items()
-                if word in found and (found[word][0] != arc[0] or (arc[1] and found[word] != arc))
-            )
+        raise NotImplementedError
+
+    def figures(self) -> dict[str, Any]:
+        return self.tally.scores()
+
+    def scores(self) -> dict[str, Any]:
+        return self.figures() | {"errors": [list(each) for each in self.errors.most_common(_ERRORS_KEPT)]}
+
+
+class WordMetric(Metric):
+    def __init__(self, task: Task, scoring: Scoring) -> None:
+        super().__init__(task, scoring)
+        self.unknown, self.familiar = Tally(), Tally()
+
+    def applies_to(self, example: Example) -> bool:
+        return example.words is not None or self.scoring.partial
+
+    def add(self, example: Example, doc: Doc) -> None:
+        (self._known_edges if example.words is None else self._words)(example, doc.offsets or [])
 
     def _words(self, example: Example, spans: list[Span]) -> None:
         text, gold, found = example.text, set(example.words or ()), set(spans)
-        self.tallies["seg"].add(gold, found)
-        if self.known is not None:
-            unknown = {(start, end) for start, end in gold if text[start:end] not in self.known}
-            self.tallies["oov"].add(unknown, found)
-            self.tallies["iv"].add(gold - unknown, found)
+        self.tally.add(gold, found)
+        if self.scoring.known is not None:
+            unknown = {(start, end) for start, end in gold if text[start:end] not in self.scoring.known}
+            self.unknown.add(unknown, found)
+            self.familiar.add(gold - unknown, found)
         # The words between two boundaries that both sides agree on make one error.
         missed, extra = sorted(gold - found), sorted(found - gold)
         shared = sorted({end for _, end in missed} & {end for _, end in extra})
@@ -94,52 +97,94 @@ class Scorer:
             sides = (
                 " ".join(text[first:last] for first, last in side if start < last <= end) for side in (missed, extra)
             )
-            self.errors["seg"][" → ".join(sides)] += 1
+            self.errors[" → ".join(sides)] += 1
 
     def _known_edges(self, example: Example, spans: list[Span]) -> None:
         """Where only some words or entities are marked, all that can be scored is whether they are found."""
         starts, ends = ({span[side] for span in spans} for side in (0, 1))
         wanted = {*(example.known_words or ()), *(example.entities or ())}
-        self.tallies["seg"].add(
+        self.tally.add(
             wanted,
             {span for span in wanted if span in spans or (len(span) == 3 and span[0] in starts and span[1] in ends)},
         )
 
-    def _labelled(self, task: str, text: str, gold: dict[Span, Any], found: dict[Span, Any]) -> None:
-        unlabelled = {span for span, tag in gold.items() if tag is None}
-        self.tallies[task].add(
-            *({item for item in side.items() if item[0] not in unlabelled} for side in (gold, found))
-        )
-        self.errors[task].update(
-            f"{text[span[0] : span[1]]}: {tag} → {found[span]}"
-            for span, tag in gold.items()
-            if tag and found.get(span, tag) != tag
+    def figures(self) -> dict[str, Any]:
+        if not self.unknown.gold + self.familiar.gold:
+            return self.tally.scores()
+        recalls = {"oov_recall": self.unknown.scores()["recall"], "iv_recall": self.familiar.scores()["recall"]}
+        return self.tally.scores() | recalls | {"oov_rate": _percent(self.unknown.gold, self.tally.gold)}
+
+
+class LabelMetric(Metric):
+    def add(self, example: Example, doc: Doc) -> None:
+        gold = dict(zip(example.words or (), example.layer(self.layer)))
+        found = dict(zip(doc.offsets or (), getattr(doc, self.layer)))
+        unlabelled = {span for span, label in gold.items() if label is None}
+        self.tally.add(*({item for item in side.items() if item[0] not in unlabelled} for side in (gold, found)))
+        self.errors.update(
+            f"{example.text[span[0] : span[1]]}: {label} → {found[span]}"
+            for span, label in gold.items()
+            if label and found.get(span, label) != label
         )
 
-    def _entities(self, example: Example, found: set[tuple[int, int, str]]) -> None:
-        gold = set(example.entities or ())
-        found = {span for span in found if self.scored_types is None or span[2] in self.scored_types}
-        self.tallies["ner"].add(gold, found)
-        for kind in {span[2] for span in gold | found}:
-            self.types[kind].add(*({span for span in side if span[2] == kind} for side in (gold, found)))
-        for what, spans in (("missed", gold - found), ("extra", found - gold)):
-            self.errors["ner"].update(f"{what} {example.text[start:end]}/{kind}" for start, end, kind in sorted(spans))
 
-    def scores(self) -> dict[str, dict[str, Any]]:
-        tallies = self.tallies
-        scores: dict[str, Any] = {task: tallies[task].scores() for task in ("seg", "pos", "ner") if task in tallies}
-        if "oov" in tallies:
-            scores["seg"] |= {f"{name}_recall": tallies[name].scores()["recall"] for name in ("oov", "iv")}
-            scores["seg"]["oov_rate"] = _percent(tallies["oov"].gold, tallies["seg"].gold)
-        if "ner" in scores:
-            scores["ner"]["types"] = {
-                kind: tally.scores() | {"count": tally.gold} for kind, tally in sorted(self.types.items())
-            }
-        if "uas" in tallies:
-            scores["dep"] = {name: tallies[name].f1 for name in ("uas", "las") if name in tallies}
-        for task, each in scores.items():
-            each["errors"] = [[error, count] for error, count in self.errors[task].most_common(_ERRORS_KEPT)]
-        return scores
+class TypedMetric(Metric):
+    """F1 over tuples that end in a type, overall and for each type."""
+
+    def __init__(self, task: Task, scoring: Scoring) -> None:
+        super().__init__(task, scoring)
+        self.types: dict[str, Tally] = defaultdict(Tally)
+
+    def count(self, gold: set[Any], found: set[Any], describe: Callable[..., str]) -> None:
+        self.tally.add(gold, found)
+        for kind in {item[-1] for item in gold | found}:
+            self.types[kind].add(*({item for item in side if item[-1] == kind} for side in (gold, found)))
+        for what, items in (("missed", gold - found), ("extra", found - gold)):
+            self.errors.update(f"{what} {describe(*item)}" for item in sorted(items))
+
+    def figures(self) -> dict[str, Any]:
+        return self.tally.scores() | {
+            "types": {kind: tally.scores() | {"count": tally.gold} for kind, tally in sorted(self.types.items())}
+        }
+
+
+class SpanMetric(TypedMetric):
+    def add(self, example: Example, doc: Doc) -> None:
+        scored = self.scoring.types
+        found = {
+            (start, end, kind) for _, kind, start, end in getattr(doc, self.layer) if scored is None or kind in scored
+        }
+        self.count(set(example.layer(self.layer)), found, lambda start, end, kind: f"{example.text[start:end]}/{kind}")
+
+
+class TreeMetric(Metric):
+    """Attachment scores, over every word. A parser that gives no relations is marked ``"labelled": false``."""
+
+    def __init__(self, task: Task, scoring: Scoring) -> None:
+        super().__init__(task, scoring)
+        self.labelled, self.gives_relations = Tally(), False
+
+    def add(self, example: Example, doc: Doc) -> None:
+        heads, relations = (layer.name for layer in self.task.layers)
+        gold, found = _arcs(example.words or (), example.layer(heads), example.layer(relations)), _arcs((), (), None)
+        for sentence in doc.sentences:
+            found |= _arcs(sentence.offsets or (), getattr(sentence, heads), getattr(sentence, relations))
+            self.gives_relations |= getattr(sentence, relations) is not None
+        self.tally.add(*({(word, arc[0]) for word, arc in arcs.items()} for arcs in (gold, found)))
+        if example.layer(relations) is not None:
+            self.labelled.add(set(gold.items()), set(found.items()))
+        self.errors.update(
+            f"{arc[1] or 'arc'} → {found[word][1] if found[word][0] == arc[0] else 'wrong head'}"
+            for word, arc in gold.items()
+            if word in found and (found[word][0] != arc[0] or (arc[1] and found[word] != arc))
+        )
+
+    def figures(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {"uas": self.tally.f1} | ({"las": self.labelled.f1} if self.labelled.gold else {})
+        return figures if self.gives_relations else figures | {"labelled": False}
+
+
+METRICS: dict[str, type[Metric]] = {"text": WordMetric, "word": LabelMetric, "span": SpanMetric, "arc": TreeMetric}
 
 
 def _arcs(
@@ -152,6 +197,11 @@ def _arcs(
     }
 
 
-def headline(scores: dict[str, Any]) -> float:
+def main_figures(scores: Mapping[str, Any]) -> list[str]:
+    """The names of a task's main scores, the most telling one last."""
+    return [name for name in ("f1", "uas", "las") if name in scores and (name != "las" or scores.get("labelled", True))]
+
+
+def headline(scores: Mapping[str, Any]) -> float:
     """The one number of a task's scores by which epochs are compared."""
-    return float(scores["f1"] if "f1" in scores else scores.get("las") or scores["uas"])
+    return float(scores[main_figures(scores)[-1]])

@@ -3,25 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ltptorch.render.terminal import aligned
+from ltptorch.evaluation.metrics import main_figures
+from ltptorch.render.alignment import aligned
+from ltptorch.tasks.table import TASKS
 from ltptorch.text.visible import visible
 
 Scores = Mapping[str, Mapping[str, Any]]
 
-_NAMES = {"seg": "words", "pos": "tags", "ner": "entities", "dep": "trees"}
 _METRICS = ("precision", "recall", "f1")
 
 
 def before_and_after(before: Scores, after: Scores) -> str:
     rows = [["on dev", "before", "after"]]
     for task, scores in after.items():
-        for metric in (
-            metric for metric in ("f1", "uas", "las") if metric in scores and (scores[metric] or metric != "las")
-        ):
+        for metric in main_figures(scores):
             earlier = before.get(task, {}).get(metric)
             rows.append(
                 [
-                    f"{_NAMES[task]} {metric.upper()}",
+                    f"{TASKS[task].title} {metric.upper()}",
                     "-" if earlier is None else f"{earlier:.2f}",
                     f"{scores[metric]:.2f}",
                 ]
@@ -32,12 +31,13 @@ def before_and_after(before: Scores, after: Scores) -> str:
 def scores_table(scores: Scores) -> str:
     rows, notes = [["", "precision", "recall", "F1"]], []
     for task, each in scores.items():
-        if task == "dep":
+        if "uas" in each:
             notes.append(
-                "trees: " + ", ".join(f"{name.upper()} {each[name]:.2f}" for name in ("uas", "las") if name in each)
+                f"{TASKS[task].title}: "
+                + ", ".join(f"{name.upper()} {each[name]:.2f}" for name in ("uas", "las") if name in each)
             )
             continue
-        named = {_NAMES[task]: each} | {
+        named = {TASKS[task].title: each} | {
             f"  {visible(kind)}": of_type for kind, of_type in each.get("types", {}).items()
         }
         rows += [[name, *(f"{values[metric]:.2f}" for metric in _METRICS)] for name, values in named.items()]
@@ -51,7 +51,7 @@ def scores_table(scores: Scores) -> str:
         if each["errors"]:
             lines += [
                 "",
-                f"Commonest errors in {_NAMES[task]} (gold → found):",
+                f"Commonest errors in {TASKS[task].title} (gold → found):",
                 *(f"{count:>6}  {visible(error)}" for error, count in each["errors"][:5]),
             ]
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """Columns that classify a token by its first character."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -24,7 +25,7 @@ _OUR_EXTRAS = ("〇○零一二三四五六七八九十两百千万亿", "年月
 FIRST_GENERAL_TYPE = len(_OUR_EXTRAS) + 1
 
 
-def listed_classes(members: list[str]) -> Array:
+def listed_classes(members: Sequence[str]) -> Array:
     """Class 1 for the characters of the first string, 2 for the second, and so on; 0 for all others."""
     table = np.zeros(CODE_LIMIT + KIND_COUNT, np.uint8)
     for number, listed in enumerate(members, 1):

@@ -16,14 +16,15 @@
 | ``bracket`` | the bracket or quotation mark that is open here |
 | ``entry`` | the lexicon's value for the token |
 | ``bias``; ``not_nul``; ``echo`` | empty; empty unless the token is NUL; empty if it repeats the last but one |
-| ``tag``, ``word``, ``place``, ``guide`` | handed in by the stage |
+| ``tag``, ``word``, ``place``, ``guide`` | the tag; a unit's word; its place in that; another model's label |
 
 Any other name is a table of character classes.
 """
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,15 +35,15 @@ from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.native.simd import at, prefetch
 from ltptorch.text.characters import CLOSE, KIND_COUNT, OPEN
 from ltptorch.text.lexicon import CONTINUES
-from ltptorch.text.tokens import Tokens
+from ltptorch.text.sequences import Sequences
 
 GIVEN = ("tag", "word", "place", "guide")
-NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
+_NOTHING_GIVEN = np.zeros((0, 2, 0), np.int64)
 NO_LEXICON = np.zeros(8, np.int64)
 
-_STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role", "earlier", "later")
+LEXICON_STATES = ("begin", "end", "inside", "begins", "ends", "cover", "covering", "role", "earlier", "later")
 _BEGIN, _END, _INSIDE, _BEGINS, _ENDS, _COVER, _COVERING, _ROLE, _EARLIER, _LATER = range(10)
-_STATE_COUNT = len(_STATES)
+_STATE_COUNT = len(LEXICON_STATES)
 _NAMES: tuple[str, ...] = ("form", "text", "initial", "prefix", "suffix", "first", "last")
 _FORM, _TEXT, _INITIAL, _PREFIX, _SUFFIX, _FIRST, _LAST = range(7)
 _NAMES += ("length", "size", "shape", "entry", "bias", "not_nul", "echo", "bracket")
@@ -51,11 +52,14 @@ _STATE, _CLASS, _GIVEN = range(15, 18)
 
 
 class Columns(NamedTuple):
-    """Sentences laid end to end, each between ``REACH`` places of padding, so that no reader tests for an edge."""
+    """Sentences laid end to end, each between ``REACH`` places of padding, so that no reader tests for an edge.
 
-    values: Array
+    The compiled reader gives arrays, and its twin in ``tensor_columns`` gives tensors.
+    """
+
+    values: Any
     """``[columns, 2, places]``: hash and power. A power of 0 marks a value that is absent."""
-    places: Array
+    places: Any
     """``[tokens]``: where each token lies."""
 
 
@@ -77,7 +81,7 @@ class ColumnReader:
         self,
         names: Sequence[str],
         dialect: Dialect,
-        classes: dict[str, list[str]],
+        classes: Mapping[str, Sequence[str]],
         lexicon: Array = NO_LEXICON,
         match_lengths: Sequence[int] = (1, 0),
     ) -> None:
@@ -86,8 +90,8 @@ class ColumnReader:
             stem, number = re.fullmatch(r"(.*?)(\d*)", name).groups()  # type: ignore[union-attr]
             if name in GIVEN:
                 operation = _GIVEN, GIVEN.index(name)
-            elif name in _STATES:
-                operation = _STATE, _STATES.index(name)
+            elif name in LEXICON_STATES:
+                operation = _STATE, LEXICON_STATES.index(name)
             elif stem in _NAMES:
                 operation = _NAMES.index(stem), int(number or 0)
             else:
@@ -97,17 +101,36 @@ class ColumnReader:
             specs.append([*operation, *before, *after, dialect.numbered_padding])
         self._reading = (np.array(specs, np.int64), placeholder_hashes(dialect), np.stack(tables), dialect.spelling)
         self._lexicon = lexicon
-        self._match_lengths = tuple(match_lengths) if set(names) & set(_STATES) else None
+        self._match_lengths = tuple(match_lengths) if set(names) & set(LEXICON_STATES) else None
 
-    def __call__(self, tokens: Tokens, given: Array = NOTHING_GIVEN) -> Columns:
-        """``given`` is ``[len(GIVEN) or fewer, 2, tokens]``."""
-        return Columns(*self.arrays(tokens, given))
-
-    def arrays(self, tokens: Tokens, given: Array) -> tuple[Array, Array]:
-        values, places = _read(*tokens, given, *self._reading, self._lexicon)
+    def __call__(self, sequences: Sequences) -> Columns:
+        tokens = sequences.tokens
+        values, places = _read(*tokens, _given_columns(sequences), *self._reading, self._lexicon)
         if self._match_lengths:
             _match(values, places, tokens.bounds, self._reading[0], self._lexicon, *self._match_lengths)
-        return values, places
+        return Columns(values, places)
+
+
+@lru_cache(maxsize=64)
+def label_hashes(names: tuple[str, ...]) -> Array:
+    """``[2, names]``: each one's hash and power."""
+    return np.array([hash_string(name) for name in names], np.int64).reshape(-1, 2).T.copy()
+
+
+def _given_columns(sequences: Sequences) -> Array:
+    """``[len(GIVEN) or fewer, 2, tokens]``."""
+    _, units, tags, words, guide, _, _ = sequences
+    if words is None:
+        return _NOTHING_GIVEN if tags is None else label_hashes(tags.names).take(tags.ids, 1)[None]
+    given = np.zeros((len(GIVEN), 2, len(units.starts)), np.int64)
+    owners = np.searchsorted(words.starts, units.starts, "right") - 1
+    if tags is not None:
+        given[0] = label_hashes(tags.names)[:, tags.ids[owners]]
+    given[1] = words.spans.hashes()[:, owners]
+    given[2, 0], given[2, 1] = 1 + (units.starts == words.starts[owners]) + 2 * (units.ends == words.ends[owners]), BASE
+    if guide is not None:
+        given[3] = label_hashes(guide.names)[:, guide.ids]
+    return given
 
 
 @helper

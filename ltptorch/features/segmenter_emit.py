@@ -30,7 +30,8 @@ _SHAPES = (
     window("ends", -1, 0, 1),
     ["begin[0] end[0] inside[0]"],
 )
-SETTINGS = {"dialect": "full", "templates": [each for shape in _SHAPES for each in shape], "match_lengths": [2, 6]}
+SEGMENTER_TEMPLATES = tuple(each for shape in _SHAPES for each in shape)
+SEGMENTER_MATCH_LENGTHS = (2, 6)
 
 # The shapes in that order. The first three have hash tables, after which comes the lexicon's.
 _PAIRS, _COVERS, _FORMS, _TYPES, _BEGINS, _ENDS, _LENGTHS = range(7)
@@ -59,13 +60,9 @@ class SegmenterTables(NamedTuple):
     types: Array
 
 
-def segmenter_tables(
-    settings: dict[str, Any], keys: Array, weight: Array, words: Spans, values: Array
-) -> SegmenterTables | None:
-    """The last arguments of ``emit_segmenter``, or ``None`` for a model that it cannot serve."""
-    if any(settings.get(name) != value for name, value in SETTINGS.items()) or {"classes", "fold"} & set(settings):
-        return None
-    ranges = iter(table_range(keys, number) for number in range(len(SETTINGS["templates"])))
+def segmenter_tables(keys: Array, weight: Array, words: Spans, values: Array) -> SegmenterTables | None:
+    """The last arguments of ``emit_segmenter``, or ``None`` where the model is too large for its packed fields."""
+    ranges = iter(table_range(keys, number) for number in range(len(SEGMENTER_TEMPLATES)))
     parts = [[next(ranges) for _ in shape] for shape in _SHAPES]
     merged = [merge_runs([keys[part] & VALUE_MASK for part in shape]) for shape in parts]
     if values.max(initial=0) >> _VALUE_BITS or len(merged[_PAIRS][0]) >= hash_table.MAX_VALUE >> _ROW_SHIFT:

@@ -1,9 +1,8 @@
 """Writing files and folders so that a failure leaves nothing half written."""
 
 import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -48,18 +47,24 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def filling(folder: Path) -> Iterator[None]:
-    """Make the folder if need be. If the body fails, remove whatever it added."""
+def filling(folder: Path) -> Iterator[Callable[[str], AbstractContextManager[BinaryIO]]]:
+    """Make the folder if need be, and give ``replacing`` for names in it. A failure removes what this call added."""
+    added: list[Path] = []
+
+    def create(name: str) -> AbstractContextManager[BinaryIO]:
+        if not (folder / name).exists():
+            added.append(folder / name)
+        return replacing(folder / name)
+
     with reporting(folder, "write"):
-        made = next((each for each in reversed([folder, *folder.parents]) if not each.exists()), None)
+        made = [each for each in (folder, *folder.parents) if not each.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        before = set(folder.iterdir())
     try:
-        yield
+        yield create
     except BaseException:
-        if made is not None:
-            shutil.rmtree(made, ignore_errors=True)
-        else:
-            for path in set(folder.iterdir()) - before:
-                path.unlink()
+        for path in added:
+            path.unlink(missing_ok=True)
+        with suppress(OSError):  # A folder that is not empty has been used by another job meanwhile.
+            for path in made:
+                path.rmdir()
         raise

@@ -18,13 +18,22 @@ from typing import Any, NamedTuple
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import reporting
-from ltptorch.files.encoding import MARKING, UNREADABLE, detect, is_clearly_utf8, known_encoding
+from ltptorch.files.encoding import MARKING, UNREADABLE, detect, known_encoding
 
 STDIN = "-"
 LONGEST_LINE = 20_000_000
 
 _CHUNK = 1 << 16
-_SAMPLE = 1 << 18
+_SAMPLE = 1 << 17
+_BEYOND_ASCII = re.compile(rb"[\0\x80-\xff]")
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Office document",
+    b"%PDF-": "a PDF",
+    b"\x89PNG\r\n": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"\xd0\xcf\x11\xe0\xa1\xb1": "an Office document",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+}
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ\x00": lzma, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2}
 
 
@@ -98,32 +107,26 @@ class LineReader:
     def _texts(self) -> Iterator[str]:
         """Decoded text, with LF for every line end."""
         ends = io.IncrementalNewlineDecoder(None, translate=True)
-        chunks, decoder, at_start, last = self._bytes(), None, True, "\n"
+        chunks, decoder, last = self._bytes(), None, "\n"
         for data in chunks:
-            if self.encoding is None and not (data.isascii() and b"\0" not in data and (not at_start or b"\n" in data)):
-                # A stream may pause for good, so text that can only be UTF-8 is not kept waiting for a full sample.
-                while (
-                    len(data) < _SAMPLE
-                    and not (is_clearly_utf8(data) and self.would_wait())
-                    and (more := next(chunks, b""))
-                ):
+            # Plain ASCII reads the same in every candidate encoding, so the sample starts where it ends.
+            if self.encoding is None and (beyond_ascii := _BEYOND_ASCII.search(data)):
+                start = beyond_ascii.start() & ~1  # UTF-16 must stay aligned.
+                while len(data) - start < _SAMPLE and not self._has_paused(data) and (more := next(chunks, b"")):
                     data += more
-                self.encoding = detect(data, at_start, self.name)
+                self.encoding = detect(data[start:])
             if self.encoding is not None and decoder is None:
-                named = self.encoding
-                if named in ("utf-16", "utf-32"):
-                    named = (
-                        detect(data, at_start, self.name)
-                        if detect(data, at_start, self.name).startswith(named)
-                        else f"{named}-le"
-                    )
-                decoder = codecs.getincrementaldecoder(named)(MARKING)
+                decoder = _decoder(self.encoding, data)
             text = ends.decode(decoder.decode(data) if decoder else data.decode("ascii"))
-            # Files that were joined together have a mark at the start of each part.
+            # Files that were joined together have a byte order mark at the start of each part.
             text = (last + text).replace("\n\ufeff", "\n")[1:] if "\ufeff" in text else text
-            at_start, last = False, text[-1:] or last
+            last = text[-1:] or last
             yield text
         yield ends.decode(decoder.decode(b"", True) if decoder else "", True)
+
+    def _has_paused(self, data: bytes) -> bool:
+        """A stream may wait for the answer to its first line, so it cannot be asked for a full sample."""
+        return b"\n" in data and self.would_wait()
 
     def _bytes(self) -> Iterator[bytes]:
         with reporting(self.name, "read"), ExitStack() as stack:
@@ -133,6 +136,11 @@ class LineReader:
             file = file if hasattr(file, "peek") else io.BufferedReader(file)
             self._stream = None if file.seekable() else file
             head, stream = file.peek(16), file
+            for magic, what in _NOT_TEXT.items():
+                if head.startswith(magic):
+                    raise LtpTorchError(
+                        f"{self.name}: this is {what}, not a text file. Save or unpack it as plain text."
+                    )
             for magic, module in _COMPRESSIONS.items():
                 if re.match(magic, head):
                     stream = stack.enter_context(module.open(file))
@@ -144,6 +152,13 @@ class LineReader:
                 raise LtpTorchError(
                     f"{self.name}: its compression is cut short or damaged ({error}). Get a whole copy."
                 ) from None
+
+
+def _decoder(encoding: str, head: bytes) -> codecs.IncrementalDecoder:
+    # Python's streaming decoders for these two refuse text without a byte order mark. Windows writes little-endian.
+    if encoding in ("utf-16", "utf-32"):
+        encoding += "-be" if head.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)) else "-le"
+    return codecs.getincrementaldecoder(encoding)(MARKING)
 
 
 def unquoted(cell: str) -> str:

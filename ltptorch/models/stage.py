@@ -1,206 +1,160 @@
-"""What all stages share: plain-data settings, tables derived from the weights, and the choice of engine."""
+"""The protocol of a stage: from a batch to inputs, scores, answers and a layer, and how it is made and trained."""
 
-import itertools
-import os
-import threading
-from collections.abc import Callable
-from importlib.util import find_spec
+from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
-import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from ltptorch.decode.packing import download
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.models.pieces import DEVICE_BUDGET, HOST_BUDGET, in_pieces_on_device, in_pieces_on_host
+from ltptorch.models.stored import StoredModule
+from ltptorch.native.engines import engine_for
+from ltptorch.native.first_use import is_compiling
 from ltptorch.native.jit import Array
-from ltptorch.text.batch import Batch
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS
+from ltptorch.text.batch import Batch, RunOptions
+from ltptorch.text.sequences import Sequences
+from ltptorch.text.tokens import Labels
 
-Derived = TypeVar("Derived")
-Self = TypeVar("Self", bound="Stage")
+Made = TypeVar("Made", bound="Stage")
 
-TASKS = ("seg", "pos", "ner", "dep")
-
-# The most tokens scored at once. It bounds the working memory of a very long text.
-HOST_BUDGET = 1 << 16
-_DEVICE_BUDGET = 1 << 20
-# The derived tables that depend on the weights or on the device.
-_FROM_WEIGHTS = ("engine", "decoder", "default tables", "fused")
-
-building = threading.RLock()
-_forked = False
+_STEPS = ("inputs", "forward", "decode", "predict")
 
 
-def _after_fork() -> None:
-    global _forked
-    _forked = True
-    building._at_fork_reinit()  # type: ignore[attr-defined]
+class Stage(StoredModule):
+    """One task's model. A subclass names its ``task`` and ``kind``, and writes ``inputs``, ``forward`` and ``loss``.
 
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
-
-
-class Stage(nn.Module):
-    """One layer of analysis. ``settings`` and ``state_dict()`` together are all that a checkpoint keeps."""
+    The defaults of the other methods give each word the label that scores best.
+    """
 
     task: ClassVar[str]
-    kind: ClassVar[str]
-    """Names the class in a checkpoint."""
-    parameter_names: ClassVar[tuple[str, ...]]
-    buffer_names: ClassVar[tuple[str, ...]]
+    trainer: ClassVar[str] = "gradient"
+    """Names its row in the table of trainers. The default takes AdamW's steps on ``loss``."""
+    has_shortcut: ClassVar[bool] = False
 
-    def __init__(self, settings: dict[str, Any], tensors: dict[str, Tensor]) -> None:
-        super().__init__()
-        self.settings = settings
-        self.exact = False
-        self.backend = "auto"
-        self._derived: dict[str, Any] = {}
-        self._version_seen = 0
-        # Empty arrays from one file share an address, which `torch.save` takes for one storage of two types.
-        tensors = {name: tensor if tensor.numel() else tensor.clone() for name, tensor in tensors.items()}
-        for name in self.parameter_names:
-            self.register_parameter(name, nn.Parameter(tensors[name]))
-        for name in self.buffer_names:
-            self.register_buffer(name, tensors[name])
-        self.register_load_state_dict_post_hook(_refresh_after_loading)
-        self.training = False
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # A shortcut repeats the steps as they stood when it was written. It cannot speak for a later override.
+        newest = next(each for each in cls.__mro__ if not each.__dict__.keys().isdisjoint((*_STEPS, "shortcut")))
+        cls.has_shortcut = newest is not Stage and "shortcut" in newest.__dict__
 
     @property
     def needs(self) -> tuple[str, ...]:
         """The tasks whose layers this stage reads."""
-        return ("seg", "pos")
+        return TASKS[self.task].needs
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return tuple(self.settings["labels"])
+        return self.settings.labels
+
+    @property
+    def shown_labels(self) -> tuple[str, ...]:
+        """The tags, types or relations that its results can have."""
+        return self.labels
 
     @property
     def is_ltp(self) -> bool:
         """Whether the features are LTP's own, so that there are quirks for ``exact`` to follow."""
-        return self.settings.get("dialect") in ("ltp3", "ltp4")
+        return False
 
-    @property
-    def follows_ltp_quirks(self) -> bool:
-        return self.exact and self.is_ltp
+    def follows_ltp_quirks(self, options: RunOptions) -> bool:
+        return options.exact and self.is_ltp
 
-    @property
-    def device(self) -> torch.device:
-        return self._parameters[self.parameter_names[0]].device  # type: ignore[union-attr]
+    def summary(self) -> tuple[str, str, str]:
+        """Its kind, features and size in words, for ``ltptorch info``."""
+        return self.kind, "its own", f"{len(self.labels)} labels"
 
-    @property
-    def compute_dtype(self) -> torch.dtype:
-        return torch.float64 if self.follows_ltp_quirks else torch.float32
+    def word_vectors(self) -> tuple[Sequence[str], Tensor] | None:
+        """Words with their embeddings, for TensorBoard's projector."""
+        return None
 
-    @property
-    def host_dtype(self) -> type:
-        return np.float64 if self.follows_ltp_quirks else np.float32
+    # The way through a stage, in order.
 
-    @property
-    def engine(self) -> str:
-        """``numba``, ``triton`` (for Viterbi, with tensors for the rest) or ``torch``."""
-        return self.derived("engine", self._choose_engine)
+    def sequences(self, batch: Batch) -> Sequences:
+        """The tokens to label, and what is known of them."""
+        assert batch.words is not None
+        words = batch.words if self.follows_ltp_quirks(batch.options) else batch.folded_words()
+        return Sequences(batch, words, batch.pos if "pos" in self.needs else None)
 
-    def _choose_engine(self) -> str:
-        if self.backend == "torch":
-            return "torch"
-        if self.device.type == "cuda" and find_spec("triton"):
-            return "triton"
-        return "numba" if self.device.type == "cpu" else "torch"
+    def inputs(self, sequences: Sequences) -> Any:
+        """What ``forward`` takes, on this stage's device."""
+        raise NotImplementedError
+
+    def decode(self, scores: Any, sequences: Sequences) -> Tensor:
+        """From what ``forward`` gives to the answers, whose last axis runs over the tokens."""
+        return scores.argmax(-1)  # type: ignore[no-any-return]
+
+    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        """Set this task's layers on the batch."""
+        setattr(batch, TASKS[self.task].layers[0].name, Labels(answers, self.labels))
+
+    def predict(self, sequences: Sequences) -> Tensor:
+        """A transition parser overrides this, since its inputs depend on its own earlier answers."""
+        return self.decode(self(self.inputs(sequences)), sequences)
+
+    def shortcut(self, sequences: Sequences) -> Array:
+        """What ``predict`` gives, by compiled kernels on the CPU."""
+        raise NotImplementedError
+
+    def takes_shortcut(self, options: RunOptions) -> bool:
+        """A shortcut never calls the module, so it is not taken while a hook or another ``forward`` is in place."""
+        return (
+            self.has_shortcut
+            and is_compiling()
+            and engine_for(self.device, options.backend) == "numba"
+            and not (self._forward_hooks or self._forward_pre_hooks or "forward" in self.__dict__)
+        )
+
+    def answers(self, sequences: Sequences) -> Array:
+        """The one place where the way is chosen."""
+        self.notice_changes()
+        if self.takes_shortcut(sequences.batch.options):
+            return in_pieces_on_host(self.shortcut, sequences)
+        return in_pieces_on_device(self.predict, sequences, self.tokens_at_once)
 
     def annotate(self, batch: Batch) -> None:
-        """Add this stage's layer."""
-        raise NotImplementedError
+        sequences = self.sequences(batch)
+        self.store(batch, sequences, self.answers(sequences))
 
-    def check(self) -> None:
-        """Raise ``ValueError`` unless settings and tensors agree. Kernels trust every size."""
-        raise NotImplementedError
+    @property
+    def tokens_at_once(self) -> int:
+        return HOST_BUDGET if self.device.type == "cpu" else DEVICE_BUDGET
 
-    def expect_shapes(self, **shapes: tuple[int, ...]) -> None:
-        for name, shape in shapes.items():
-            if tuple(getattr(self, name).shape) != shape:
-                raise ValueError(f"the tensor {name} has the shape {tuple(getattr(self, name).shape)}, not {shape}")
+    # How it is made, grown and learned.
 
-    def resize(self, **weights: Tensor) -> None:
-        """Give parameters values of another shape. They stay the same objects, which an optimiser may hold."""
-        for name, values in weights.items():
-            parameter = getattr(self, name)
-            # A change of type is what makes autograd forget the old shape, while an earlier loss is still around.
-            parameter.grad, parameter.data = None, values.new_empty(0, dtype=torch.complex64)
-            parameter.data = values
+    @classmethod
+    def create(cls: type[Made], examples: Sequence[Example]) -> Made:
+        """An untrained stage with the examples' labels."""
+        return cls(cls.settings_class(labels=tuple(TASKS[cls.task].labels_in(examples))))
 
-    def configure(self: Self, exact: bool, backend: str) -> Self:
-        self.exact, self.backend = exact, backend
-        self.refresh()
-        return self
+    def extend(self, examples: Sequence[Example]) -> None:
+        """Add the examples' labels, features and words, without changing any answer."""
+        if new := [label for label in TASKS[self.task].labels_in(examples) if label not in self.labels]:
+            raise LtpTorchError(
+                f"The {self.kind} stage cannot take new labels, such as {shown(new[0])}. Train a new one."
+            )
 
-    def refresh(self) -> None:
-        """Drop the tables derived from the weights. They are built again when next needed."""
-        self._derived = {}
-
-    def forget_weights(self) -> None:
-        """Like ``refresh``, but keep the tables that depend on neither the weights nor the device."""
-        self._derived = {name: table for name, table in self._derived.items() if name not in _FROM_WEIGHTS}
-
-    def notice_changes(self) -> None:
-        """Forget weights that were written in place. Fused optimisers leave no trace; ``eval()`` covers those."""
-        version = 0
-        try:
-            for parameter in self._parameters.values():
-                version += parameter._version  # type: ignore[union-attr]
-        except RuntimeError:  # Tensors that were made in inference mode count no versions.
-            pass
-        if version != self._version_seen:
-            self._version_seen = version
-            self.forget_weights()
-
-    def derived(self, name: str, build: Callable[[], Derived]) -> Derived:
-        tables = self._derived
-        if name not in tables:
-            with building, torch.no_grad():
-                if name not in tables:
-                    tables[name] = build()
-        return tables[name]  # type: ignore[no-any-return]
-
-    def takes_at_once(self, tokens: int) -> bool:
-        """Whether so many tokens can do without ``in_pieces``, which costs as much as a sentence."""
-        return tokens <= HOST_BUDGET and self.engine == "numba"
-
-    def in_pieces(self, bounds: Array, run: Callable[[int, int], Any]) -> Array:
-        """Join ``run(first, last)`` over ranges of sentences, along the last axis, and wait for the device once."""
-        if self.engine == "numba":
-            return np.concatenate([run(*piece) for piece in _pieces(bounds, HOST_BUDGET)], -1)
-        if _forked:  # OpenMP's threads do not survive a fork, and a child that asks for them hangs.
-            torch.set_num_threads(1)
-        waiting = _pieces(bounds, HOST_BUDGET if self.device.type == "cpu" else _DEVICE_BUDGET)[::-1]
-        results = []
-        with torch.no_grad():
-            while waiting:
-                first, last = waiting.pop()
-                try:
-                    results.append(run(first, last))
-                except torch.cuda.OutOfMemoryError:
-                    if last - first == 1:
-                        raise
-                    waiting += [((first + last) // 2, last), (first, (first + last) // 2)]
-            return download(torch.cat(results, -1).int())
-
-    def train(self: Self, mode: bool = True) -> Self:
-        self.forget_weights()
-        return super().train(mode)
-
-    def _apply(self: Self, fn: Any, recurse: bool = True) -> Self:
-        self.forget_weights()
-        return super()._apply(fn, recurse)  # type: ignore[no-any-return]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_derived": {}}
+    def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
+        """The loss, summed over the examples. ``batch`` is their ``gold_batch``, with the layers that this reads."""
+        raise LtpTorchError(
+            f"The {self.kind} stage is trained only by `ltptorch train`. Leave {self.task!r} out of tasks."
+        )
 
 
-def _refresh_after_loading(stage: Any, incompatible_keys: Any) -> None:
-    stage.refresh()
+def check_labels(found: Sequence[str], known: Sequence[str], what: str) -> None:
+    for name in found:
+        if name not in known:
+            raise LtpTorchError(
+                f"The {what} {shown(name)} is not among this model's ({', '.join(known)}). "
+                "Add it with nlp.extend(sentences) first."
+            )
 
 
-def _pieces(bounds: Array, budget: int) -> list[tuple[int, int]]:
-    cuts = np.unique(np.searchsorted(bounds, np.arange(budget, bounds[-1], budget))).tolist()
-    edges = [0, *(cut for cut in cuts if cut < len(bounds) - 1), len(bounds) - 1]
-    return list(itertools.pairwise(edges))
+def weight_as(stage: Stage, name: str, dtype: torch.dtype) -> Tensor:
+    """A parameter in the precision of the run. Where no gradient is wanted, the converted copy is kept."""
+    weight: Tensor = getattr(stage, name)
+    if weight.dtype == dtype or torch.is_grad_enabled():
+        return weight.to(dtype)
+    return stage.from_weights((name, dtype), lambda: weight.detach().to(dtype))

@@ -1,46 +1,20 @@
-"""Decorators for Numba kernels, and where their machine code is cached."""
+"""Decorators for Numba kernels."""
 
-import os
-import re
 import sys
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import config, event
+from numba.core import event
 from numpy.typing import DTypeLike, NDArray
+
+from ltptorch.native.kernel_cache import cache_on_disk
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
-_IMPORT = re.compile(r"from (ltptorch[\w.]*) import (\([^)]*\)|.*)")
-
-
-@cache
-def _source_digest() -> int:
-    """A checksum of every source file that defines a kernel, and of all that those import from this package."""
-    root = Path(__file__).parent.parent
-    sources = {
-        ".".join(path.relative_to(root.parent).with_suffix("").parts): path.read_bytes() for path in root.rglob("*.py")
-    }
-    waiting, read = [name for name, source in sources.items() if re.search(rb"@(kernel|helper)", source)], set[str]()
-    while waiting:
-        if (name := waiting.pop()) in sources and name not in read:
-            read.add(name)
-            for module, members in _IMPORT.findall(sources[name].decode()):
-                waiting += [module, *(f"{module}.{member}" for member in re.findall(r"\w+", members))]
-    return zlib.crc32(b"".join(sources[name] for name in sorted(read)))
-
-
-def _cache_folder() -> str:
-    """Numba notices a change in a kernel's own file only. What it takes from other files names the folder."""
-    root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return str(Path(root, "ltptorch", f"{_source_digest():08x}"))
 
 
 def kernel(function: Function) -> Function:
@@ -51,13 +25,7 @@ def kernel(function: Function) -> Function:
         f"_{cell.cell_contents}" for cell in function.__closure__ or () if isinstance(cell.cell_contents, int)
     )
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
-    try:
-        compiled.enable_caching()
-    except (RuntimeError, AttributeError):  # No writable folder, or NUMBA_DISABLE_JIT.
-        pass
-    finally:
-        config.CACHE_DIR = users_folder
+    cache_on_disk(compiled)
     return cast(Function, compiled)
 
 

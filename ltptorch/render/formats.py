@@ -1,23 +1,19 @@
 """The formats that ``predict`` writes. Each turns one ``Doc`` into whole lines."""
 
-import json
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-import orjson
-
-from ltptorch.doc import Doc, Sentence, entity_labels
 from ltptorch.render import html
+from ltptorch.render.json_lines import json_line
 from ltptorch.render.terminal import table
+from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
-
-# JSON allows these as they are, but some readers end a line at them and some terminals obey them.
-_RISKY = re.compile(rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8\xa9]")
 
 
 class Format(NamedTuple):
-    write: Callable[[Doc, Mapping[str, Any]], bytes]
+    write: Callable[[TextView, Mapping[str, Any]], bytes]
     """Takes the keys that pass through from the input, or say where it came from."""
     needs: tuple[str, ...] = ("seg",)
     shows: tuple[str, ...] | None = None
@@ -26,27 +22,7 @@ class Format(NamedTuple):
     tail: bytes = b""
 
 
-def jsonl(doc: Doc, extra: Mapping[str, Any]) -> bytes:
-    record = {**extra, **doc.to_dict()} if extra else doc.to_dict()
-    try:
-        # orjson would write a NaN that passes through as null.
-        line = (
-            json.dumps(record, ensure_ascii=False, separators=(",", ":")).encode()
-            if _holds_floats(extra)
-            else orjson.dumps(record)
-        )
-    except (TypeError, UnicodeEncodeError):  # A lone surrogate, or a very large integer.
-        line = json.dumps(record, separators=(",", ":")).encode()
-    if extra or not doc.text.isprintable():
-        line = _RISKY.sub(lambda match: b"\\u%04x" % ord(match[0].decode()), line)
-    return line + b"\n"
-
-
-def _holds_floats(extra: Mapping[str, Any]) -> bool:
-    return any(isinstance(value, float | list | dict) for value in extra.values())
-
-
-def _plain(lines: Callable[[Doc], Iterable[str]]) -> Callable[[Doc, Mapping[str, Any]], bytes]:
+def _plain(lines: Callable[[TextView], Iterable[str]]) -> Callable[[TextView, Mapping[str, Any]], bytes]:
     return lambda doc, extra: "".join(f"{line}\n" for line in lines(doc)).encode()
 
 
@@ -61,21 +37,21 @@ def _spaced(layer: Iterable[str] | None) -> list[str]:
     return [re.sub(r"\s", "\xa0", cell) for cell in cells] if re.search(r"\s", "".join(cells)) else cells
 
 
-def _words(doc: Doc) -> list[str]:
+def _words(doc: TextView) -> list[str]:
     return [" ".join(_spaced(doc.words))]
 
 
-def _tagged(doc: Doc) -> list[str]:
+def _tagged(doc: TextView) -> list[str]:
     return [" ".join(map("{}/{}".format, _spaced(doc.words), _spaced(doc.pos)))]
 
 
-def _heads(doc: Doc) -> list[str]:
+def _heads(doc: TextView) -> list[str]:
     """A sentence a line, with heads from 0 and -1 for the root."""
     rows = (zip(_spaced(each.words), _spaced(each.pos), each.heads or ()) for each in doc.sentences)
     return [" ".join(f"{word}/{tag}/{head - 1}" for word, tag, head in row) for row in rows] or [""]
 
 
-def _ltp(doc: Doc) -> list[str]:
+def _ltp(doc: TextView) -> list[str]:
     """What the LTP program of the last task writes."""
     sentences = doc.sentences
     if sentences and sentences[0].heads is not None:
@@ -95,31 +71,42 @@ def _relations(sentence: Sentence) -> list[str]:
     return _cells(sentence.deprels) or ["_"] * len(sentence.words or ())
 
 
-def _conllu(doc: Doc) -> Iterable[str]:
+def _conllu(doc: TextView) -> Iterable[str]:
     has_entities = doc.entities is not None
     for sentence in doc.sentences:
         yield "# text = " + visible(re.sub(r"[ \t]+", " ", sentence.text))
         # Some readers take two spaces for the end of a column.
         words = [re.sub("  +", " ", word).strip(" ") or "\xa0" for word in _cells(sentence.words)]
         blanks = ["_"] * len(words)
-        marks = [f"NE={label.replace('|', '/')}" for label in _spaced(entity_labels(sentence))]
+        # The tag has a column of its own. Any other label of a word goes into MISC.
+        named = {"NE": entity_labels(sentence) if has_entities else None}
+        named |= {
+            name: getattr(sentence, name)
+            for name, layer in LAYERS.items()
+            if layer.hangs_on == "word" and name != "pos"
+        }
+        marks = [
+            [f"{name}={label.replace('|', '/')}" for label in _spaced(labels)]
+            for name, labels in named.items()
+            if labels
+        ]
         columns = (
             words,
             _spaced(sentence.pos) or blanks,
             sentence.heads or blanks,
             _relations(sentence),
             sentence.offsets or (),
-            marks,
+            *marks,
         )
-        for number, (word, tag, head, relation, (_, end), mark) in enumerate(zip(*columns), 1):
-            misc = [mark] * has_entities + ["SpaceAfter=No"] * (not doc.text[end : end + 1].isspace())
+        for number, (word, tag, head, relation, (_, end), *misc) in enumerate(zip(*columns), 1):
+            misc += ["SpaceAfter=No"] * (not doc.text[end : end + 1].isspace())
             yield f"{number}\t{word}\t_\t_\t{tag or '_'}\t_\t{head}\t{relation}\t_\t{'|'.join(misc) or '_'}"
         yield ""
 
 
 FORMATS = {
     "table": Format(_plain(table), ()),
-    "jsonl": Format(jsonl, ()),
+    "jsonl": Format(json_line, ()),
     "words": Format(_plain(_words), shows=("seg",)),
     "tagged": Format(_plain(_tagged), ("pos",), ("pos",)),
     "heads": Format(_plain(_heads), ("dep",), ("dep",)),

@@ -5,9 +5,9 @@ import itertools
 import zlib
 from collections.abc import Mapping
 
-from ltptorch.doc import Doc, Sentence
+from ltptorch.render.alignment import width
 from ltptorch.render.arcs import arc_levels
-from ltptorch.render.terminal import width
+from ltptorch.results.views import Sentence, TextView
 from ltptorch.text.tag_sets import ENTITY_TYPES, RELATIONS, TAGS
 from ltptorch.text.visible import visible
 
@@ -38,11 +38,11 @@ _LEVEL = 20
 _ARROW = "m-3 -5l3 5l3 -5"
 
 
-def notebook_view(doc: Doc) -> str:
+def notebook_view(doc: TextView) -> str:
     return _STYLE + view(doc)
 
 
-def view(doc: Doc) -> str:
+def view(doc: TextView) -> str:
     if doc.error is not None:
         return f'<section class="ltp"><p class="error">{_escaped(doc.error)}</p></section>'
     parts, position = [], 0

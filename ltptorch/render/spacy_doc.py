@@ -3,8 +3,8 @@
 from functools import cache
 from typing import Any
 
-from ltptorch.doc import Doc
 from ltptorch.errors import LtpTorchError
+from ltptorch.results.views import TextView
 
 
 @cache
@@ -16,7 +16,7 @@ def _vocab() -> Any:
     return spacy.blank("zh").vocab
 
 
-def to_spacy(doc: Doc) -> Any:
+def to_spacy(doc: TextView) -> Any:
     """The text is kept whole: what lies between two words, beyond one space, is a token of its own, as in spaCy."""
     vocab = _vocab()
     from spacy.tokens import Doc as SpacyDoc

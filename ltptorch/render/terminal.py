@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from wcwidth import wcswidth
-
-from ltptorch.doc import Doc, Sentence, entity_labels
+from ltptorch.render.alignment import aligned
 from ltptorch.render.arcs import arc_levels
+from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
 _UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
@@ -14,16 +14,7 @@ _BOXES = " │││─┘┐┤─└┌├─┴┬┼"
 _DEEPEST = 40
 
 
-def width(text: str) -> int:
-    return max(int(wcswidth(text)), 0)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(width, column)) for column in zip(*rows)]
-    return ["  ".join(cell + " " * (size - width(cell)) for cell, size in zip(row, widths)).rstrip() for row in rows]
-
-
-def table(doc: Doc) -> Iterator[str]:
+def table(doc: TextView) -> Iterator[str]:
     for sentence in doc.sentences:
         if sentence.words is None:
             yield visible(sentence.text)
@@ -38,7 +29,7 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
     columns = {
         "#": [str(number) for number in range(1, len(words) + 1)],
         "word": words,
-        "pos": sentence.pos,
+        **{name: getattr(sentence, name) for name, layer in LAYERS.items() if layer.hangs_on == "word"},
         "entity": None if sentence.entities is None else [label * (label != "O") for label in entity_labels(sentence)],
         "head": [str(head) for head in heads or ()],
         "relation": sentence.deprels,

@@ -1,49 +1,55 @@
-"""A module's table of children in which each is built when it is first asked for."""
+"""A module's table of children in which a stage is built when it is first asked for."""
 
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any
 
-from ltptorch.models.stage import Stage, building
+from torch import nn
+
+from ltptorch.models.stage import Stage
+from ltptorch.native.threads import building
+from ltptorch.tasks.table import TASKS
 
 
-class LazyStages(MutableMapping[str, Stage]):
-    """``parameters()``, ``state_dict()`` and ``to()`` all read the children through here, so they see every stage."""
+class LazyStages(MutableMapping[str, Any]):
+    """``parameters()``, ``state_dict()`` and ``to()`` all read the children through here, so they see every stage.
 
-    def __init__(self, stages: Mapping[str, Stage | Callable[[], Stage]], exact: bool, backend: str) -> None:
-        self._options = exact, backend
-        self.plans: dict[Any, list[str]] = {}
-        """The owner's notes of which stages to run. They are dropped when a stage is added, replaced or removed."""
-        self._stages = {
-            task: stage.configure(exact, backend) if isinstance(stage, Stage) else stage
-            for task, stage in stages.items()
-        }
+    A value is a module, ``None``, or a function that builds a module. Only those named after a task are run.
+    """
 
-    def __getitem__(self, task: str) -> Stage:
-        if not isinstance(self._stages[task], Stage):
+    def __init__(self, children: Mapping[str, Any]) -> None:
+        self._children = dict(children)
+        self.plans: dict[Any, list[Stage]] = {}
+        """Which stages to run for each request. They are dropped when a child is added, replaced or removed."""
+
+    @property
+    def tasks(self) -> tuple[str, ...]:
+        return tuple(task for task in TASKS if self._children.get(task) is not None)
+
+    def __getitem__(self, name: str) -> Any:
+        if not isinstance(self._children[name], nn.Module | None):
             with building:
-                if not isinstance(build := self._stages[task], Stage):
-                    self[task] = build()
-        return self._stages[task]  # type: ignore[return-value]
+                if not isinstance(build := self._children[name], nn.Module | None):
+                    self._children[name] = build()
+        return self._children[name]
 
-    def __setitem__(self, task: str, stage: Stage) -> None:
-        self._stages[task] = stage.configure(*self._options)
+    def __setitem__(self, name: str, child: Any) -> None:
+        self._children[name], self.plans = child, {}
+
+    def __delitem__(self, name: str) -> None:
+        del self._children[name]
         self.plans = {}
 
-    def __delitem__(self, task: str) -> None:
-        del self._stages[task]
-        self.plans = {}
-
-    def __contains__(self, task: object) -> bool:
-        return task in self._stages
+    def __contains__(self, name: object) -> bool:
+        return name in self._children
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._stages)
+        return iter(self._children)
 
     def __len__(self) -> int:
-        return len(self._stages)
+        return len(self._children)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LazyStages, (self._stages, *self._options)
+        return LazyStages, (self._children,)
 
     def loaded(self) -> list[Stage]:
-        return [stage for stage in self._stages.values() if isinstance(stage, Stage)]
+        return [child for child in self._children.values() if isinstance(child, Stage)]

@@ -1,6 +1,8 @@
 """A batch of texts and the layers that the stages have added so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,24 @@ from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Entities, Labels, Tokens
 
 
+@dataclass(frozen=True)
+class RunOptions:
+    """How one run uses its stages. Stages keep none of this, so pipelines with different options can share them."""
+
+    exact: bool = False
+    backend: str = "auto"
+    dictionary: Dictionary | None = None
+    threads: int | None = None
+
+
+DEFAULT_OPTIONS = RunOptions()
+
+
 class Batch:
-    """A layer is ``None`` until it is given or computed. All positions count code points of the joined texts."""
+    """Each layer is the attribute of its name in the table of tasks, and is ``None`` until it is given or computed.
+
+    All positions count code points of the joined texts.
+    """
 
     located: Tokens
     """Where the words lie, or the units if there are no words. Either way its ``bounds`` are the sentences."""
@@ -22,31 +40,45 @@ class Batch:
     """Text ``t`` has the sentences ``text_bounds[t] : text_bounds[t + 1]``."""
     words: Tokens | None = None
     """The same as ``located``, except that ``exact`` may spell a word otherwise than the text does."""
-    tags: Labels | None = None
-    shown_tags: Labels | None = None
-    """The tags for the user, where the dictionary has some that the model lacks."""
+    pos: Labels | None = None
     entities: Entities | None = None
+    heads: Array | None = None
+    deprels: Labels | None = None
     entity_labels: Labels | None = None
     """What a recognizer over words gave each word, fragments included."""
-    heads: Array | None = None
-    relations: Labels | None = None
+    shown: Mapping[str, Any] = {}
+    """Layers that the user sees otherwise than later stages do, such as a dictionary's tags that the model lacks."""
 
-    def __init__(self, texts: Sequence[str], dictionary: Dictionary | None = None, spans: Spans | None = None) -> None:
+    def __init__(self, texts: Sequence[str], options: RunOptions = DEFAULT_OPTIONS, spans: Spans | None = None) -> None:
         self.texts = texts
         self.spans = Spans.of(texts) if spans is None else spans
-        self.dictionary = dictionary
+        self.options = options
+        self.shared: dict[Any, Any] = {}
+        """Work that several stages use, such as uploaded tokens. It is dropped when the last stage has run."""
 
     @staticmethod
-    def of_words(sentences: Sequence[Sequence[str]], dictionary: Dictionary | None = None) -> "Batch":
+    def of_words(sentences: Sequence[Sequence[str]], options: RunOptions = DEFAULT_OPTIONS) -> "Batch":
         """Each sentence is a text of its own, its words joined with nothing."""
         words = Tokens.of(sentences)
         edges = np.append(words.starts, len(words.codes))[words.bounds]
-        batch = Batch(
-            ["".join(sentence) for sentence in sentences], dictionary, Spans(words.codes, edges[:-1], edges[1:])
-        )
+        batch = Batch(["".join(sentence) for sentence in sentences], options, Spans(words.codes, edges[:-1], edges[1:]))
         batch.words = batch.located = words
         batch.text_bounds = np.arange(len(sentences) + 1)
         return batch
+
+    @property
+    def offsets(self) -> Tokens | None:
+        return None if self.words is None else self.located
+
+    def result(self, layer: str) -> Any:
+        """The flat form of a layer as the user sees it, or ``None``."""
+        return self.shown[layer] if layer in self.shown else getattr(self, layer, None)
+
+    def within_texts(self, positions: Array, bounds: Array) -> Array:
+        """Positions in the batch as positions in their own texts. ``bounds`` groups them by sentence."""
+        if len(self.texts) == 1:
+            return positions
+        return positions - np.repeat(self.spans.starts, np.diff(bounds[self.text_bounds]))  # type: ignore[no-any-return]
 
     @lazy
     def folded(self) -> Array:
@@ -57,11 +89,11 @@ class Batch:
         assert words is not None
         return Tokens(self.folded if words.codes is self.spans.codes else fold(words.spans), *words[1:])
 
-    def into_sentences(self, units: Tokens, flags: Array, split: bool) -> Tokens:
+    def into_sentences(self, units: Tokens, flags: Array) -> Tokens:
         """Group units, which come a text at a time, into this batch's sentences."""
-        if split:
-            units, self.text_bounds = split_sentences(units, flags)
-        else:
+        if self.options.exact:
             self.text_bounds = np.arange(len(self.texts) + 1)
+        else:
+            units, self.text_bounds = split_sentences(units, flags)
         self.located = units
         return units

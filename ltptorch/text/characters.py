@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.spans import Spans, to_codes
 
@@ -78,7 +79,7 @@ def fold(texts: Spans) -> Array:
 
     Folding is one to one, so offsets stay true.
     """
-    return fold_kernel(*texts, *fold_tables())
+    return runnable(fold_kernel, len(texts.codes))(*texts, *fold_tables())
 
 
 @helper

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.characters import ADDRESS, CHARACTER, CUT, GAP, LATIN, WHOLE, is_among, ords
 from ltptorch.text.spans import Spans, offsets_of, ranges, to_codes
@@ -29,7 +30,7 @@ _LTP4_SPACES[
 
 def ltp3_units(texts: Spans) -> tuple[Tokens, Array]:
     """URIs, special tokens and English words, which stand alone, and single characters. A text ends at a NUL."""
-    starts, ends, bounds, kinds, flags = _scan(*texts, _LITERALS)
+    starts, ends, bounds, kinds, flags = runnable(_scan, len(texts.codes))(*texts, _LITERALS)
     return Tokens(texts.codes, starts, ends, bounds, kinds), flags
 
 
@@ -44,7 +45,7 @@ def ltp4_units(texts: Spans) -> tuple[Tokens, Array]:
 
 def without_blanks(words: Tokens) -> Tokens:
     """The words as LTP 3 spells them: one may reach across blanks, but never holds any."""
-    if not _holds_blanks(words.codes):
+    if not runnable(_holds_blanks, len(words.codes))(words.codes):
         return words
     codes = words.codes[ranges(words.starts, words.ends)]
     kept = ~np.isin(codes, _DISCARDED)

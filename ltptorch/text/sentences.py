@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.characters import (
     BREAK,
@@ -36,7 +37,7 @@ _ABBREVIATIONS = tuple(int.from_bytes(word.encode(), "big") for word in _ABBREVI
 
 def split_sentences(units: Tokens, flags: Array) -> tuple[Tokens, Array]:
     """Regroup units, which come a text at a time, into sentences. Also gives each text's range of sentences."""
-    bounds, text_bounds = split_kernel(*units, flags, classes())
+    bounds, text_bounds = runnable(split_kernel, len(flags))(*units, flags, classes())
     return Tokens(units.codes, units.starts, units.ends, bounds, units.kinds), text_bounds
 
 

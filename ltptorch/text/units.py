@@ -6,6 +6,7 @@ characters belong to no unit. Every look ahead is either consumed or bounded, so
 
 import numpy as np
 
+from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.characters import (
     ADDRESS,
@@ -71,7 +72,7 @@ def find_units(texts: Spans, folded: Array, spelled: int = 0, attach: Array = AN
         spelled: a bit for each kind of unit that the model reads a character at a time. Those are glued together.
         attach: which characters may join a number or a Latin word.
     """
-    starts, ends, bounds, kinds, flags = scan_kernel(*texts, folded, classes(), spelled, attach)
+    starts, ends, bounds, kinds, flags = runnable(scan_kernel, len(folded))(*texts, folded, classes(), spelled, attach)
     return Tokens(folded, starts, ends, bounds, kinds), flags
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
 
 FOLDER = "tensorboard"
@@ -40,9 +39,9 @@ class Board:
 
     def finish(self, stage: Stage, hyperparameters: Mapping[str, Any], best: float) -> None:
         self._writer.add_hparams({"task": self._task, **hyperparameters}, {"best/dev": best}, run_name=".")
-        if isinstance(stage, Parser):
-            words = [" ".join(word.split()) or repr(word) for word in stage.vocabulary]
-            self._writer.add_embedding(stage.embeddings.detach()[: len(words)].cpu(), words, tag="words")
+        if (embedded := stage.word_vectors()) is not None:
+            words = [" ".join(word.split()) or repr(word) for word in embedded[0]]
+            self._writer.add_embedding(embedded[1].detach().cpu(), words, tag="words")
 
     def close(self) -> None:
         self._writer.close()

@@ -15,18 +15,21 @@ import numpy as np
 import sentencepiece
 import torch
 
-from ltptorch.decode.chain.objectives import label_chances
+from ltptorch.decode.chain.dispatch import marginals
+from ltptorch.decode.chain.objectives import under_rules
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows
 from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.native.engines import engine_for
+from ltptorch.native.first_use import start_compiling
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import download
 from ltptorch.pipeline import Pipeline
 from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import gold_batch
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans
-from ltptorch.training.chain.lexicons import spelled
-from ltptorch.training.loop import say
-from ltptorch.training.supervision import supervise
+from ltptorch.training.messages import say
 
 MOST_CHARACTERS = 5_000_000
 _LONGEST = 6
@@ -40,6 +43,7 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     if "seg" not in nlp.tasks:
         raise LtpTorchError("The model has no segmenter to judge words by. Choose another --model.")
     segmenter: Segmenter = nlp.seg  # type: ignore[assignment]
+    start_compiling()
     passages = _sample(texts)
     cut, names = Counter[str](), Counter[str]()
     for doc in nlp.pipe(passages, [task for task in ("seg", "pos") if task in nlp.tasks]):
@@ -48,7 +52,7 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     known, proposed = segmenter.words(), sorted({*cut, *_pieces(passages)})
     candidates = [
         word
-        for word, form in zip(proposed, spelled(proposed, segmenter))
+        for word, form in zip(proposed, segmenter.spelled(proposed))
         if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word) and not known.get(form, 0) & 1 and not _NUMERAL.fullmatch(form)
     ]
     if not known:
@@ -75,7 +79,7 @@ def _unknown_to_tagger(nlp: Pipeline, words: list[str]) -> list[str]:
         return words
     tagger: Any = nlp.pos
     template = [each.parts for each in tagger.templates.templates].index((("form", 0),))
-    keys = tagger.feature_keys(tagger.reader()(Batch.of_words([words]).folded_words()))[:, template]
+    keys = tagger.feature_keys(tagger.sequences(Batch.of_words([words])))[:, template]
     return list(compress(words, (find_rows(tagger.keys, keys.contiguous()) < 0).tolist()))
 
 
@@ -114,13 +118,15 @@ def _pieces(passages: Sequence[str]) -> list[str]:
 
 def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequence[str]) -> tuple[Array, Array]:
     """Which candidate stands at each of their places in the passages, and how likely it is to be a word there."""
-    data, rules = supervise(segmenter, [Example(passage) for passage in passages]), segmenter.rules()
+    examples = [Example(passage) for passage in passages]
+    sequences, rules = segmenter.supervise(examples, gold_batch(examples)).sequences, segmenter.rules()
+    bounds = sequences.tokens.bounds
     with torch.no_grad():
-        scores = segmenter(segmenter.reader()(data.tokens))
-    opens = label_chances(scores, data.tokens.bounds, rules, segmenter.engine == "numba")[:, rules.first].sum(1)
+        scores = under_rules(segmenter(segmenter.inputs(sequences)), bounds, rules)
+    opens = download(marginals(*scores, bounds, engine_for(segmenter.device, "auto")))[:, rules.first].sum(1)
     text = Spans.of(passages)
     boundary = np.ones(len(text.codes) + 1)
-    boundary[data.tokens.starts] = opens
+    boundary[sequences.tokens.starts] = opens
     hashes = Spans.of(candidates).hashes()[0]
     order = np.argsort(hashes)
     words, chances = [], []

@@ -1,10 +1,10 @@
 """What the training loop needs of each way of learning a stage."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ltptorch.models.stage import Stage
@@ -27,6 +27,8 @@ class Learner:
     learning_rate: float
     tuning: Any
     """A dataclass of hyperparameters."""
+    resumes_within_epoch = False
+    """Whether ``state`` counts the epoch's steps, so that ``epoch`` goes on after those that are done."""
 
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         """Train for epoch ``number``, from 1, of ``epochs``."""
@@ -35,6 +37,11 @@ class Learner:
     def model(self) -> Stage:
         """The stage as it would be saved now. Later training does not change it."""
         raise NotImplementedError
+
+    def models(self) -> dict[str, Stage]:
+        """The same by task. A learner that trains several stages overrides this, and not ``model``."""
+        model = self.model()
+        return {model.task: model}
 
     def state(self) -> dict[str, Tensor]:
         """Every tensor that training changes, itself and not a copy."""
@@ -50,4 +57,11 @@ def minibatches(count: int, size: int, random: np.random.Generator) -> Iterator[
 
 def with_weights(stage: Trained, **weights: Tensor) -> Trained:
     """A stage like this one, with other parameters."""
-    return type(stage)(copy.deepcopy(stage.settings), dict(stage.named_buffers()) | weights)
+    return stage.restore(stage.settings, dict(stage.named_buffers()) | weights)
+
+
+def seeded_epoch(learner: Learner, number: int, epochs: int, seed: int) -> Iterator[Step]:
+    """An epoch's random numbers depend only on the seed and its number, so a resumed run draws the same ones."""
+    random = np.random.default_rng([seed, number])
+    torch.manual_seed(int(random.integers(1 << 62)))
+    return learner.epoch(number, epochs, random)

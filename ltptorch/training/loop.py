@@ -1,117 +1,131 @@
 """The one training loop: epochs, dev scores, the best epoch, logs, and the state to resume from."""
 
 import math
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import torch
+from torch import Tensor
 from tqdm import tqdm
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.evaluation.metrics import headline
+from ltptorch.evaluation.report import Scores
 from ltptorch.models.stage import Stage
 from ltptorch.training.board import Board
-from ltptorch.training.learner import Learner, Step
+from ltptorch.training.learner import Learner, Step, seeded_epoch
+from ltptorch.training.messages import say
 from ltptorch.training.options import Options
-from ltptorch.training.resume import ResumeState
+from ltptorch.training.resume import ResumeState, TrainingProgress
 
 # Reading the loss makes the host wait for the device, so it is read only this often.
 _LOG_EVERY = 25
-
-
-def say(message: str) -> None:
-    tqdm.write(message, sys.stderr)
-
-
-def seeded_epoch(learner: Learner, number: int, epochs: int, seed: int) -> Iterator[Step]:
-    """An epoch's chances depend only on the seed and its number, so a resumed run draws what an unbroken one would."""
-    random = np.random.default_rng([seed, number])
-    torch.manual_seed(int(random.integers(1 << 62)))
-    return learner.epoch(number, epochs, random)
+_SECONDS_BETWEEN_SAVES = 180
 
 
 def fit(
-    task: str,
+    tasks: Sequence[str],
     make_learner: Callable[[], Learner],
-    score: Callable[[Stage], dict[str, Any]],
+    score: Callable[[Mapping[str, Stage]], Scores],
     options: Options,
     out: Path,
     keep_last: bool = False,
-) -> Stage:
-    """Train one stage, or go on training it, and return its best epoch on dev. Epoch 0 is the model it starts from."""
-    state = ResumeState(out)
-    progress = state.progress(task)
-    if progress is not None and progress["finished"]:
-        return state.best(task, progress)
+) -> dict[str, Stage]:
+    """Train with one learner, or go on doing so, and return its best epoch on dev. Epoch 0 is the starting model."""
+    state, name = ResumeState(out), "+".join(tasks)
+    progress = state.progress(name)
+    if progress is not None and progress.finished:
+        return state.best(name, progress)
     torch.manual_seed(options.seed)
     learner = make_learner()
     epochs = options.epochs or learner.default_epochs
     if progress is None:
-        progress = {"epoch": -1, "step": 0, "best": -1.0, "best_epoch": 0, "finished": False}
+        progress = TrainingProgress()
     else:
-        state.restore(task, learner.state())
-        say(f"{task}: going on after epoch {progress['epoch']}")
-    board = Board(out, task, progress["step"])
-    try:
-        for epoch in range(progress["epoch"] + 1, epochs + 1):
+        state.restore(name, learner.state())
+        say(f"{name}: going on after epoch {progress.epoch}, step {progress.step}")
+    with ExitStack() as stack:
+        boards = {task: stack.enter_context(closing(Board(out, task, progress.step))) for task in tasks}
+        for epoch in range(progress.epoch + 1, epochs + 1):
             if epoch:
                 steps = seeded_epoch(learner, epoch, epochs, options.seed)
-                progress["step"] = _train(steps, learner, board, progress["step"], f"{task} {epoch}/{epochs}")
-            model = learner.model()
-            scores = score(model)
-            board.dev(progress["step"], scores)
-            is_best = keep_last or headline(scores) >= progress["best"]
-            progress |= {"epoch": epoch} | ({"best": headline(scores), "best_epoch": epoch} if is_best else {})
-            state.record(task, progress, learner.state(), model if is_best else None)
-            say(f"{task} {epoch}/{epochs}: dev {headline(scores):.2f}{' (best)' * (is_best and not keep_last)}")
-        if progress["best_epoch"] == 0:
-            say(f"Warning: no epoch of {task} did better on dev than the start, so nothing that it learned is kept.")
-        best = state.best(task, progress)
-        hyperparameters = {
+                save = partial(state.record, name, progress, learner.state())
+                _train(steps, learner, boards.values(), progress, save, f"{name} {epoch}/{epochs}", epochs - epoch)
+            models = learner.models()
+            scores = score({task: models[task] for task in tasks})
+            for task, each in boards.items():
+                each.dev(progress.step, scores[task])
+            mean = sum(map(headline, scores.values())) / len(scores)
+            progress.epoch, is_best = epoch, keep_last or mean >= progress.best
+            if is_best:
+                progress.best, progress.best_epoch = mean, epoch
+            state.record(name, progress, learner.state(), models if is_best else None)
+            shown = " / ".join(f"{headline(each):.2f}" for each in scores.values())
+            say(f"{name} {epoch}/{epochs}: dev {shown}{' (best)' * (is_best and not keep_last)}")
+        if progress.best_epoch == 0:
+            say(f"Warning: no epoch of {name} did better on dev than the start, so nothing that it learned is kept.")
+        best = state.best(name, progress)
+        chosen = {
             "arch": options.arch or "default",
             "objective": options.objective or "default",
-            "seed": options.seed,
             "from": options.base or "nothing",
         }
-        board.finish(
-            best,
-            asdict(learner.tuning) | hyperparameters | {"epochs": epochs, "features": best.settings.get("dialect", "")},
-            progress["best"],
-        )
-    finally:
-        board.close()
-    state.record(task, progress | {"finished": True}, {})
+        for task, each in boards.items():
+            run = {"seed": options.seed, "epochs": epochs, "features": best[task].summary()[1]}
+            each.finish(best[task], asdict(learner.tuning) | chosen | run, progress.best)
+    progress.finished = True
+    state.record(name, progress, {})
     return best
 
 
-def _train(steps: Iterator[Step], learner: Learner, board: Board, step_count: int, title: str) -> int:
-    losses, tokens, since = list[torch.Tensor](), 0, time.perf_counter()
+def _train(
+    steps: Iterator[Step],
+    learner: Learner,
+    boards: Iterable[Board],
+    progress: TrainingProgress,
+    save: Callable[[], None],
+    title: str,
+    epochs_left: int,
+) -> None:
+    losses, tokens, since = list[Tensor](), 0, time.perf_counter()
 
     def log() -> float:
         loss = float(torch.stack(losses).sum()) / max(tokens, 1)
         if not math.isfinite(loss):
             raise LtpTorchError(
-                f"{title}: the loss became {loss} at step {step_count}, so the weights have overflowed. "
+                f"{title}: the loss became {loss} at step {progress.step}, so the weights have overflowed. "
                 "Train again with a lower --set learning_rate=..."
             )
-        board.training(step_count, loss, learner.learning_rate, tokens / (time.perf_counter() - since))
+        for board in boards:
+            board.training(progress.step, loss, learner.learning_rate, tokens / (time.perf_counter() - since))
         return loss
 
-    with tqdm(
-        total=1.0, desc=title, leave=False, disable=None, bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
-    ) as bar:
+    due, start = time.monotonic() + _SECONDS_BETWEEN_SAVES, None
+    with tqdm(total=1.0, desc=title, leave=False, disable=None, bar_format="{l_bar}{bar}| {elapsed}{postfix}") as bar:
         for step in steps:
             losses.append(step.loss)
-            tokens, step_count = tokens + step.tokens, step_count + 1
+            tokens, progress.step = tokens + step.tokens, progress.step + 1
+            start = start or (time.monotonic(), step.progress)
             if len(losses) == _LOG_EVERY:
-                bar.set_postfix_str(f"loss {log():.3f}", refresh=False)
+                bar.set_postfix_str(f"{_time_left(start, step, epochs_left)} left, loss {log():.3f}", refresh=False)
                 bar.update(min(step.progress, 1.0) - bar.n)
                 losses, tokens, since = [], 0, time.perf_counter()
+            if learner.resumes_within_epoch and time.monotonic() > due:
+                save()
+                say(f"{title}: {step.progress:.0%} done and saved, {_time_left(start, step, epochs_left)} left")
+                due = time.monotonic() + _SECONDS_BETWEEN_SAVES
         if losses:
             log()
-    return step_count
+
+
+def _time_left(start: tuple[float, float], step: Step, epochs_left: int) -> str:
+    """For all the epochs, at the pace since ``start``, which is a time and the share of the epoch done by then."""
+    if step.progress <= start[1]:
+        return "?"
+    return tqdm.format_interval(
+        (time.monotonic() - start[0]) / (step.progress - start[1]) * (1 - step.progress + epochs_left)
+    )

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,24 @@ from torch import Tensor
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import replacing, reporting
+from ltptorch.files.job_identity import check_same_job
 from ltptorch.models.stage import Stage
 
 FOLDER = "resume"
 
 
+@dataclass
+class TrainingProgress:
+    epoch: int = -1
+    """The last that was finished and scored."""
+    step: int = 0
+    best: float = -1.0
+    best_epoch: int = 0
+    finished: bool = False
+
+
 class ResumeState:
-    """For each task: the learner's tensors after its last whole epoch, and a checkpoint of the best epoch so far."""
+    """For each learner: its tensors as they were last recorded, and a checkpoint of the best epoch so far."""
 
     def __init__(self, out: Path) -> None:
         self._folder = out / FOLDER
@@ -43,62 +56,55 @@ class ResumeState:
 
     def confirm(self, identity: dict[str, Any]) -> None:
         earlier = self._parse(self._identity, lambda: json.loads(self._identity.read_bytes()))
-        if changed := [name for name, value in json.loads(json.dumps(identity)).items() if earlier.get(name) != value]:
-            raise LtpTorchError(
-                f"{self._folder.parent}: the run cannot be resumed, because these have changed: {', '.join(changed)}. "
-                "Give the same command as before, or start again with --overwrite."
-            )
+        check_same_job(earlier, identity, self._folder.parent, "start again with --overwrite")
 
     def remove(self) -> None:
         if self.exists:
             shutil.rmtree(self._folder)
 
-    def progress(self, task: str) -> dict[str, Any] | None:
-        path = self._folder / f"{task}.safetensors"
+    def progress(self, learner: str) -> TrainingProgress | None:
+        path = self._folder / f"{learner}.safetensors"
 
         def read() -> Any:
             with safetensors.safe_open(path, "pt") as file:
-                return json.loads(file.metadata()["progress"])
+                return TrainingProgress(**json.loads(file.metadata()["progress"]))
 
         return self._parse(path, read) if path.exists() else None
 
-    def restore(self, task: str, tensors: dict[str, Tensor]) -> None:
-        path = self._folder / f"{task}.safetensors"
+    def restore(self, learner: str, tensors: dict[str, Tensor]) -> None:
+        path = self._folder / f"{learner}.safetensors"
         with torch.no_grad():
             self._parse(
                 path, lambda: [tensors[name].copy_(saved) for name, saved in safetensors.torch.load_file(path).items()]
             )
 
     def record(
-        self, task: str, progress: dict[str, Any], tensors: dict[str, Tensor], best: Stage | None = None
+        self,
+        learner: str,
+        progress: TrainingProgress,
+        tensors: dict[str, Tensor],
+        best: Mapping[str, Stage] | None = None,
     ) -> None:
         """The progress names the best epoch's folder, so replacing it is the one step that makes an epoch count."""
-        kept = self._folder / f"{task}-{progress['best_epoch']}"
+        kept = self._folder / f"{learner}-{progress.best_epoch}"
         if best is not None:
-            checkpoint.save({task: best}, kept)
-        draft = self._folder / "draft"
-        try:
-            safetensors.torch.save_file(
-                {name: tensor.cpu().contiguous() for name, tensor in tensors.items()},
-                draft,
-                {"progress": json.dumps(progress)},
-            )
-        except safetensors.SafetensorError as error:
-            raise LtpTorchError(
-                f"{draft}: cannot write it ({error}). Free some space, then go on with --resume."
-            ) from None
-        draft.replace(self._folder / f"{task}.safetensors")
-        for folder in self._folder.glob(f"{task}-*"):
+            checkpoint.save(best, kept)
+        on_host = {name: tensor.cpu().contiguous() for name, tensor in tensors.items()}
+        with replacing(self._folder / f"{learner}.safetensors") as file:
+            file.write(safetensors.torch.save(on_host, {"progress": json.dumps(asdict(progress))}))
+        for folder in self._folder.glob(f"{learner}-*"):
             if folder != kept:
                 shutil.rmtree(folder)
 
-    def best(self, task: str, progress: dict[str, Any]) -> Stage:
-        return checkpoint.read(self._folder / f"{task}-{progress['best_epoch']}")[task]()
+    def best(self, learner: str, progress: TrainingProgress) -> dict[str, Stage]:
+        return {
+            key: build() for key, build in checkpoint.read(self._folder / f"{learner}-{progress.best_epoch}").items()
+        }
 
     def _parse(self, path: Path, read: Any) -> Any:
         try:
             return read()
-        except (OSError, ValueError, KeyError, RuntimeError, safetensors.SafetensorError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RuntimeError, safetensors.SafetensorError) as error:
             raise LtpTorchError(
                 f"{path}: the state of the run is damaged ({error}). Start again with --overwrite."
             ) from None

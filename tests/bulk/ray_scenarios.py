@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ltptorch
 from ltptorch.bulk import Annotator, cluster
+from ltptorch.bulk.start_ray import LOCAL
 
 
 def run(model, folder, *inputs):
@@ -25,7 +26,7 @@ def run(model, folder, *inputs):
 
     cluster._Worker, cluster._PART_CHARACTERS = Mortal, 10_000
     arguments = ["predict", *inputs, "--model", model, "--output", str(folder / "out"), "--threads", "2", "--ray"]
-    with cluster.started(cluster.LOCAL) as ray:
+    with cluster.started(LOCAL) as ray:
         cluster.started = lambda address: nullcontext(ray)  # Starting Ray takes longer than these jobs.
         commands.main(arguments, standalone_mode=False)
         shutil.copytree(folder / "out", folder / "first")

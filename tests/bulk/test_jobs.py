@@ -13,9 +13,9 @@ from importlib.util import find_spec
 
 import pytest
 
-from ltptorch import Pipeline
 from ltptorch.bulk import job
 from ltptorch.cli import main
+from ltptorch.runtime.runner import Runner
 from tests import toy
 from tests.conftest import ROOT, saved, unavailable
 
@@ -39,7 +39,7 @@ def test_a_job_killed_again_and_again_redoes_little_and_ends_with_the_same_bytes
     arguments += ["--format", form, "--output"]
     cli(*arguments, tmp_path / "unbroken")
     monkeypatch.setattr(job, "_SECONDS_BETWEEN_RECORDS", 0)
-    analysed, analyse = multiprocessing.Value("i", 0, lock=False), Pipeline._analyse
+    analysed, analyse = multiprocessing.Value("i", 0, lock=False), Runner.analyse
 
     def run(limit):
         def counting(nlp, items, *rest):
@@ -48,7 +48,7 @@ def test_a_job_killed_again_and_again_redoes_little_and_ends_with_the_same_bytes
             analysed.value += sum(map(bool, items))
             return analyse(nlp, items, *rest)
 
-        Pipeline._analyse = counting
+        Runner.analyse = counting
         main([*arguments, str(tmp_path / "out"), "--resume"])
 
     for limit in [*sorted(random.Random(form).sample(range(1, LINES - 20), 4)), 2 * LINES]:

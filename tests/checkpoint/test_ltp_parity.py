@@ -7,8 +7,9 @@ import pytest
 import ltptorch
 from ltptorch.compat import pyltp
 from ltptorch.corpora.read import read_corpus
-from ltptorch.doc import entity_labels
-from ltptorch.evaluation.evaluate import evaluate
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.pipeline import runner_of
+from ltptorch.results.views import entity_labels
 from tests.conftest import BACKENDS, read_jsonl
 
 ONE_MODEL = (
@@ -110,7 +111,9 @@ def test_ltp4_json_and_avro_give_the_same_model(shared):
 
 
 def news_scores(shared, path, **options):
-    scores = evaluate(ltptorch.load(path, **options), read_corpus([shared / "data/news/test.jsonl.xz"]).examples)
+    scores = score_model(
+        runner_of(ltptorch.load(path, **options)), read_corpus([shared / "data/news/test.jsonl.xz"]).examples
+    )
     return [round(scores[task]["f1"], 2) for task in ("seg", "pos", "ner")]
 
 

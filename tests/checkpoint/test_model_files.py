@@ -14,7 +14,7 @@ from benchmarks.peers import PYLTP_PYTHON, Pyltp
 from ltptorch import LtpTorchError
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.ltp.ltp3_export import export
-from ltptorch.doc import entity_labels
+from ltptorch.results.views import entity_labels
 from tests import toy
 from tests.conftest import ROOT, read_jsonl, unavailable
 
@@ -70,7 +70,7 @@ def test_a_failed_save_leaves_the_old_checkpoint_or_nothing(toy_model, toy_ltp_f
         (
             "config.json",
             lambda data: data.replace(b'"ltptorch_format": 1', b'"ltptorch_format": 7'),
-            "version 7.*up to 1",
+            "version 7.*up to 2",
         ),
         ("config.json", lambda data: data[:200], "config.json: the checkpoint is damaged"),
         ("config.json", lambda data: b"", "config.json: the checkpoint is damaged"),
@@ -216,3 +216,15 @@ def test_a_fine_tuned_export_gives_the_same_answers_in_the_real_pyltp(shared, tm
     docs = ltptorch.load(tmp_path / "tuned", exact=True).pipe(texts)
     ours = [[doc.words, doc.pos, entity_labels(doc), doc.sentences[0].heads, doc.sentences[0].deprels] for doc in docs]
     assert theirs == ours
+
+
+def test_a_failed_save_spares_what_another_job_wrote_meanwhile(toy_model, tmp_path, monkeypatch):
+    def interrupted(*arguments):
+        (tmp_path / "runs/b").mkdir()
+        raise KeyboardInterrupt
+
+    nlp = ltptorch.load(toy_model)
+    monkeypatch.setattr(checkpoint, "checksum", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        nlp.save(tmp_path / "runs/a")
+    assert [path.name for path in (tmp_path / "runs").iterdir()] == ["b"]

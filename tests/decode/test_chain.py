@@ -1,5 +1,6 @@
 """Viterbi and the forward algorithm, against enumeration."""
 
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -8,15 +9,14 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ltptorch.decode.chain.forward import compiled_log_partition, log_partition
-from ltptorch.decode.chain.objectives import crf_loss, perceptron_loss
+from ltptorch.decode.chain.dispatch import log_partitions
+from ltptorch.decode.chain.forward import log_partition
+from ltptorch.decode.chain.objectives import ChainScores, crf_loss, perceptron_loss
 from ltptorch.decode.chain.rules import Rules, penalty
 from ltptorch.decode.chain.viterbi import viterbi
 from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
-from ltptorch.models.chain.linear import ChainScores
 from ltptorch.native.simd import padded_width
 from ltptorch.text.spans import offsets_of
-from ltptorch.training.chain.averaged_weights import AveragedTable
 
 LENGTHS = st.lists(st.integers(0, 4), min_size=1, max_size=3)
 SEEDS = st.integers(0, 2**31)
@@ -101,27 +101,27 @@ def test_float32_keeps_small_differences_over_a_long_sentence():
     assert set(path) == {1}
 
 
-@pytest.mark.parametrize("total", [log_partition, compiled_log_partition])
+@pytest.mark.parametrize("total", [log_partition, partial(log_partitions, engine="numba")])
 @given(lengths=LENGTHS.filter(sum), seed=SEEDS)
 def test_log_partition_and_its_gradients_equal_enumeration(total, lengths, seed):
     emissions, transitions, _, _, bounds = problem(lengths, 3, seed)
     scores = [torch.tensor(each, dtype=torch.float64, requires_grad=True) for each in (emissions, transitions)]
-    expected = 0 * scores[1].sum()
-    for start, end in pairwise(bounds):
+    expected, weights = 0 * scores[1].sum(), torch.arange(1.0, len(bounds), dtype=torch.float64)
+    for weight, (start, end) in zip(weights, pairwise(bounds)):
         if start < end:
-            expected = expected + torch.stack(
+            expected = expected + weight * torch.stack(
                 [path_score(scores[0][start:], scores[1], path) for path in product(range(3), repeat=end - start)]
             ).logsumexp(0)
 
-    found = total(*scores, bounds)
+    found = total(*scores, bounds) @ weights
 
     torch.testing.assert_close(found, expected)
     torch.testing.assert_close(torch.autograd.grad(found, scores), torch.autograd.grad(expected, scores))
 
 
-@pytest.mark.parametrize("is_compiled", [False, True])
+@pytest.mark.parametrize("engine", ["torch", "numba"])
 @given(length=st.integers(1, 4), seed=SEEDS)
-def test_partial_labels_train_on_all_the_paths_that_agree(is_compiled, length, seed):
+def test_partial_labels_train_on_all_the_paths_that_agree(engine, length, seed):
     emissions, transitions, rules, choices, bounds = problem([length], 3, seed)
     allowed, paths = rules.options[choices], list(product(range(3), repeat=length))
     every = torch.tensor([path_score(emissions, transitions, path) for path in paths])
@@ -131,22 +131,8 @@ def test_partial_labels_train_on_all_the_paths_that_agree(is_compiled, length, s
         allowed,
         bounds,
         Rules.free(3),
-        is_compiled,
+        engine,
     )
 
     assert float(crf_loss(*arguments)) == pytest.approx(float(every.logsumexp(0) - agreeing.logsumexp(0)), abs=1e-4)
     assert float(perceptron_loss(*arguments)) == float(every.max() - agreeing.max())
-
-
-@pytest.mark.parametrize("adaptive", [False, True])
-def test_both_updates_agree_and_the_average_is_over_all_steps(adaptive):
-    torch.manual_seed(0)
-    tables, history = [AveragedTable(torch.zeros(9, 4)) for _ in range(2)], []
-    for _ in range(6):
-        rows, gradients = torch.randint(-1, 9, (7, 3), dtype=torch.int32), torch.randn(7, 4) * (torch.rand(7, 1) > 0.3)
-        for table, is_compiled in zip(tables, (False, True)):
-            table.update(rows, gradients, 0.1, adaptive, is_compiled)
-        history.append(tables[0].weight.clone())
-
-    for table in tables:
-        torch.testing.assert_close(table.average(), torch.stack(history).mean(0))

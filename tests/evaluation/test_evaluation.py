@@ -7,8 +7,11 @@ import pytest
 from seqeval.metrics import f1_score, precision_score, recall_score
 
 import ltptorch
-from ltptorch.corpora.label_runs import labels_of
-from ltptorch.doc import entity_labels
+from ltptorch.evaluation.metrics import headline
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.pipeline import runner_of
+from ltptorch.results.views import entity_labels, labels_of
+from ltptorch.tasks.example import Example
 from tests import toy
 from tests.conftest import saved
 
@@ -92,3 +95,13 @@ def test_discover_writes_new_words_as_a_dictionary(tmp_path, cli):
     assert "乌凛茶" in words
     assert not {"喜欢", "北京", "一些"} & set(words)
     assert ltptorch.load(user_words=saved(tmp_path / "words", listed))(words[0] * 2).words == [words[0]] * 2
+
+
+def test_a_labelled_score_of_zero_is_not_taken_for_a_missing_one(toy_model):
+    renamed = [
+        Example.of_words(each["words"], pos=each["pos"], heads=each["heads"], deprels=["new"] * len(each["pos"]))
+        for each in toy.sentences(5)
+    ]
+    scores = score_model(runner_of(ltptorch.load(toy_model)), renamed, ["seg", "pos"])["dep"]
+    assert (scores["uas"] > 90, scores["las"], headline(scores)) == (True, 0, 0)
+    assert headline(scores | {"labelled": False}) == scores["uas"]

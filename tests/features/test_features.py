@@ -1,29 +1,33 @@
 """Hashed features, against features spelled out as strings."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ltptorch.decode.packing import download
 from ltptorch.features.emit import Emitter
 from ltptorch.features.keys import make_keys
-from ltptorch.features.segmenter_emit import SETTINGS, emit_segmenter
+from ltptorch.features.segmenter_emit import emit_segmenter
 from ltptorch.features.templates import LTP3, LTP4
-from ltptorch.models.chain.segmenter import BOUNDARY_LABELS, Segmenter
+from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.models.chain.tagger import Tagger
+from ltptorch.models.chain.tags import TaggerSettings
+from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings
 from ltptorch.native.hash_table import BASE, MAX_VALUE, build, hash_string
+from ltptorch.native.transfer import download
 from ltptorch.text.batch import Batch
+from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import Spans
-from ltptorch.text.tokens import Tokens
 from ltptorch.text.units import find_units
-from ltptorch.training.chain.feature_sets import TAGGER
+from ltptorch.training.chain.feature_sets import TAGGER, chain_settings
 
 SENTENCES = st.lists(st.lists(st.text("中国人-a1\0", min_size=1, max_size=4), max_size=70), min_size=1, max_size=4)
+
+
+def as_given(sentences):
+    batch = Batch.of_words(sentences)
+    return Sequences(batch, batch.words)
 
 
 @given(st.text(st.characters()), st.text(st.characters()))
@@ -46,7 +50,7 @@ def test_the_table_tells_apart_keys_that_differ_in_a_few_bits(shift):
 
 @given(SENTENCES)
 def test_ltp3_keys_are_the_hashes_of_ltps_feature_strings(sentences):
-    tagger = Tagger.of({"dialect": "ltp3", "labels": ["n"], "templates": LTP3["pos"]})
+    tagger = Tagger.of(TaggerSettings(dialect="ltp3", labels=("n",), templates=tuple(LTP3["pos"])))
     expected = []
     for sentence in sentences:
         words = [
@@ -65,22 +69,22 @@ def test_ltp3_keys_are_the_hashes_of_ltps_feature_strings(sentences):
                 [-1 if value is None else make_keys(table, hash_string(value)[0]) for table, value in values]
             )
 
-    assert tagger.feature_keys(tagger.reader()(Tokens.of(sentences))).tolist() == expected
+    assert tagger.feature_keys(as_given(sentences)).tolist() == expected
 
 
 @pytest.mark.parametrize(("dialect", "templates"), [("ltp3", LTP3["pos"]), ("ltp4", LTP4["pos"]), ("full", TAGGER)])
 @given(sentences=SENTENCES, seed=st.integers(0, 99))
 def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, sentences, seed):
     torch.manual_seed(seed)
-    tagger = Tagger.of({"dialect": dialect, "labels": list("abc"), "templates": templates})
-    columns = tagger.reader()(Tokens.of(sentences))
-    keys = tagger.feature_keys(columns).unique()
-    tagger.reshape(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)], tagger.labels)
+    tagger = Tagger.of(TaggerSettings(dialect=dialect, labels=tuple("abc"), templates=tuple(templates)))
+    sequences = as_given(sentences)
+    columns, keys = tagger.reader()(sequences), tagger.feature_keys(sequences).unique()
+    tagger.set_keys(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)])
     torch.nn.init.normal_(tagger.weight)
 
     emitted = Emitter(tagger.templates, download(tagger.keys), download(tagger.weight), np.float32, None)(*columns[:2])
 
-    np.testing.assert_allclose(emitted[:, :3], download(tagger(columns).emissions), atol=1e-5)
+    np.testing.assert_allclose(emitted[:, :3], download(tagger(tagger.inputs(sequences)).emissions), atol=1e-5)
 
 
 @given(
@@ -89,7 +93,7 @@ def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, senten
 )
 def test_lexicon_states_are_the_longest_matches(texts, words):
     segmenter = Segmenter.of(
-        {"dialect": "ltp3", "labels": list(BOUNDARY_LABELS), "templates": ["begin[0] end[0] inside[0]"]}
+        SegmenterSettings(dialect="ltp3", labels=BOUNDARY_LABELS, templates=("begin[0] end[0] inside[0]",))
     )
     segmenter.set_words(dict.fromkeys(words, 1))
     expected = []
@@ -108,16 +112,18 @@ def test_lexicon_states_are_the_longest_matches(texts, words):
             )
             expected.append([hash_string(str(max(lengths, default=0)))[0] for lengths in roles])
 
-    columns = segmenter.reader()(Tokens.of(texts))
+    columns = segmenter.reader()(as_given(texts))
 
     assert columns.values[1:, 0, columns.places].T.tolist() == expected
     assert (columns.values[1:, 1, columns.places] == BASE).all()
 
 
 def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
-    segmenter = Segmenter.of({"dialect": "full", "labels": list(BOUNDARY_LABELS), "templates": ["earlier[0] later[0]"]})
+    segmenter = Segmenter.of(
+        SegmenterSettings(dialect="full", labels=tuple(BOUNDARY_LABELS), templates=("earlier[0] later[0]",))
+    )
     segmenter.set_words({"北京": 1, "哈尔滨": 2})
-    columns = segmenter.reader()(Tokens.of(["从北京到哈尔滨去", "好"]))
+    columns = segmenter.reader()(as_given(["从北京到哈尔滨去", "好"]))
     expected = ["000111120", "122200000"]  # One digit for each character.
     expected = [[hash_string(digit)[0] for digit in row] for row in expected]
     assert columns.values[1:, 0, columns.places].tolist() == expected
@@ -130,27 +136,15 @@ def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
 )
 def test_the_default_segmenters_own_emit_equals_the_tensor_version(texts, words, seed):
     torch.manual_seed(seed)
-    segmenter, batch = Segmenter.of(SETTINGS | {"labels": list(BOUNDARY_LABELS)}), Batch(texts)
+    segmenter, batch = Segmenter.of(chain_settings("seg", "full", BOUNDARY_LABELS)), Batch(texts)
     segmenter.set_words(words)
     units = find_units(batch.spans, batch.folded)[0]
-    keys = segmenter.feature_keys(segmenter.reader()(units)).unique()
-    segmenter.reshape(keys[torch.rand(len(keys)) < 0.8], BOUNDARY_LABELS)
+    keys = segmenter.feature_keys(Sequences(batch, units)).unique()
+    segmenter.set_keys(keys[torch.rand(len(keys)) < 0.8])
     torch.nn.init.normal_(segmenter.weight)
 
-    emitted = emit_segmenter(*units, *segmenter._default_tables())
+    emitted = emit_segmenter(*units, *segmenter.default_tables())
 
-    np.testing.assert_allclose(emitted, download(segmenter(segmenter.reader()(units)).emissions), atol=1e-5)
-
-
-def test_closures_that_were_cached_by_two_processes_stay_apart(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    (tmp_path / "sizes.py").write_text(
-        "import sys, numpy\n"
-        "from ltptorch.native.jit import kernel\n"
-        "def make(size):\n"
-        "    return kernel(lambda: numpy.zeros(size))\n"
-        "print([len(make(int(size))()) for size in sys.argv[1:]])\n"
+    np.testing.assert_allclose(
+        emitted, download(segmenter(segmenter.inputs(Sequences(batch, units))).emissions), atol=1e-5
     )
-    for sizes in ([2], [3], [2, 3]):
-        command = [sys.executable, tmp_path / "sizes.py", *map(str, sizes)]
-        assert subprocess.run(command, capture_output=True, text=True).stdout == f"{sizes}\n"

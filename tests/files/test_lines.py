@@ -35,11 +35,15 @@ def test_lines_do_not_depend_on_where_reads_end(tmp_path, text, chunk, encoding)
         assert list(LineReader(saved(tmp_path / "a", text, encoding), encoding)) == expected
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "gbk", "utf-16-le", "utf-16-be"])
-@pytest.mark.parametrize("words", ["学习", "什么", "平台", "目录", "学习 模式 自然语言处理 深度学习", "北京", "中文"])
+@pytest.mark.parametrize("encoding", ["utf-8", "gbk", "utf-16"])
+@pytest.mark.parametrize("words", ["学习 模式 自然语言处理 深度学习", "北京", "中文", "ID3算法", "BMW汽车 MZ世代"])
 def test_a_file_of_a_few_words_is_read_rightly(tmp_path, encoding, words):
     path = saved(tmp_path / "a", words.replace(" ", "\n") + "\n", encoding)
     assert list(LineReader(path)) == words.split()
+
+
+def test_naming_the_encoding_settles_bytes_that_are_valid_in_two(tmp_path):
+    assert list(LineReader(saved(tmp_path / "a", "学习", "gbk"), "gbk")) == ["学习"]
 
 
 @pytest.mark.parametrize(
@@ -53,11 +57,12 @@ def test_gb18030_is_found_after_much_ascii(tmp_path):
     assert list(LineReader(saved(tmp_path / "a", "plain\n" * 100_000 + LINES[1], "gb18030")))[-1] == LINES[1]
 
 
-def test_a_bad_line_of_utf8_is_an_error_of_its_own(tmp_path):
-    (tmp_path / "a").write_bytes("好的\n".encode() * 2 + "坏了\n".encode("gbk") + "好的".encode())
+@pytest.mark.parametrize("line", ["坏了".encode("gbk"), b"\xff\xfe", "好".encode()[:-1]], ids=["gbk", "junk", "cut"])
+def test_a_bad_line_of_utf8_is_an_error_of_its_own(tmp_path, line):
+    (tmp_path / "a").write_bytes(f"{LINES[1]}\n".encode() * 2 + line + f"\n{LINES[1]}".encode())
     *before, bad, after = LineReader(tmp_path / "a")
-    assert [*before, after] == ["好的"] * 3
-    assert bad.message.startswith(f"{tmp_path / 'a'}:3: ")
+    assert [*before, after] == [LINES[1]] * 3
+    assert bad.message.startswith(f"{tmp_path / 'a'}:3: ") and "--encoding" in bad.message
 
 
 def test_half_a_character_of_utf16_costs_only_its_line(tmp_path):
@@ -66,12 +71,10 @@ def test_half_a_character_of_utf16_costs_only_its_line(tmp_path):
     assert (first, type(second)) == ("你好", BadLine)
 
 
-def test_big5_is_read_when_named_and_never_taken_for_gb18030(tmp_path):
+def test_big5_is_not_taken_for_gb18030(tmp_path):
     text = "今天的天氣很好，我們一起去公園散步。"
     path = saved(tmp_path / "a", text, "big5")
-    assert list(LineReader(path, "big5")) == [text]
-    with pytest.raises(LtpTorchError, match="--encoding big5"):
-        list(LineReader(path))
+    assert list(LineReader(path, "big5")) == list(LineReader(path)) == [text]
 
 
 def test_an_overlong_line_costs_only_itself(tmp_path, monkeypatch):

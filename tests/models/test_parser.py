@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ltptorch
-from ltptorch.decode.packing import download
 from ltptorch.decode.transitions.oracle import NO_ACTIONS, projective, replay
 from ltptorch.decode.transitions.parse_cpu import CpuParser, Network
+from ltptorch.native.transfer import download
 from ltptorch.text.spans import offsets_of
 from tests.toy import is_projective_tree, random_tree
 
@@ -27,11 +27,15 @@ def parser(toy_ltp_files):
     return stage
 
 
+def compiled(parser):
+    """One for all the examples, so that its cache fills as they go."""
+    return parser.from_weights("test", lambda: parser.compiled_for_cpu(exact=True))
+
+
 def random_input(parser, lengths, seed):
     chance, size = np.random.default_rng(seed), sum(lengths)
     words, tags = (
-        chance.integers(1, len(names) + 1, size).astype(np.int32)
-        for names in (parser.vocabulary, parser.settings["tags"])
+        chance.integers(1, len(names) + 1, size).astype(np.int32) for names in (parser.vocabulary, parser.settings.tags)
     )
     return words, tags, offsets_of(lengths)
 
@@ -41,10 +45,12 @@ def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser,
     inputs = random_input(parser, lengths, seed)
     network = Network(*map(download, (*parser.parameters(), parser.stale_keys, parser.stale_rows)))
 
-    cached = np.stack(parser.derived("decoder", parser.compile_for_cpu)(*inputs)[:2])
-    uncached = np.stack(CpuParser(parser.wiring, network, np.float64, cache_bytes=seed % 2 << 16)(*inputs)[:2])
+    cached = compiled(parser)(*inputs)[0]
+    uncached = CpuParser(parser.wiring, network, np.float64, cache_bytes=seed % 2 << 16)(*inputs)[0]
     with torch.no_grad():
-        lock_step = parser._in_lock_step(*inputs)
+        lock_step = parser.in_lock_step(*(torch.from_numpy(each).long() for each in inputs[:2]), inputs[2], exact=True)[
+            0
+        ]
 
     assert cached.tolist() == uncached.tolist() == lock_step.tolist()
     for heads, relations in zip(*(np.split(layer, inputs[2][1:-1]) for layer in cached)):
@@ -55,7 +61,7 @@ def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser,
 @given(length=st.integers(2, 12), seed=SEEDS)
 def test_forward_is_the_plain_network_and_prefers_what_the_parser_does(parser, length, seed):
     words, tags, bounds = random_input(parser, [length], seed)
-    heads, relations, actions = parser.derived("decoder", parser.compile_for_cpu)(words, tags, bounds)
+    (heads, relations), actions = compiled(parser)(words, tags, bounds)
     wiring = parser.wiring
     roots = wiring.root_word, wiring.root_tag, wiring.root_relation
     entries, good, legal = replay(words, tags, heads, relations, bounds, actions, *roots, len(parser.labels))

@@ -109,7 +109,7 @@ def test_ctrl_c_as_a_kernel_returns_is_no_traceback(cli, monkeypatch):
         except KeyboardInterrupt as error:
             raise SystemError("returned a result with an exception set") from error
 
-    monkeypatch.setattr("ltptorch.Pipeline._analyse", interrupted)
+    monkeypatch.setattr("ltptorch.runtime.runner.Runner.analyse", interrupted)
     assert cli("predict", "--text", "好").status == 130
 
 
@@ -117,7 +117,7 @@ def test_ctrl_c_as_a_kernel_returns_is_no_traceback(cli, monkeypatch):
     ("arguments", "status", "message"),
     [
         ("predict nowhere", 1, "nowhere: there is no such file"),
-        ("predict --text 好 --tasks srl", 1, "no task 'srl'"),
+        ("predict --text 好 --tasks gloss", 1, "no task 'gloss'"),
         ("predict --text 好 --tasks seg --format tagged", 1, "Add that to --tasks"),
         ("predict --text 好 --user-words nowhere", 1, "no such dictionary"),
         ("predict --text 好 --format pdf", 2, "'pdf' is not one of"),

@@ -11,6 +11,9 @@ import torch
 
 import ltptorch
 from ltptorch import LtpTorchError
+from ltptorch.bulk.annotator import Annotator
+from ltptorch.pipeline import runner_of
+from ltptorch.text.batch import RunOptions
 from tests import toy
 from tests.conftest import BACKENDS
 
@@ -108,23 +111,31 @@ def test_stages_can_be_removed_and_added_after_use(nlp):
 
 @pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])
 def test_torch_saves_the_state_dict(request, tmp_path, model):
-    nlp = ltptorch.load(request.getfixturevalue(model))
+    nlp, other = (ltptorch.load(request.getfixturevalue(model)) for _ in range(2))
     expected = records(nlp.pipe(TEXTS))
     torch.save(nlp.state_dict(), tmp_path / "state")
-    nlp.load_state_dict(torch.load(tmp_path / "state", weights_only=True))
-    assert records(nlp.pipe(TEXTS)) == expected
+    for parameter in other.parameters():
+        torch.nn.init.zeros_(parameter)
+    assert records(other.pipe(TEXTS)) != expected
+    other.load_state_dict(torch.load(tmp_path / "state", weights_only=True))
+    assert records(other.pipe(TEXTS)) == expected
 
 
+@pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16, torch.float64])
-def test_weights_of_any_precision_are_used(nlp, dtype):
+def test_weights_of_any_precision_are_used(toy_model, dtype, backend):
+    nlp = ltptorch.load(toy_model, backend=backend)
     expected = nlp(TEXTS[0]).to_dict()
-    assert nlp.to(dtype)(TEXTS[0]).to_dict() == expected
+    # A write through `.data` leaves no trace, so only the change of type can make the tagger see it.
+    nlp.pos.weight.data[:, nlp.pos.labels.index("wp")] += 100
+    assert set(nlp.to(dtype)(TEXTS[0]).pos) == {"wp"}
+    assert ltptorch.load(toy_model, backend=backend).to(dtype)(TEXTS[0]).to_dict() == expected
 
 
 @pytest.mark.parametrize(
     ("act", "message"),
     [
-        (lambda nlp: nlp("好", ["srl"]), "no task 'srl'.*seg, pos, ner, dep"),
+        (lambda nlp: nlp("好", ["gloss"]), "no task 'gloss'.*seg, pos, ner, dep"),
         (lambda nlp: nlp({"words": ["a", "b"], "pos": ["n"]}), '2 words but 1 items in "pos"'),
         (lambda nlp: nlp({"words": ["a", ""]}), "Word 2 is empty"),
         (lambda nlp: nlp({"words": "ab"}), "Give a list"),
@@ -153,7 +164,7 @@ def test_a_missing_stage_says_what_to_give_instead(toy_ltp_files):
 
 def test_stages_load_on_demand_and_yet_the_module_is_complete(nlp):
     nlp("好", ["seg"])
-    assert [stage.task for stage in nlp._stages.loaded()] == ["seg"]
+    assert [stage.task for stage in runner_of(nlp).stages.loaded()] == ["seg"]
     assert {name.split(".")[0] for name in nlp.state_dict()} == {"seg", "pos", "ner", "dep"}
     assert len(list(nlp.parameters())) == 10
 
@@ -200,3 +211,47 @@ def test_importing_the_package_and_its_commands_loads_nothing_heavy():
     code = "import sys, ltptorch, ltptorch.cli; print({'torch', 'numba'} & set(sys.modules), ltptorch.__all__)"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert printed == "set() ['Doc', 'Entity', 'LtpTorchError', 'Pipeline', 'Sentence', 'load']\n"
+
+
+def test_any_module_can_be_a_child(nlp, tmp_path):
+    expected = nlp(TEXTS[0]).to_dict()
+    nlp.extra = torch.nn.Linear(2, 2)
+    assert "extra.weight" in nlp.state_dict()
+    assert (nlp.tasks, pickle.loads(pickle.dumps(nlp))(TEXTS[0]).to_dict()) == (("seg", "pos", "ner", "dep"), expected)
+    nlp.dep = None
+    nlp.save(tmp_path)
+    assert ltptorch.load(tmp_path).tasks == ("seg", "pos", "ner")
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_hook_on_each_stage_fires(toy_model, backend):
+    nlp, fired = ltptorch.load(toy_model, backend=backend), []
+    expected = nlp(TEXTS[0]).to_dict()
+    for stage in nlp.children():
+        stage.register_forward_hook(lambda module, inputs, scores: fired.append(module.task))
+    assert nlp(TEXTS[0]).to_dict() == expected
+    assert tuple(dict.fromkeys(fired)) == nlp.tasks
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(("task", "layer"), [("seg", "words"), ("pos", "pos"), ("ner", "entities"), ("dep", "heads")])
+def test_a_subclass_that_overrides_forward_changes_the_answers(toy_model, backend, task, layer):
+    nlp = ltptorch.load(toy_model, backend=backend)
+    before, stage = getattr(nlp(TEXTS[0]).sentences[0], layer), getattr(nlp, task)
+
+    class Contrary(type(stage)):
+        def forward(self, *inputs):
+            scores = super().forward(*inputs)
+            return -scores if task == "dep" else scores._replace(emissions=-scores.emissions)
+
+    setattr(nlp, task, Contrary(stage.settings, stage.state_dict()))
+    assert getattr(nlp(TEXTS[0]).sentences[0], layer) != before
+
+
+def test_pipelines_that_share_stages_keep_their_own_options(toy_ltp_files):
+    exact, text = ltptorch.load(toy_ltp_files, exact=True, threads=3), "李华在上海。看书。"
+    default = ltptorch.Pipeline(dict(exact.named_children()), backend="torch")
+    Annotator(exact)
+    exact.loss([{"text": text, "entities": [{"start": 0, "end": 2, "type": "Nh"}]}])
+    assert [len(each(text).sentences) for each in (exact, default)] == [1, 2]
+    assert runner_of(exact).options == RunOptions(exact=True, threads=3)

@@ -81,7 +81,7 @@ def test_all_the_awkward_cases_hold_alone_and_in_a_batch(shared, peers, model):
         nlp.dep = ltptorch.load().dep
     assert len(cases) == 62
     for case in cases:
-        nlp._dictionary = None
+        nlp = ltptorch.Pipeline(dict(nlp.named_children()))
         nlp.add_words(case.get("user_words", []))
         doc = nlp(case["text"])
         assert_sound(doc, case["text"], case.get("user_words", ()))
@@ -336,6 +336,7 @@ def test_a_single_letter_may_join_chinese_but_not_markup(base):
 
 def test_the_fused_kernel_cuts_as_the_separate_steps_do():
     nlp, text = ltptorch.load(), "他说：“見https://example.org/a，共3.5万人😀。”\n然后  走了……"
-    first, *later = (nlp(text).to_dict() for _ in range(20))
-    assert nlp.seg._derived["fused"] is not None
-    assert later == [first] * 19
+    fused = nlp(text).to_dict()
+    assert nlp.seg._from_weights["fused"] is not None
+    nlp.add_words(["不在文中的词"])
+    assert nlp(text).to_dict() == fused

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 import ltptorch
 from ltptorch.models.parser.nivre import LEFT, RIGHT
 from ltptorch.tasks.example import Example
-from ltptorch.text.tokens import Tokens
+from ltptorch.text.batch import Batch
 from ltptorch.training.baselines.cwsp import FEATURE_SETS, CwspTuning, cwsp_learner
 from ltptorch.training.baselines.hmm import HmmLearner, HmmTuning
 from ltptorch.training.baselines.nivre_svm import oracle
-from ltptorch.training.loop import seeded_epoch
+from ltptorch.training.learner import seeded_epoch
 from tests import toy
 from tests.conftest import BACKENDS, train_toy
 
@@ -37,7 +37,9 @@ def test_the_hmm_has_the_probabilities_of_a_worked_example(pairs_by, v_to_n, wor
     # n occurs 4 times and v 3. Of the 4 pairs, 2 are "v n". 研究 is n once and v twice.
     lines = ["学生/n 研究/v 历史/n", "研究/v 历史/n", "研究/n 开始/v"]
     model = hmm(lines, pairs_by=pairs_by, words_by=words_by, smoothing=1e-9)
-    emissions, transitions = (each.detach().exp() for each in model(model.reader()(Tokens.of([["研究", "研究"]]))))
+    emissions, transitions = (
+        each.detach().exp() for each in model(model.inputs(model.sequences(Batch.of_words([["研究", "研究"]]))))
+    )
 
     assert model.labels == ("n", "v")
     assert transitions[1, 0] == pytest.approx(v_to_n, abs=1e-4)

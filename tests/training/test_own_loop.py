@@ -5,6 +5,9 @@ import torch
 
 import ltptorch
 from ltptorch import LtpTorchError
+from ltptorch.pipeline import runner_of
+from ltptorch.runtime.fill_layers import with_layers
+from ltptorch.tasks.example import Example
 from tests import toy
 from tests.conftest import BACKENDS
 
@@ -84,3 +87,18 @@ def test_a_text_with_spans_trains_the_recognizer_alone(toy_model):
 def test_bad_sentences_get_a_message(toy_model, sentences, message):
     with pytest.raises(LtpTorchError, match=message):
         ltptorch.load(toy_model).loss(sentences)
+
+
+def test_a_step_on_spans_rebuilds_no_table_of_the_earlier_stages(toy_model, monkeypatch):
+    nlp, spans = ltptorch.load(toy_model), [{"text": "李华在上海", "entities": [{"start": 0, "end": 2, "type": "Nh"}]}]
+    nlp.loss(spans)
+    for stage in (nlp.seg, nlp.pos):
+        monkeypatch.setattr(stage, "compiled_for_cpu", None)
+    monkeypatch.setattr(nlp.seg, "_fused_arguments", None)
+    assert nlp.loss(spans) >= 0
+
+
+def test_one_missing_tag_leaves_the_other_gold_tags(toy_model):
+    example = Example.of_words(["李华", "在", "上海"], pos=["GOLD", None, "ALSO"])
+    (filled,) = with_layers([example], ["pos"], runner_of(ltptorch.load(toy_model)))
+    assert filled.pos == ["GOLD", "p", "ALSO"]

@@ -56,7 +56,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(train, toy_model, tmp_pat
     record = ResumeState.record
 
     def interrupted(state, task, progress, *rest):
-        if (task, progress["epoch"]) == stop:
+        if (task, progress.epoch) == stop:
             raise KeyboardInterrupt
         record(state, task, progress, *rest)
 
@@ -150,7 +150,7 @@ def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
     train("--from", toy_model, "--keep-types", corpus=tails(tmp_path), out="first")
     for options, types in (((), ["THING"]), (("--keep-types",), ["THING", "TAIL", "Nh", "Ns"])):
         train("--from", tmp_path / "first", "--overwrite", *options, corpus=things(tmp_path))
-        assert set(ltptorch.load(tmp_path / "out").ner.shown_types) == set(types)
+        assert set(ltptorch.load(tmp_path / "out").ner.shown_labels) == set(types)
 
 
 @pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])

@@ -1,5 +1,6 @@
 """Reading LTP 3.3.1 to 3.4's model files."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,19 +9,18 @@ import torch
 from ltptorch.checkpoint.ltp.ltp3_binary import Reader
 from ltptorch.checkpoint.ltp.model_file import Bytes, check_finite, scale_of, sorted_features
 from ltptorch.features.keys import TemplateSet
-from ltptorch.features.templates import LTP3
+from ltptorch.features.templates import LTP3, LTP4
 from ltptorch.models.chain.linear import LinearChain
-from ltptorch.models.chain.recognizer import Recognizer
-from ltptorch.models.chain.segmenter import BOUNDARY_LABELS, Segmenter
-from ltptorch.models.chain.tagger import Tagger
-from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, SPECIALS, ltp_slots
+from ltptorch.models.chain.words import BOUNDARY_LABELS
+from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, SPECIALS, ParserSettings, ltp_slots
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
+from ltptorch.models.stored import KINDS
 from ltptorch.native.jit import Array
+from ltptorch.tasks.table import TASKS
 from ltptorch.text.spans import Spans, pack
 
 SIGNATURES = {"seg": "otcws", "pos": "otpos", "ner": "otner", "dep": "nnparser"}
-CHAINS: dict[str, type[LinearChain]] = {"seg": Segmenter, "pos": Tagger, "ner": Recognizer}
 
 _DUMPS = {"param-avg": 1, "param-details": 2, "param-nonavg": 1}
 _TOO_OLD = "which LTP 3.4 cannot read either"
@@ -65,10 +65,17 @@ def chain_of(dump: Dump, keys: Array, weight: Array, transitions: Array) -> Line
     scale = scale_of(weight)
     check_finite(transitions)
     weight /= scale
-    settings = {"dialect": "ltp3", "labels": dump.labels, "templates": LTP3[dump.task], "scale": scale}
     values = np.ones(np.count_nonzero(dump.lexicon == 0), np.uint8)
     arrays = {"keys": keys, "weight": weight, "transitions": transitions / scale, "strings": dump.strings}
-    return CHAINS[dump.task].of(settings, lexicon=dump.lexicon, lexicon_values=values, **arrays)
+    return imported_chain(dump.task, "ltp3", dump.labels, scale, lexicon=dump.lexicon, lexicon_values=values, **arrays)
+
+
+def imported_chain(task: str, dialect: str, labels: Sequence[str], scale: float, **arrays: Array) -> LinearChain:
+    kind: Any = KINDS[TASKS[task].stage_kind]
+    templates = tuple((LTP3 if dialect == "ltp3" else LTP4)[task])
+    return kind.of(
+        kind.settings_class(dialect=dialect, labels=tuple(labels), templates=templates, scale=scale), **arrays
+    )  # type: ignore[no-any-return]
 
 
 def read_dump(data: Bytes) -> Dump:
@@ -197,7 +204,10 @@ def _read_parser(file: Reader) -> Parser:
     items, slots = np.divmod(index[:, 0], len(order))
     arrays |= _stale_part(arrays, items, np.argsort(order)[slots], saved.reshape(-1, max(hidden, 1)), index[:, 1])
     arrays |= {"words": pack(words), "clusters": clusters}
-    return Parser(settings, {name: torch.from_numpy(np.ascontiguousarray(array)) for name, array in arrays.items()})
+    return Parser(
+        ParserSettings.from_json(settings),
+        {name: torch.from_numpy(np.ascontiguousarray(array)) for name, array in arrays.items()},
+    )
 
 
 def _stale_part(arrays: dict[str, Array], items: Array, slots: Array, saved: Array, columns: Array) -> dict[str, Array]:

@@ -10,16 +10,16 @@ import torch
 from ltptorch.checkpoint.ltp.ltp3 import SIGNATURES, ltp_action_rows, value_hashes
 from ltptorch.checkpoint.ltp.ltp3_binary import Writer
 from ltptorch.checkpoint.ltp.model_file import FILE_NAMES
-from ltptorch.decode.packing import download
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows, make_keys
 from ltptorch.features.templates import LTP3
-from ltptorch.files.atomic import filling, replacing
+from ltptorch.files.atomic import filling
 from ltptorch.models.chain.linear import LinearChain
 from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, ltp_slots
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import download
 from ltptorch.text.spans import Spans, ranges
 
 # LTP parses several times faster with products saved. These many entries of each group cost about 40 MB.
@@ -39,9 +39,9 @@ def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None 
             )
         )
     # No file takes its place until all are written.
-    with filling(folder), ExitStack() as files:
+    with filling(folder) as create, ExitStack() as files:
         for task, stage in stages.items():
-            file = files.enter_context(replacing(folder / FILE_NAMES[task]))
+            file = files.enter_context(create(FILE_NAMES[task]))
             try:
                 if isinstance(stage, Parser):
                     _write_parser(stage, Writer(file), saved_pairs)
@@ -53,15 +53,15 @@ def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None 
 
 
 def _inexpressible(stage: Stage) -> str | None:
-    if "arch" in stage.settings:
-        return f"it is a model of another kind, {stage.settings['arch']}"
+    if not isinstance(stage, Parser | LinearChain) or getattr(stage.settings, "arch", None):
+        return f"it is a model of another kind, {stage.summary()[0]}"
     if isinstance(stage, Parser):
         return (
             None
             if stage.is_ltp
             else "it reads unknown words by their last character, and words in digits or letters whole"
         )
-    if extra := [template for template in stage.settings["templates"] if template not in LTP3[stage.task]]:
+    if extra := [template for template in stage.settings.templates if template not in LTP3[stage.task]]:
         return f"it has {len(extra)} templates that LTP 3 lacks, such as {', '.join(extra[-3:])}"
     return None
 
@@ -83,14 +83,14 @@ def _write_chain(stage: LinearChain, file: Writer) -> None:
     file.text("param-avg", 16)
     file.array([stage.weight.numel() + stage.transitions.numel()], "<u4")
     for weights in (stage.weight, stage.transitions):
-        file.array(download(weights.double()) * stage.settings.get("scale", 1), "<f8")
+        file.array(download(weights.double()) * stage.settings.scale, "<f8")
     file.array([1], "<u4")
     if stage.task == "seg":
         file.string_map(download(stage.lexicon), np.ones(len(stage.lexicon_values)), "u1")
 
 
 def _write_parser(stage: Parser, file: Writer, pairs: Array | None) -> None:
-    settings, order = stage.settings, np.concatenate(ltp_slots(stage.settings["options"])).astype(np.int64)
+    settings, order = stage.settings, np.concatenate(ltp_slots(stage.settings.options)).astype(np.int64)
     embeddings, hidden, bias, output, stale_rows = (
         download(each.double()) for each in (*stage.parameters(), stage.stale_rows)
     )
@@ -112,8 +112,8 @@ def _write_parser(stage: Parser, file: Writer, pairs: Array | None) -> None:
     saved[np.searchsorted(pairs, stale_keys)] = stale_rows
 
     file.text(SIGNATURES["dep"], 128)
-    file.text(settings["root"], 128)
-    file.array([name in settings["options"] for name in OPTIONS], "u1")
+    file.text(settings.root, 128)
+    file.array([name in settings.options for name in OPTIONS], "u1")
     for matrix in (
         hidden[np.argsort(order)].reshape(-1, len(bias)),
         output[np.argsort(ltp_action_rows(len(stage.labels)))].T,
@@ -123,11 +123,11 @@ def _write_parser(stage: Parser, file: Writer, pairs: Array | None) -> None:
     file.array([len(bias)], "<u8")
     file.array(bias, "<f8")
     file.matrix(saved)
-    for names in (stage.vocabulary, settings["tags"], [*stage.labels, NIL, ROOT]):
+    for names in (stage.vocabulary, settings.tags, [*stage.labels, NIL, ROOT]):
         file.alphabet(names)
     file.pairs(items * len(order) + order[slots], np.arange(len(pairs)))
-    if "cluster" in settings["options"]:
+    if "cluster" in settings.options:
         for name in CLUSTER_BLOCKS:
-            file.alphabet(settings[name])
+            file.alphabet(getattr(settings, name))
         for clusters in download(stage.clusters).T:
             file.pairs(np.arange(len(clusters)), clusters)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from ltptorch.checkpoint.ltp.ltp3 import CHAINS
+from ltptorch.checkpoint.ltp.ltp3 import imported_chain
 from ltptorch.checkpoint.ltp.model_file import Bytes, scale_of, sorted_features
 from ltptorch.features.keys import TemplateSet
 from ltptorch.features.templates import LTP4
@@ -58,7 +58,7 @@ def read(data: Bytes) -> LinearChain:
 
     features = Spans.of(strings)
     prefixes = np.append(features.codes, 0)[features.starts] * (features.ends > features.starts)
-    tables = np.full(len(rows), -1)
+    tables = np.full(len(rows), -1, np.int64)
     for number, name in enumerate(TemplateSet(LTP4[task], "").tables):
         tables[prefixes == ord(name)] = number
     used = tables >= 0
@@ -66,8 +66,9 @@ def read(data: Bytes) -> LinearChain:
     keys, rows = sorted_features(tables[used], hashes, rows[used])
     scale = scale_of(matrix)
     transitions = np.zeros((len(labels), len(labels))) if task == "pos" else matrix[:first_row]
-    settings = {"dialect": "ltp4", "labels": labels, "templates": LTP4[task], "scale": scale}
-    return CHAINS[task].of(settings, keys=keys, weight=matrix[rows] / scale, transitions=transitions / scale)
+    return imported_chain(
+        task, "ltp4", labels, scale, keys=keys, weight=matrix[rows] / scale, transitions=transitions / scale
+    )
 
 
 def _read_avro(data: Bytes) -> tuple[Any, str]:

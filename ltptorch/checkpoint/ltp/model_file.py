@@ -1,4 +1,4 @@
-"""Opening one of LTP's model files, of either version, by its content."""
+"""What the readers of both versions share: opening a file, and checking and scaling its weights."""
 
 import lzma
 import mmap
@@ -11,16 +11,14 @@ import numpy as np
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import make_keys
 from ltptorch.files.atomic import reporting
-from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
 
 Bytes = bytes | bytearray | mmap.mmap
 
 LARGEST_UNPACKED = 4 << 30
 FILE_NAMES = {"seg": "cws.model", "pos": "pos.model", "ner": "ner.model", "dep": "parser.model"}
-MODEL_NAMES = {"seg": "segmenter", "pos": "tagger", "ner": "recognizer", "dep": "parser"}
 _XZ = b"\xfd7zXZ\0"
-_HEAD = 256
+HEAD_BYTES = 256
 
 
 @contextmanager
@@ -34,30 +32,9 @@ def naming(path: Path) -> Iterator[None]:
         ) from None
 
 
-def read_model(path: Path, task: str | None = None) -> Stage:
-    from ltptorch.checkpoint.ltp import ltp3, ltp4
-
-    with naming(path):
-        head = read_bytes(path, _HEAD)
-        reader = ltp4 if ltp4.recognises(head) else ltp3
-        # The head is enough to turn most files away, before they are unpacked.
-        _check_task(reader.task_of(head), task)
-        stage: Stage = reader.read(read_bytes(path))
-        _check_task(stage.task, task)
-        stage.check()
-    return stage
-
-
-def _check_task(found: str | None, wanted: str | None) -> None:
-    if found and wanted and found != wanted:
-        raise ValueError(
-            f"this is a {MODEL_NAMES[found]} ({found}), where a {MODEL_NAMES[wanted]} ({wanted}) was expected"
-        )
-
-
 def read_bytes(path: Path, size: int | None = None) -> Bytes:
     with reporting(path, "read"), path.open("rb") as file:
-        head = file.read(_HEAD)
+        head = file.read(HEAD_BYTES)
         if not head:
             raise ValueError("the file is empty")
         if not head.startswith(_XZ):

@@ -1,76 +1,66 @@
 """What a chain is trained to lower. Both objectives take partial labels, and are summed over the sentences."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.chain.forward import FORBIDDEN, compiled_log_partition, log_partition
+from ltptorch.decode.chain.dispatch import best_paths, log_partitions
+from ltptorch.decode.chain.forward import FORBIDDEN
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.decode.chain.viterbi import viterbi
-from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
-from ltptorch.decode.packing import download, upload
-from ltptorch.models.chain.linear import ChainScores
 from ltptorch.native.jit import Array
-from ltptorch.native.simd import padded_width
+from ltptorch.native.transfer import upload
+
+
+class ChainScores(NamedTuple):
+    emissions: Tensor
+    """``[tokens, labels]``."""
+    transitions: Tensor
+    """``[previous, next]``."""
 
 
 def crf_loss(
-    scores: ChainScores, allowed: Array, bounds: Array, rules: Rules, compiled: bool, costs: Array | None = None
+    scores: ChainScores, allowed: Array, bounds: Array, rules: Rules, engine: str, costs: Array | None = None
 ) -> Tensor:
     """The negative log of the total probability of the paths that keep to ``allowed``, ``[tokens, labels]``.
 
-    ``costs``, of the same shape, are added to the scores of all paths but those, which asks for a margin over them.
+    ``costs``, of the same shape, are added to the scores of all other paths, which asks for a margin over them.
     """
-    emissions, transitions, agreeing = _masked(scores, allowed, bounds, rules)
+    emissions, transitions = under_rules(scores, bounds, rules)
+    agreeing = emissions.masked_fill(upload(~allowed, emissions.device), FORBIDDEN)
     if costs is not None:
         emissions = emissions + upload(costs, emissions.device, emissions.dtype)
-    total = compiled_log_partition if compiled else log_partition
-    return (total(emissions, transitions, bounds) - total(agreeing, transitions, bounds)).to(emissions.dtype)
+    every, gold = (log_partitions(each, transitions, bounds, engine) for each in (emissions, agreeing))
+    return (every - gold).sum().to(emissions.dtype)
 
 
 def perceptron_loss(
-    scores: ChainScores, allowed: Array, bounds: Array, rules: Rules, compiled: bool, costs: Array | None = None
+    scores: ChainScores, allowed: Array, bounds: Array, rules: Rules, engine: str, costs: Array | None = None
 ) -> Tensor:
     """How far the best path is ahead of the best allowed one. Its gradient is the structured perceptron's update."""
-    emissions, transitions, agreeing = _masked(scores, allowed, bounds, rules)
-    has_previous = np.ones(len(allowed) + 1, bool)
-    has_previous[bounds] = False
-    moved = upload(has_previous[1:-1], emissions.device)
-
-    def best_score(table: Tensor) -> Tensor:
-        path = _best_path(table.detach(), transitions.detach(), bounds, compiled)
-        return table.gather(1, path[:, None]).sum() + transitions[path[:-1], path[1:]].where(moved, 0).sum()
-
-    return best_score(emissions) - best_score(agreeing)
+    emissions, transitions = under_rules(scores, bounds, rules)
+    agreeing = emissions.masked_fill(upload(~allowed, emissions.device), FORBIDDEN)
+    # Both searches run as one batch, which has each sentence twice.
+    both, twice, free = (
+        torch.cat([emissions, agreeing]),
+        np.append(bounds, bounds[1:] + bounds[-1]),
+        transitions.new_zeros(len(transitions)),
+    )
+    path = best_paths(both.detach(), transitions.detach(), free, free, twice, engine)
+    signs = np.repeat(np.array([[1, -1], [1, -1]], np.float32), len(allowed), 1)  # For emissions, and for moves.
+    signs[1, twice[twice < len(both)]] = 0
+    emitted, moved = upload(signs, both.device)
+    return (both.gather(1, path[:, None])[:, 0] * emitted).sum() + (transitions[path[:-1], path[1:]] * moved[1:]).sum()
 
 
 OBJECTIVES = {"crf": crf_loss, "perceptron": perceptron_loss}
 
 
-def label_chances(scores: ChainScores, bounds: Array, rules: Rules, compiled: bool) -> Array:
-    """``[tokens, labels]``: each label's probability at each token, which is the gradient of the log partition."""
-    emissions, transitions, _ = _masked(scores, np.ones(scores.emissions.shape, bool), bounds, rules)
-    emissions = emissions.detach().requires_grad_()
-    total = (compiled_log_partition if compiled else log_partition)(emissions, transitions, bounds)
-    return download(torch.autograd.grad(total, emissions)[0])
-
-
-def _masked(scores: ChainScores, allowed: Array, bounds: Array, rules: Rules) -> tuple[Tensor, Tensor, Tensor]:
-    """Emissions and transitions under the rules, and the emissions under the labels as well."""
-    device, possible = scores.emissions.device, rules.at_edges(bounds)
-    return (
-        scores.emissions.masked_fill(upload(~possible, device), FORBIDDEN),
+def under_rules(scores: ChainScores, bounds: Array, rules: Rules) -> ChainScores:
+    """The scores with what the rules forbid made very unlikely."""
+    device = scores.emissions.device
+    return ChainScores(
+        scores.emissions.masked_fill(upload(~rules.at_edges(bounds), device), FORBIDDEN),
         scores.transitions.masked_fill(upload(~rules.moves, device), FORBIDDEN),
-        scores.emissions.masked_fill(upload(~(possible & allowed), device), FORBIDDEN),
     )
-
-
-def _best_path(emissions: Tensor, transitions: Tensor, bounds: Array, compiled: bool) -> Tensor:
-    labels = len(transitions)
-    if not compiled:
-        return viterbi(emissions, transitions, transitions.new_zeros(labels), transitions.new_zeros(labels), bounds)
-    padded = np.zeros((len(emissions), padded_width(labels)), np.float32)
-    padded[:, :labels] = download(emissions)
-    return torch.from_numpy(
-        CpuViterbi(download(transitions), Rules.free(labels), padded.shape[1], np.float32)(padded, bounds)
-    ).long()

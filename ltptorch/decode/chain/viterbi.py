@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY
-from ltptorch.decode.packing import by_time, upload
+from ltptorch.decode.packing import ByLength
 from ltptorch.native.jit import Array
 
 
@@ -25,9 +25,9 @@ def viterbi(
     labels = torch.empty(len(emissions), dtype=torch.int64, device=emissions.device)
     if len(emissions) == 0:
         return labels
-    positions, sizes = by_time(bounds)
-    order = upload(positions, emissions.device)
-    steps = emissions[order].split(sizes)
+    sentences = ByLength.of(bounds, emissions.device)
+    order = sentences.by_time()
+    steps = emissions[order].split(sentences.reaching)
     scores, pointers, finals = steps[0] + first, [], []
     for time, step in enumerate(steps[1:], 1):
         finals.append(scores[len(step) :])

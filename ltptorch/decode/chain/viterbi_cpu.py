@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,14 +10,18 @@ from numpy.typing import DTypeLike
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY, Rules, penalty
 from ltptorch.native import simd
 from ltptorch.native.jit import Array, aligned_zeros, kernel
-
-NO_CHOICES = np.zeros(0, np.int32)
+from ltptorch.text.sequences import NO_CHOICES
 
 
 class CpuViterbi:
-    def __init__(self, transitions: Array, rules: Rules, lanes: int, dtype: DTypeLike) -> None:
+    def __init__(
+        self, transitions: Array, rules: Rules, lanes: int, dtype: DTypeLike, first: Any = 0.0, last: Any = 0.0
+    ) -> None:
+        """``first`` and ``last`` are scores for the labels at a sentence's two ends."""
         moves = transitions + penalty(rules.moves)
-        rows = np.vstack([moves, moves.T, penalty(rules.first), penalty(rules.last), penalty(rules.options)])
+        rows = np.vstack(
+            [moves, moves.T, first + penalty(rules.first), last + penalty(rules.last), penalty(rules.options)]
+        )
         table = aligned_zeros(len(rows) * lanes, dtype).reshape(-1, lanes)
         table[:] = -np.inf
         table[:, : len(moves)] = rows

@@ -1,17 +1,13 @@
 """Viterbi for CUDA: one launch, and one program a sentence. Importing this file needs Triton."""
 
-import numpy as np
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY
-from ltptorch.decode.packing import upload
+from ltptorch.decode.packing import ByLength
 from ltptorch.native.jit import Array
-
-# A program holds the whole transition matrix in registers.
-MOST_LABELS = 128
 
 
 @triton.jit
@@ -62,19 +58,18 @@ def viterbi_kernel(  # type: ignore[no-untyped-def]
 def viterbi(
     emissions: Tensor, transitions: Tensor, first: Tensor, last: Tensor, bounds: Array, last_tie_goes_high: bool = False
 ) -> Tensor:
-    """The same as ``ltptorch.decode.viterbi.viterbi``, for at most ``MOST_LABELS`` labels."""
+    """The same as the tensor version, for as many labels as ``dispatch`` allows."""
     device, labels = emissions.device, emissions.size(1)
     path = torch.empty(len(emissions), dtype=torch.int32, device=device)
-    lengths = np.diff(bounds)
     # The longest sentences start first, so that none of them is left running alone at the end.
-    order = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
-    if len(order):
+    sentences = ByLength.of(bounds, device)
+    if sentences.reaching:
         lanes = max(triton.next_power_of_2(labels), 2)
         with torch.cuda.device_of(emissions):
-            viterbi_kernel[(len(order),)](
+            viterbi_kernel[(sentences.reaching[0],)](
                 *(tensor.contiguous() for tensor in (emissions, transitions, first, last)),
-                upload(bounds[order], device),
-                upload(bounds[order + 1], device),
+                sentences.starts,
+                sentences.starts + sentences.lengths,
                 torch.empty(emissions.shape, dtype=torch.uint8, device=device),
                 path,
                 labels,
@@ -82,5 +77,6 @@ def viterbi(
                 RENORMALISE=RENORMALISE_EVERY if emissions.dtype == torch.float32 else 0,
                 LAST_TIE_GOES_HIGH=last_tie_goes_high,
                 num_warps=1 if lanes <= 32 else 4,
+                enable_fp_fusion=False,
             )
     return path

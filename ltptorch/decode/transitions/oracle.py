@@ -24,7 +24,7 @@ from ltptorch.native.jit import Array, helper, kernel
 
 NO_ACTIONS = np.zeros(0, np.int32)
 # The table is cubic in the worst case.
-LONGEST_SENTENCE = 400
+LONGEST_TREE = 400
 
 
 def projective(heads: Sequence[int]) -> list[int]:

@@ -1,55 +1,58 @@
 """Greedy arc-standard parsing in tensors: a batch of sentences in lock step, with no wait for the device."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ltptorch.decode.chain.rules import penalty
-from ltptorch.decode.packing import longest_first, upload
+from ltptorch.decode.packing import ByLength
 from ltptorch.decode.transitions import arc_state as state
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload
 
 _CHAINED = 2  # The farthest left and right dependents are followed once more.
 
 
 def parse(
     score: Callable[[Tensor], Tensor],
-    words: Array,
-    tags: Array,
+    words: Tensor,
+    tags: Tensor,
     bounds: Array,
-    roots: tuple[int, int, int],
+    roots: tuple[Any, int, int],
     relations: int,
-    like: Tensor,
-) -> Tensor:
+) -> tuple[Tensor, list[Tensor]]:
     """Parse as ``arc_state`` describes.
 
     Args:
         score: from entries, ``[sentences, GROUPS]``, to the actions' scores.
-        words, tags: ``[words]`` entries, on the host.
+        words, tags: ``[words]`` entries.
         roots: the root's word entry, tag entry and relation.
-        like: gives the device, and the type of the scores.
 
     Returns:
-        ``[2, words]``: heads (from 1 within the sentence, 0 for the root) and relations.
+        ``[2, words]``: heads (from 1 within the sentence, 0 for the root) and relations. Also each step's actions, for
+        the sentences that are still going, longest first.
     """
-    device = like.device
-    order, reaching = longest_first(bounds)
+    device, sentences = words.device, ByLength.of(bounds, words.device)
+    reaching, taken = sentences.reaching, []
     # One table holds "no token", then each sentence's root and words, then a row that takes the writes of a shift.
-    root_tokens = bounds[:-1] + np.arange(1, len(bounds))
-    own_root = np.repeat(root_tokens, np.diff(bounds))
-    word_tokens = np.arange(len(words)) + np.repeat(np.arange(2, len(bounds) + 1), np.diff(bounds))
-    table = np.zeros((len(words) + len(bounds) + 1, state.FIELDS), np.int64)
-    table[root_tokens, state.WORD], table[root_tokens, state.TAG] = roots[:2]
-    table[word_tokens, state.WORD], table[word_tokens, state.TAG] = words, tags
-    tokens, scrap = upload(table, device), len(table) - 1
+    root = (sentences.starts + sentences.order + 1)[:, None]
+    sentence_of = torch.arange(len(root), device=device).repeat_interleave(
+        sentences.lengths[sentences.order.argsort()], output_size=len(words)
+    )
+    word_tokens = torch.arange(len(words), device=device) + sentence_of + 2
+    own_root = root[:, 0].sort().values[sentence_of]
+    tokens, scrap = words.new_zeros(len(words) + len(bounds) + 1, state.FIELDS), len(words) + len(bounds)
+    for field, of_root, of_words in ((state.WORD, roots[0], words), (state.TAG, roots[1], tags)):
+        tokens[1:scrap, field] += of_root
+        tokens[word_tokens, field] = of_words
     flat = tokens.view(-1)
 
-    root = upload(root_tokens[order], device)[:, None]
-    limit = root + upload(np.diff(bounds)[order], device)[:, None] + 1
+    limit = root + sentences.lengths[:, None] + 1
     front, top = root + 1, torch.full_like(root, state.BOTTOM)
-    stack = root.new_zeros(len(order), len(reaching) + state.BOTTOM + 2)
+    stack = root.new_zeros(len(root), len(reaching) + state.BOTTOM + 2)
     stack[:, state.BOTTOM : state.BOTTOM + 1] = root
 
     three = torch.arange(3, device=device)
@@ -57,7 +60,7 @@ def parse(
     tag_fields = upload(
         np.where(np.arange(state.FEATURE_POSITIONS) < state.STACK_AND_BUFFER, state.TAG, state.TAG_AND_RELATION), device
     )
-    penalties = upload(penalty(_legal_actions(relations, roots[2])), device, like.dtype)
+    penalties = upload(penalty(_legal_actions(relations, roots[2])), device, torch.float32)
     writes = upload(_writes(relations), device)
 
     for step in range(2 * len(reaching)):
@@ -80,6 +83,7 @@ def parse(
 
         situation = 2 * (top > state.BOTTOM + 1) + (front < limit)
         action = (score(entries) + penalties[situation[:, 0]]).argmax(1)
+        taken.append(action)
 
         shifts, side, relation, *targets = writes[action].split([1, 1, 1, 3, 3], 1)
         is_shift = shifts == 1
@@ -94,8 +98,8 @@ def parse(
         stack.scatter_(1, top, torch.where(is_shift, front, head))
         front = front + shifts
 
-    parsed = tokens[upload(word_tokens, device)]
-    return torch.stack([parsed[:, state.HEAD] - upload(own_root, device), parsed[:, state.RELATION]])
+    parsed = tokens[word_tokens]
+    return torch.stack([parsed[:, state.HEAD] - own_root, parsed[:, state.RELATION]]), taken
 
 
 def _legal_actions(relations: int, root_relation: int) -> Array:

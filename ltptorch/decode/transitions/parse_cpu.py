@@ -98,10 +98,11 @@ class CpuParser:
         self._layers = (absent, padded(network.hidden_bias) + absent.sum(0), output, len(network.output_weight))
         self._roots = (wiring.root_word, wiring.root_tag, wiring.root_relation)
 
-    def __call__(
-        self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_NOISE
-    ) -> tuple[Array, Array, Array]:
-        """Heads, relations and the two actions a word. ``noise``, ``[2 * words, actions]``, is added to the scores."""
+    def __call__(self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_NOISE) -> tuple[Array, Array]:
+        """Heads and relations as ``[2, words]``, and the two actions a word.
+
+        ``noise``, ``[2 * words, actions]``, is added to the scores.
+        """
         return self._kernel(words, tags, bounds, noise, *self._roots, *self._cache, *self._layers, *self._inputs)
 
 
@@ -186,7 +187,7 @@ def _output_layer(scores: Array, hidden: Array, output: Array) -> None:
 
 
 @cache
-def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
+def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array]]:
     @kernel
     def parse(
         words: Array,
@@ -209,8 +210,8 @@ def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
         weight: Array,
         fixed_slots: Array,
         fixed_rows: Array,
-    ) -> tuple[Array, Array, Array]:
-        heads, relations = np.empty(len(words), np.int32), np.empty(len(words), np.int32)
+    ) -> tuple[Array, Array]:
+        tree = np.empty((2, len(words)), np.int32)
         actions = np.empty(2 * len(words), np.int32)
         tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
         entries, addresses, lanes = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64), len(bias)
@@ -257,8 +258,8 @@ def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array, Array]]:
                 actions[step] = action
                 top, front = apply(action, tokens, stack, top, front, action_count >> 1)
             for word in range(end - start):
-                heads[start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
-                relations[start + word] = tokens[word + FIRST_WORD, RELATION]
-        return heads, relations, actions
+                tree[0, start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
+                tree[1, start + word] = tokens[word + FIRST_WORD, RELATION]
+        return tree, actions
 
     return parse

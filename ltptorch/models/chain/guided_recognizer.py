@@ -4,17 +4,20 @@ Weights over words mean nothing over units. So the old recognizer stays whole, a
 """
 
 import copy
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from ltptorch.models.chain.recognizer import Recognizer, entity_labels, label_hashes
+from ltptorch.decode.chain.label_runs import bioes_labels
+from ltptorch.models.chain.entities import RecognizerSettings
+from ltptorch.models.chain.recognizer import Recognizer
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
+from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import offsets_of
-from ltptorch.text.tokens import Entities, Labels, Tokens
+from ltptorch.text.tokens import Entities, Labels
 
 
 class _Guide(Recognizer):
@@ -23,62 +26,58 @@ class _Guide(Recognizer):
     parameter_names = ()
     buffer_names = (*Recognizer.parameter_names, *Recognizer.buffer_names)
 
-    @property
-    def device(self) -> torch.device:
-        return self.weight.device
+
+@dataclass(frozen=True, kw_only=True)
+class GuidedSettings(RecognizerSettings):
+    guide: RecognizerSettings
+    kept: tuple[str, ...] = ()
+    """The guide's types that this model lacks. Their entities are passed on where they touch none of its own."""
 
 
 class GuidedRecognizer(Recognizer):
-    """The column ``guide`` holds the label that the old recognizer's entities give each unit.
-
-    Further settings: ``guide``, that recognizer's own, and ``kept``, its types that this one was not trained on.
-    Entities of those are passed on where they touch none of this one's.
-    """
+    """The column ``guide`` holds the label that the old recognizer's entities give each unit."""
 
     kind = "guided-recognizer"
+    settings_class = GuidedSettings
+    settings: GuidedSettings
 
-    def __init__(self, settings: dict[str, Any], tensors: dict[str, Tensor]) -> None:
+    def __init__(self, settings: GuidedSettings, tensors: Mapping[str, Tensor]) -> None:
         super().__init__(settings, tensors)
-        self.guide = _Guide(settings["guide"], {name: tensors[f"guide.{name}"] for name in _Guide.buffer_names})
+        self.guide = _Guide(settings.guide, {name: tensors[f"guide.{name}"] for name in _Guide.buffer_names})
 
     @property
-    def shown_types(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.types, *self.settings["kept"]]))
+    def shown_labels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.types, *self.settings.kept]))
 
     def check(self) -> None:
         super().check()
         self.guide.check()
 
-    def configure(self, exact: bool, backend: str) -> "GuidedRecognizer":
-        self.guide.configure(False, backend)
-        return super().configure(exact, backend)
-
-    def refresh(self) -> None:
-        self.guide.refresh()
-        super().refresh()
-
-    def inputs(self, batch: Batch, cuts: Array | None = None) -> tuple[Tokens, Array]:
-        return self._inputs_with(self._hints(batch), batch, cuts)
-
-    def annotate(self, batch: Batch) -> None:
+    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        super().store(batch, sequences, answers)
+        assert batch.entities is not None
         hints = self._hints(batch)
-        own = self.mark(batch, *self._inputs_with(hints, batch))
-        kept = [kind in self.settings["kept"] and kind not in own.types.names for kind in hints.types.names]
-        batch.entities = _filled_in(own, hints, np.array(kept, bool)[hints.types.ids])
+        kept = [kind in self.settings.kept and kind not in self.types for kind in hints.types.names]
+        batch.entities = _filled_in(batch.entities, hints, np.array(kept, bool)[hints.types.ids])
 
     def _hints(self, batch: Batch) -> Entities:
-        scratch = copy.copy(batch)  # The guide's labels of the words must not stay behind as ours.
-        return self.guide.mark(scratch, *self.guide.inputs(scratch))
+        if self.guide not in batch.shared:
+            scratch = copy.copy(batch)  # The guide's layers must not stay behind as ours.
+            scratch.options = replace(batch.options, exact=False)
+            self.guide.annotate(scratch)
+            batch.shared[self.guide] = scratch.entities
+        return batch.shared[self.guide]  # type: ignore[no-any-return]
 
-    def _inputs_with(self, hints: Entities, batch: Batch, cuts: Array | None = None) -> tuple[Tokens, Array]:
-        units, given = super().inputs(batch, cuts)
+    def sequences(self, batch: Batch, cuts: Array | None = None) -> Sequences:
+        sequences, hints = super().sequences(batch, cuts), self._hints(batch)
+        units = sequences.tokens
         owners = np.searchsorted(hints.starts, units.starts, "right") - 1
         inside = units.starts < np.append(hints.ends, 0)[owners]
         owners = np.where(inside, owners, -1)
         opens, closes = owners != np.append(-1, owners[:-1]), owners != np.append(owners[1:], -1)
         places = np.array([[1, 2], [0, 3]])[opens.astype(int), closes.astype(int)]  # In the order B, I, E, S.
         labels = inside * (1 + 4 * np.append(hints.types.ids, 0)[owners] + places)
-        return units, np.concatenate([given, label_hashes(tuple(entity_labels(hints.types.names))).take(labels, 2)])
+        return sequences._replace(guide=Labels(labels, tuple(bioes_labels(hints.types.names))))
 
 
 def _filled_in(own: Entities, others: Entities, wanted: Array) -> Entities:

@@ -1,60 +1,73 @@
-"""The linear chain behind segmentation, tagging and entities, whether imported or trained here."""
+"""Emissions from hashed features: the source of scores for LTP's models, the baselines and the bundled model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn import functional
 
-from ltptorch.decode.chain.rules import Rules, penalty
-from ltptorch.decode.chain.viterbi import viterbi
-from ltptorch.decode.chain.viterbi_cpu import NO_CHOICES, CpuViterbi
-from ltptorch.decode.chain.viterbi_cuda import ViterbiOnCuda
-from ltptorch.decode.packing import download, upload
-from ltptorch.features.columns import NO_LEXICON, NOTHING_GIVEN, ColumnReader, Columns
+from ltptorch.decode.chain.objectives import ChainScores
+from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
+from ltptorch.features.columns import NO_LEXICON, ColumnReader, Columns
+from ltptorch.features.device_tokens import StringTable
 from ltptorch.features.emit import Emitter
 from ltptorch.features.keys import TemplateSet, find_rows, sum_rows
-from ltptorch.features.templates import DIALECTS, Dialect
-from ltptorch.models.stage import Stage
+from ltptorch.features.spelling import feature_strings, respelled
+from ltptorch.features.tensor_columns import TensorColumnReader
+from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised
+from ltptorch.models.stage import weight_as
+from ltptorch.native.engines import engine_for
+from ltptorch.native.first_use import is_compiling
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import download, upload
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import gold_batch
+from ltptorch.text.batch import RunOptions
 from ltptorch.text.lexicon import prefix_table
+from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import Spans, pack
-from ltptorch.text.tokens import Tokens
 
 Chain = TypeVar("Chain", bound="LinearChain")
-# From the arguments of `decode` to the labels, on the stage's device.
-Decoder = Callable[[Tokens, Array, Array], Any]
+
+FEATURE_NAMES = {"ltp3": "LTP 3's", "ltp4": "LTP 4's", "full": "full"}
 
 
-class ChainScores(NamedTuple):
-    emissions: Tensor
-    """``[tokens, labels]``."""
-    transitions: Tensor
-    """``[previous, next]``."""
+class FeatureRows(NamedTuple):
+    rows: Tensor
+    """``[tokens, templates]``: each feature's row of the weights, or -1 where the model lacks it."""
+    dtype: torch.dtype = torch.float32
+    no_feature_score: float | None = None
+    """Every label's emission at a token with no known feature, if not zero."""
 
 
-class LinearChain(Stage):
+class LinearChain(ChainStage):
     """A label's score at a token is a sum of rows of ``weight``, one for each template whose key is among ``keys``.
 
-    Settings: ``labels``, ``templates``, ``dialect``, and optionally ``classes`` (tables of character classes),
-    ``match_lengths`` (of lexicon words, in tokens) and ``scale`` (by which LTP's own weights were divided).
     ``strings`` spells the features for export, and is empty unless the dialect is LTP 3's.
     """
 
     parameter_names: ClassVar[tuple[str, ...]] = ("weight", "transitions")
     buffer_names: ClassVar[tuple[str, ...]] = ("keys", "lexicon", "lexicon_values", "strings")
     weight: Tensor
-    transitions: Tensor
     keys: Tensor
     lexicon: Tensor
     lexicon_values: Tensor
     strings: Tensor
 
+    def __init__(self, settings: ChainSettings, tensors: Mapping[str, Tensor]) -> None:
+        super().__init__(settings)
+        self.adopt(tensors, self.parameter_names, self.buffer_names)
+
     @classmethod
-    def of(cls: type[Chain], settings: dict[str, Any], **arrays: Array) -> Chain:
+    def restore(cls: type[Chain], settings: Any, tensors: dict[str, Tensor], **parts: Any) -> Chain:
+        return cls(settings, tensors)
+
+    @classmethod
+    def of(cls: type[Chain], settings: ChainSettings, **arrays: Array) -> Chain:
         """A chain from NumPy arrays. What is left out is empty, or zero."""
-        labels = len(settings["labels"])
+        labels = len(settings.labels)
         blank = {name: np.zeros(0, np.uint8) for name in cls.buffer_names} | {
             "keys": np.zeros(0, np.int64),
             "weight": np.zeros((0, labels), np.float32),
@@ -63,15 +76,8 @@ class LinearChain(Stage):
         return cls(settings, {name: torch.from_numpy(array) for name, array in (blank | arrays).items()})
 
     @property
-    def dialect(self) -> Dialect:
-        return DIALECTS[self.settings["dialect"]]
-
-    @property
     def templates(self) -> TemplateSet:
-        return self.derived("templates", lambda: TemplateSet(self.settings["templates"], self.dialect.separator))
-
-    def rules(self) -> Rules:
-        return Rules.free(len(self.labels))
+        return self.from_settings("templates", lambda: TemplateSet(self.settings.templates, self.dialect.separator))
 
     def check(self) -> None:
         labels = len(self.labels)
@@ -83,64 +89,69 @@ class LinearChain(Stage):
         self.reader(NO_LEXICON)
         self.rules()
 
+    def summary(self) -> tuple[str, str, str]:
+        size = f"{len(self.keys):,} features, {len(self.labels)} labels"
+        return self.settings.arch or self.kind, FEATURE_NAMES.get(self.settings.dialect, "its own"), size
+
     def reader(self, lexicon: Array | None = None) -> ColumnReader:
-        """The reader of this chain's columns, with its own lexicon or with the given table."""
+        """The compiled reader of this chain's columns, with its own lexicon or with the given table."""
         if lexicon is None:
-            return self.derived(
-                "reader",
-                lambda: self.reader(prefix_table(Spans.unpack(download(self.lexicon)), download(self.lexicon_values))),
+            return self.from_settings("reader", lambda: self.reader(prefix_table(*self._lexicon_on_host())))
+        return ColumnReader(
+            self.templates.columns, self.dialect, self.settings.classes, lexicon, self.settings.match_lengths
+        )
+
+    def tensor_reader(self) -> TensorColumnReader:
+        def build() -> TensorColumnReader:
+            lexicon, settings = StringTable(*self._lexicon_on_host(), self.device), self.settings
+            return TensorColumnReader(
+                self.templates.columns, self.dialect, settings.classes, self.device, lexicon, settings.match_lengths
             )
-        lengths = self.settings.get("match_lengths", (1, 5))
-        return ColumnReader(self.templates.columns, self.dialect, self.settings.get("classes", {}), lexicon, lengths)
 
-    def feature_keys(self, columns: Columns) -> Tensor:
+        return self.from_settings(("reader", self.device), build)
+
+    def _lexicon_on_host(self) -> tuple[Spans, Array]:
+        return Spans.unpack(download(self.lexicon)), download(self.lexicon_values)
+
+    def feature_keys(self, sequences: Sequences) -> Tensor:
         """``[tokens, templates]``."""
-        return self.templates.keys(upload(columns.values, self.device), upload(columns.places, self.device))
+        if is_compiling() and engine_for(self.device, sequences.batch.options.backend) == "numba":
+            return self.templates.keys(*map(torch.from_numpy, self.reader()(sequences)))
+        return self.templates.keys(*self.tensor_reader()(sequences))
 
-    def forward(self, columns: Columns) -> ChainScores:
-        return ChainScores(sum_rows(self.weight, find_rows(self.keys, self.feature_keys(columns))), self.transitions)
+    def inputs(self, sequences: Sequences) -> FeatureRows:
+        rows = find_rows(self.keys, self.feature_keys(sequences))
+        if self.follows_ltp_quirks(sequences.batch.options):
+            return FeatureRows(rows, torch.float64, self._no_feature_score())
+        return FeatureRows(rows, self.weight.dtype if torch.is_grad_enabled() else torch.float32)
 
-    def decode(self, tokens: Tokens, given: Array = NOTHING_GIVEN, choices: Array = NO_CHOICES) -> Array:
-        """The best label of every token. ``choices`` holds each token's row of the rules' options."""
-        label = self.derived("decoder", self._decoder)
-        if self.takes_at_once(len(tokens.starts)):
-            return label(tokens, given, choices)  # type: ignore[no-any-return]
+    def _no_feature_score(self) -> float | None:
+        score = self.dialect.no_feature_score
+        return None if score is None else score / self.settings.scale
 
-        def run(first: int, last: int) -> Any:
-            part = slice(tokens.bounds[first], tokens.bounds[last])
-            return label(tokens.sentences(first, last), np.ascontiguousarray(given[..., part]), choices[part])
+    def forward(self, features: FeatureRows) -> ChainScores:
+        emissions = sum_rows(weight_as(self, "weight", features.dtype), features.rows)
+        if features.no_feature_score is not None:
+            emissions = emissions.masked_fill((features.rows < 0).all(1, keepdim=True), features.no_feature_score)
+        return ChainScores(emissions, self.transitions.to(features.dtype))
 
-        return self.in_pieces(tokens.bounds, run)
+    def shortcut(self, sequences: Sequences) -> Array:
+        options = sequences.batch.options
+        emit, decode = self.from_weights(("kernels", options.exact), lambda: self.compiled_for_cpu(options))
+        return decode(emit(sequences), sequences.tokens.bounds, sequences.choices)
 
-    def _decoder(self) -> Decoder:
-        rules = self.rules()._replace(last_tie_goes_high=self.dialect.last_tie_goes_high and self.task != "pos")
-        no_feature_score = self.dialect.no_feature_score if self.follows_ltp_quirks else None
-        if no_feature_score is not None:
-            no_feature_score /= self.settings.get("scale", 1)
-        return (self._compiled if self.engine == "numba" else self._in_tensors)(rules, no_feature_score)
-
-    def _compiled(self, rules: Rules, no_feature_score: float | None) -> Decoder:
-        read = self.reader()
-        emit = Emitter(self.templates, download(self.keys), download(self.weight), self.host_dtype, no_feature_score)
-        best_paths = CpuViterbi(download(self.transitions), rules, emit.lanes, self.host_dtype)
-        return lambda tokens, given, choices: best_paths(emit(*read.arrays(tokens, given)), tokens.bounds, choices)
-
-    def _in_tensors(self, rules: Rules, no_feature_score: float | None) -> Decoder:
-        device, dtype, read = self.device, self.compute_dtype, self.reader()
-        moves, first, last, options = (upload(penalty(allowed), device, dtype) for allowed in rules[:4])
-        weight, transitions = self.weight.detach().to(dtype), self.transitions.detach().to(dtype) + moves
-        best_paths = ViterbiOnCuda() if self.engine == "triton" else viterbi
-
-        def label(tokens: Tokens, given: Array, choices: Array) -> Tensor:
-            rows = find_rows(self.keys, self.feature_keys(read(tokens, given)))
-            emissions = sum_rows(weight, rows)
-            if no_feature_score is not None:
-                emissions = emissions.masked_fill((rows < 0).all(1, keepdim=True), no_feature_score)
-            if len(choices):
-                emissions = emissions + options[upload(choices, device)]
-            return best_paths(emissions, transitions, first, last, tokens.bounds, rules.last_tie_goes_high)
-
-        return label
+    def compiled_for_cpu(self, options: RunOptions) -> tuple[Callable[[Sequences], Array], CpuViterbi]:
+        """The present weights, laid out for the CPU's kernels."""
+        dtype, no_feature_score = (
+            (np.float64, self._no_feature_score()) if self.follows_ltp_quirks(options) else (np.float32, None)
+        )
+        read, emit = (
+            self.reader(),
+            Emitter(self.templates, download(self.keys), download(self.weight), dtype, no_feature_score),
+        )
+        return lambda sequences: emit(*read(sequences)), CpuViterbi(
+            download(self.transitions), self.rules(options), emit.lanes, dtype
+        )
 
     def words(self) -> dict[str, int]:
         """The lexicon, with each word's value."""
@@ -153,17 +164,53 @@ class LinearChain(Stage):
         self.lexicon_values = upload(values.astype(np.uint8) if values.max(initial=0) < 256 else values, self.device)
         self.refresh()
 
-    def reshape(self, keys: Tensor, labels: Sequence[str]) -> None:
-        """Have exactly these sorted ``keys`` and ``labels``. Old ones keep their weights; new ones start at zero."""
-        rows = find_rows(self.keys, keys)
-        sources = upload(
-            np.array([self.labels.index(name) if name in self.labels else -1 for name in labels], int), self.device
-        )
-        # Index -1 finds the row and column of zeros that the padding adds.
-        weight, transitions = (
-            nn.functional.pad(each.detach(), (0, 1, 0, 1)) for each in (self.weight, self.transitions)
-        )
-        self.resize(weight=weight[rows][:, sources], transitions=transitions[sources][:, sources])
+    def spelled(self, words: Sequence[str]) -> list[str]:
+        """The words as the lexicon and the ``form`` column have them."""
+        return respelled(words, self.dialect, self.settings.fold)
+
+    def remix(self, mixture: Tensor) -> None:
+        self.resize(weight=self.weight.detach() @ mixture)
+
+    def set_keys(self, keys: Tensor) -> None:
+        """Have exactly these sorted keys. Old ones keep their weights, and new ones start at zero."""
+        # A new key's row is -1, which finds the row of zeros that the padding adds.
+        self.resize(weight=functional.pad(self.weight.detach(), (0, 0, 0, 1))[find_rows(self.keys, keys)])
         self.keys = keys
-        self.settings = self.settings | {"labels": list(labels)}
-        self.refresh()
+        self.forget_weights()
+
+    def extend(self, examples: Sequence[Example]) -> None:
+        sequences = self.prepare_for(examples).sequences
+        self.add_features(sequences, [self.reader()(sequences)])
+
+    def prepare_for(self, examples: Sequence[Example]) -> Supervised:
+        """Add the corpus's labels and conventions, and give the corpus as this stage sees it."""
+        self.add_labels(examples)
+        gold = self.supervise(examples, gold_batch(examples))
+        self.learn_conventions(gold)
+        return gold
+
+    def add_features(self, sequences: Sequences, columns: Sequence[Columns], fewest: int = 1) -> Tensor:
+        """Add the features that occur at least ``fewest`` times, and give the tokens' rows, ``[tokens, templates]``.
+
+        ``columns`` are those of the ``sequences``, in one or more consecutive parts.
+        """
+        keys = [self.templates.keys(*map(torch.from_numpy, part)) for part in columns]
+        known, frequent = download(self.keys), []
+        for template in range(len(self.templates.templates)):
+            distinct, counts = np.unique(
+                np.concatenate([part[:, template].numpy() for part in keys]), return_counts=True
+            )
+            frequent.append(distinct[(counts >= fewest) & (distinct >= 0)])
+        # Asking for the counts makes NumPy sort, which on millions of keys is quicker than its hashing.
+        united = np.unique(np.concatenate([known, *frequent]), return_counts=True)[0]
+        if self.settings.dialect == "ltp3":
+            forms, tags = (
+                set(self.spelled(list(set(sequences.tokens.spans.strings())))),
+                sequences.tags.names if sequences.tags else (),
+            )
+            strings = feature_strings(
+                self.templates, self.dialect, list(zip(columns, keys)), np.setdiff1d(united, known, True), forms, tags
+            )
+            self.strings = upload(np.append(download(self.strings), pack(strings)), self.device)
+        self.set_keys(upload(united, self.device))
+        return torch.cat([find_rows(torch.from_numpy(united), part).int() for part in keys])

@@ -1,12 +1,13 @@
 """Which embeddings and which slots of the hidden layer each of the parser's entries stands for."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ltptorch.decode.transitions.arc_state import BINS, FEATURE_POSITIONS, STACK_AND_BUFFER
 from ltptorch.decode.transitions.parse_cpu import Wiring
+from ltptorch.models.settings import Settings
 from ltptorch.native.jit import Array
 from ltptorch.text.spans import offsets_of
 
@@ -16,15 +17,33 @@ CLUSTER_BLOCKS = ("cluster4", "cluster6", "cluster")
 _S0, _N0 = 0, 3
 
 
-def alphabets(settings: dict[str, Any], words: Sequence[str]) -> dict[str, Sequence[str]]:
+@dataclass(frozen=True, kw_only=True)
+class ParserSettings(Settings):
+    """``labels`` are the relations."""
+
+    dialect: str
+    root: str
+    """The root's relation."""
+    tags: tuple[str, ...]
+    options: tuple[str, ...]
+    """Those of LTP's optional ``OPTIONS`` that it reads."""
+    labelled: bool = True
+    spelled_clusters: bool = False
+    """Whether the three cluster slots hold a word's first character, length and last character."""
+    cluster4: tuple[str, ...] = ()
+    cluster6: tuple[str, ...] = ()
+    cluster: tuple[str, ...] = ()
+
+
+def alphabets(settings: ParserSettings, words: Sequence[str]) -> dict[str, Sequence[str]]:
     """The names of the embeddings, block by block in LTP's order. A block whose option is off is empty."""
     bins = [*map(str, range(BINS)), NIL]
     return {
         "word": words,
-        "tag": settings["tags"],
-        "relation": [*settings["labels"], NIL, ROOT],
-        **{name: bins if name in settings["options"] else [] for name in ("distance", "valency")},
-        **{name: settings[name] if "cluster" in settings["options"] else [] for name in CLUSTER_BLOCKS},
+        "tag": settings.tags,
+        "relation": [*settings.labels, NIL, ROOT],
+        **{name: bins if name in settings.options else [] for name in ("distance", "valency")},
+        **{name: getattr(settings, name) if "cluster" in settings.options else [] for name in CLUSTER_BLOCKS},
     }
 
 
@@ -44,21 +63,21 @@ def ltp_slots(options: Sequence[str]) -> list[list[int]]:
     return words + tags + counts
 
 
-def wire(settings: dict[str, Any], words: Sequence[str], clusters: Array) -> Wiring:
+def wire(settings: ParserSettings, words: Sequence[str], clusters: Array) -> Wiring:
     """``clusters`` is ``[words, 3]``: each word's id in the ``CLUSTER_BLOCKS``.
 
     A word's entry is 1 + its id. A tag's is 2 + its id, after the entry of LTP's unknown tag, id -1.
     """
     blocks = alphabets(settings, words)
     start = dict(zip(blocks, offsets_of([len(names) for names in blocks.values()]).tolist()))
-    relations, tags = len(settings["labels"]), len(settings["tags"])
+    relations, tags = len(settings.labels), len(settings.tags)
 
     word_ids = np.array([words.index(NIL), *range(len(words))])
     word_objects = [
         word_ids,
         *(start[name] + clusters[word_ids, CLUSTER_BLOCKS.index(name)] for name in ("cluster", "cluster4", "cluster6")),
     ]
-    tag_objects = start["tag"] + np.array([settings["tags"].index(NIL), *range(-1, tags)])
+    tag_objects = start["tag"] + np.array([settings.tags.index(NIL), *range(-1, tags)])
     attached = [
         np.append(tag_objects[0], np.repeat(tag_objects[1:], relations)),
         start["relation"] + np.append(relations, np.tile(np.arange(relations), tags + 1)),
@@ -74,8 +93,8 @@ def wire(settings: dict[str, Any], words: Sequence[str], clusters: Array) -> Wir
         np.arange(5), [FEATURE_POSITIONS, STACK_AND_BUFFER, FEATURE_POSITIONS - STACK_AND_BUFFER, 1, 2]
     )
     sizes = np.array([len(table) for table in tables])
-    slots = [len(group) for group in ltp_slots(settings["options"])]
+    slots = [len(group) for group in ltp_slots(settings.options)]
     numbers = offsets_of(sizes[table_of_group])
     groups = np.stack([offsets_of(slots)[:-1], slots, offsets_of(sizes)[table_of_group], numbers[:-1]], 1)
-    roots = 1 + words.index(ROOT), 2 + settings["tags"].index(ROOT), settings["labels"].index(settings["root"])
+    roots = 1 + words.index(ROOT), 2 + settings.tags.index(ROOT), settings.labels.index(settings.root)
     return Wiring(groups, np.concatenate(tables), int(numbers[-1]), *roots)

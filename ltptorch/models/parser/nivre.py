@@ -1,18 +1,23 @@
 """Nivre's deterministic parser, unlabelled, with six SVMs that vote on each action."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.packing import upload
+from ltptorch.features.columns import label_hashes
 from ltptorch.features.keys import find_rows, sum_rows
+from ltptorch.models.settings import Settings
 from ltptorch.models.stage import Stage
 from ltptorch.native.hash_table import BASE
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload
 from ltptorch.text.batch import Batch
-from ltptorch.text.spans import Spans
+from ltptorch.text.sequences import Sequences
 
 # With t on top of the stack and n next: t depends on n, n depends on t, pop t, push n.
 LEFT, RIGHT, REDUCE, SHIFT = range(4)
@@ -29,30 +34,45 @@ def conjunctions(degree: int) -> Array:
     return np.array([chosen + chosen[-1:] * (degree - len(chosen)) for chosen in sets])
 
 
-def token_hashes(batch: Batch) -> Array:
+def token_hashes(sequences: Sequences) -> Array:
     """``[2, 1 + words]``: the hashes of words and tags, after a zero for "no token"."""
-    assert batch.tags is not None
-    hashes = [batch.folded_words().spans.hashes()[0], Spans.of(batch.tags.names).hashes()[0][batch.tags.ids]]
+    assert sequences.tags is not None
+    hashes = [sequences.tokens.spans.hashes()[0], label_hashes(sequences.tags.names)[0][sequences.tags.ids]]
     return np.pad(np.stack(hashes), ((0, 0), (1, 0)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class NivreSettings(Settings):
+    arch: str
+    degree: int
+    """Of the polynomial kernel."""
+
+
 class NivreParser(Stage):
-    """``weight`` has a row for each known conjunction and a column for each SVM. Setting: ``degree``."""
+    """``weight`` has a row for each known conjunction and a column for each SVM."""
 
     task = "dep"
     kind = "nivre-svm"
-    parameter_names = ("weight",)
-    buffer_names = ("keys",)
+    trainer = "parser"
+    settings_class = NivreSettings
+    settings: NivreSettings
     weight: Tensor
     keys: Tensor
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return ()
+    def __init__(self, settings: NivreSettings, tensors: Mapping[str, Tensor]) -> None:
+        super().__init__(settings)
+        self.adopt(tensors, ["weight"], ["keys"])
+
+    @classmethod
+    def restore(cls, settings: Any, tensors: dict[str, Tensor], **parts: Any) -> "NivreParser":
+        return cls(settings, tensors)
+
+    def summary(self) -> tuple[str, str, str]:
+        return self.kind, "its own", f"{len(self.keys):,} features, {len(CONTESTS)} SVMs"
 
     def check(self) -> None:
         self.expect_shapes(weight=(len(self.keys), len(CONTESTS)))
-        if self.settings["degree"] not in (1, 2, 3):
+        if self.settings.degree not in (1, 2, 3):
             raise ValueError("the kernel's degree is not 1, 2 or 3")
 
     def feature_keys(self, hashes: Tensor, places: Tensor) -> Tensor:
@@ -60,7 +80,7 @@ class NivreParser(Stage):
         top, front = places[:, :1], places[:, 3:4]
         distance = (front - top).clamp(max=LONGEST_DISTANCE) * (top > 0)
         features = torch.cat([hashes[1][places], hashes[0][top], hashes[0][front], distance], 1)
-        sets = self.derived("decoder", lambda: upload(conjunctions(self.settings["degree"]), self.device))
+        sets = self.from_weights("conjunctions", lambda: upload(conjunctions(self.settings.degree), self.device))
         keys = torch.arange(1, len(sets) + 1, device=self.device)
         for member in sets.T:
             # The shift keeps a word's own polynomial from lining up with that of the conjunction.
@@ -72,14 +92,15 @@ class NivreParser(Stage):
         """``[states, 6]``: each SVM's margin, positive for the first action of its contest."""
         return sum_rows(self.weight, find_rows(self.keys, self.feature_keys(hashes, places)))
 
-    def annotate(self, batch: Batch) -> None:
-        assert batch.words is not None
-        bounds, hashes = batch.words.bounds, upload(token_hashes(batch), self.device)
-        heads = self.in_pieces(bounds, lambda first, last: self._parse(hashes, bounds[first : last + 1]))
-        batch.heads = _as_trees(heads, bounds)
+    def inputs(self, sequences: Sequences) -> Tensor:
+        return upload(token_hashes(sequences), self.device)
 
-    def _parse(self, hashes: Tensor, bounds: Array) -> Tensor:
+    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        batch.heads = _as_trees(answers, sequences.tokens.bounds)
+
+    def predict(self, sequences: Sequences) -> Tensor:
         """All the sentences in lock step, longest first. Heads are tokens of the batch, and 0 for none."""
+        hashes, bounds = self.inputs(sequences), sequences.tokens.bounds
         device, order = self.device, np.argsort(-np.diff(bounds), kind="stable")
         lengths = np.diff(bounds)[order]
         front, limit = (upload(edges[order] + 1, device)[:, None] for edges in (bounds[:-1], bounds[1:]))
@@ -105,7 +126,7 @@ class NivreParser(Stage):
             pushes = going & ((action == RIGHT) | (action == SHIFT))
             stack.scatter_(1, top + 1, front)
             top, front = top + pushes.long() - (going & ~pushes).long(), front + pushes.long()
-        return heads[bounds[0] + 1 : bounds[-1] + 1]
+        return heads[1:] + (heads[1:] > 0) * int(sequences.batch.located.bounds[sequences.first])
 
 
 def _as_trees(heads: Array, bounds: Array) -> Array:

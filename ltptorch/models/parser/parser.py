@@ -1,45 +1,61 @@
 """Chen and Manning's dependency parser, as LTP 3 has it."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ltptorch.decode.packing import download, upload
 from ltptorch.decode.transitions.arc_state import FEATURE_POSITIONS, GROUPS
 from ltptorch.decode.transitions.parse import parse
 from ltptorch.decode.transitions.parse_cpu import CpuParser, Network, Wiring
-from ltptorch.features.columns import NOTHING_GIVEN, ColumnReader
+from ltptorch.features.columns import ColumnReader
+from ltptorch.features.device_tokens import StringTable
 from ltptorch.features.keys import find_rows
 from ltptorch.features.templates import DIALECTS
-from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, alphabets, ltp_slots, wire
-from ltptorch.models.stage import Stage
+from ltptorch.features.tensor_columns import TensorColumnReader
+from ltptorch.models.chain.linear import FEATURE_NAMES
+from ltptorch.models.parser.add_vocabulary import blank_parser, with_vocabulary_of
+from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, ParserSettings, alphabets, ltp_slots, wire
+from ltptorch.models.parser.sum_of_rows import SumOfRows
+from ltptorch.models.parser.treebank import Treebank, action_loss
+from ltptorch.models.parser.word_entries import UNKNOWN_HASH, look_up_words
+from ltptorch.models.stage import Stage, weight_as
 from ltptorch.native import hash_table
-from ltptorch.native.hash_table import find
-from ltptorch.native.jit import Array, kernel
+from ltptorch.native.jit import Array
+from ltptorch.native.transfer import download, upload, upload_integers
+from ltptorch.tasks.example import Example
 from ltptorch.text.batch import Batch
+from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import Spans, offsets_of
-from ltptorch.text.tokens import Labels, Tokens
+from ltptorch.text.tokens import Labels
 
-_UNKNOWN_HASH = hash_table.hash_string(UNKNOWN)[0]
+DROPOUT = 0.3
+PARAMETERS = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
+
+
+class HiddenCache(NamedTuple):
+    """What every entry that a batch can show adds to the hidden layer."""
+
+    rows: Tensor
+    firsts: Tensor
+    """Where each group's rows begin."""
 
 
 class Parser(Stage):
-    """Embeddings, a hidden layer that is cubed, and a score for each action of ``decode.arc_state``.
+    """Embeddings, a hidden layer that is cubed, and a score for each action of ``arc_state``.
 
-    Settings: ``labels`` (the relations), ``root`` (the root's), ``labelled``, ``tags``, ``options``, the three
-    alphabets of clusters, and ``dialect``. A word that is not in ``words`` reads as ``$unk`` and its last character if
-    that is there, and else as ``$unk``. ``stale_rows`` are the columns of LTP's saved table that disagree with its
-    weights; LTP uses them all the same, and so does ``exact``.
+    A word that is not in ``words`` reads as ``$unk`` and its last character if that is there, and else as ``$unk``.
+    ``stale_rows`` are the columns of LTP's saved table that disagree with its weights. LTP uses them all the same, and
+    so does ``exact``.
     """
 
     task = "dep"
-    kind = "parser"
-    parameter_names = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
-    buffer_names = ("words", "clusters", "stale_keys", "stale_rows")
+    kind = trainer = "parser"
+    settings_class = ParserSettings
+    settings: ParserSettings
     embeddings: Tensor
     hidden_weight: Tensor
     hidden_bias: Tensor
@@ -49,18 +65,49 @@ class Parser(Stage):
     stale_keys: Tensor
     stale_rows: Tensor
 
+    def __init__(self, settings: ParserSettings, tensors: Mapping[str, Tensor]) -> None:
+        super().__init__(settings)
+        self.adopt(tensors, PARAMETERS, ("words", "clusters", "stale_keys", "stale_rows"))
+
+    @classmethod
+    def restore(cls, settings: Any, tensors: dict[str, Tensor], **parts: Any) -> "Parser":
+        return cls(settings, tensors)
+
+    @classmethod
+    def create(cls, examples: Sequence[Example], dialect: str = "full") -> "Parser":
+        return cls(*blank_parser(examples, dialect))
+
+    @property
+    def is_ltp(self) -> bool:
+        return self.settings.dialect == "ltp3"
+
+    @property
+    def shown_labels(self) -> tuple[str, ...]:
+        return self.labels if self.settings.labelled else ()
+
+    def summary(self) -> tuple[str, str, str]:
+        slots, width, hidden = self.hidden_weight.shape
+        size = (
+            f"{slots} features, embeddings of {width}, {hidden} hidden units, "
+            f"{len(self.output_weight)} actions, {len(self.vocabulary):,} words"
+        )
+        return self.kind, FEATURE_NAMES[self.settings.dialect], size
+
+    def word_vectors(self) -> tuple[Sequence[str], Tensor]:
+        return self.vocabulary, self.embeddings[: len(self.vocabulary)]
+
     @property
     def vocabulary(self) -> list[str]:
-        return self.derived("vocabulary", lambda: Spans.unpack(download(self.words)).strings())
+        return self.from_settings("vocabulary", lambda: Spans.unpack(download(self.words)).strings())
 
     @property
     def wiring(self) -> Wiring:
-        return self.derived("wiring", lambda: wire(self.settings, self.vocabulary, download(self.clusters)))
+        return self.from_settings("wiring", lambda: wire(self.settings, self.vocabulary, download(self.clusters)))
 
     def check(self) -> None:
         blocks = alphabets(self.settings, self.vocabulary)
         slots, width, hidden = (
-            sum(map(len, ltp_slots(self.settings["options"]))),
+            sum(map(len, ltp_slots(self.settings.options))),
             self.embeddings.size(1),
             len(self.hidden_bias),
         )
@@ -82,150 +129,183 @@ class Parser(Stage):
             raise ValueError(f"it needs two relations, a hidden layer, and {UNKNOWN} among its words and tags")
         wire(self.settings, self.vocabulary, clusters)
 
-    def word_entries(self, words: Tokens, as_unknown: bool = False) -> Array:
+    def word_entries(self, sequences: Sequences, as_unknown: bool = False) -> Array:
+        """Each word's entry, by the CPU's kernels."""
+
         def build() -> tuple[ColumnReader, Array, int]:
-            names = ["initial" if self.is_ltp else "form", "last1"]
             hashes = Spans.of(self.vocabulary).hashes()[0]
             slots = hash_table.build(hashes, np.arange(1, len(hashes) + 1))
             return (
-                ColumnReader(names, DIALECTS[self.settings["dialect"]], {}),
+                ColumnReader(self._word_columns(), DIALECTS[self.settings.dialect], {}),
                 slots,
                 1 + self.vocabulary.index(UNKNOWN),
             )
 
-        read, slots, unknown = self.derived("word table", build)
-        return _look_up(*read.arrays(words, NOTHING_GIVEN), slots, unknown, as_unknown)
+        read, slots, unknown = self.from_settings("word table", build)
+        return look_up_words(*read(Sequences(sequences.batch, sequences.tokens)), slots, unknown, as_unknown)
 
-    def tag_entries(self, tags: Labels) -> Array:
-        return (
-            tags.renumbered(
-                self.settings["tags"], -1 if self.follows_ltp_quirks else self.settings["tags"].index(UNKNOWN)
-            )
-            + 2
+    def _word_columns(self) -> list[str]:
+        return ["initial" if self.is_ltp else "form", "last1"]
+
+    def tag_entries(self, sequences: Sequences) -> Array:
+        assert sequences.tags is not None
+        unknown = -1 if self.follows_ltp_quirks(sequences.batch.options) else self.settings.tags.index(UNKNOWN)
+        return sequences.tags.renumbered(self.settings.tags, unknown) + 2
+
+    def inputs(self, sequences: Sequences) -> tuple[Tensor, Tensor]:
+        """The entries of the words and of their tags. Each step of the parse picks those of its own state."""
+
+        def build() -> tuple[TensorColumnReader, StringTable, int]:
+            read = TensorColumnReader(self._word_columns(), DIALECTS[self.settings.dialect], {}, self.device)
+            table = StringTable(Spans.of(self.vocabulary), np.arange(1, len(self.vocabulary) + 1), self.device)
+            return read, table, 1 + self.vocabulary.index(UNKNOWN)
+
+        read, table, unknown = self.from_settings(("word table", self.device), build)
+        values, places = read(sequences)
+        (forms, _), (last, last_power) = values[:, :, places]
+        whole, by_ending = table(forms), table(UNKNOWN_HASH * last_power + last)
+        return whole.where(whole > 0, by_ending.where(by_ending > 0, unknown)), upload_integers(
+            self.tag_entries(sequences), self.device
         )
 
-    def project(self, entries: Sequence[Array], dtype: torch.dtype, stale: bool = False) -> Tensor:
+    def project(self, entries: Sequence[Tensor], dtype: torch.dtype, stale: bool = False) -> Tensor:
         """What each group's ``entries`` add to the hidden layer: a row each, group after group."""
-        groups, objects = self.wiring.groups, self.wiring.objects
+        groups = self.wiring.groups.tolist()
+        objects = self.from_settings(("objects", self.device), lambda: upload(self.wiring.objects, self.device))
         items = [objects[first + chosen, :count] for (_, count, first, _), chosen in zip(groups, entries)]
-        flat = upload(np.concatenate([each.ravel() for each in items]), self.device)
-        embedded = functional.embedding(flat, self.embeddings).to(dtype).split([each.size for each in items])
-        weights = self.hidden_weight.to(dtype).split(groups[:, 1].tolist())
+        embedded = functional.embedding(torch.cat([each.flatten() for each in items]), self.embeddings).to(dtype)
+        weights = weight_as(self, "hidden_weight", dtype).split([count for _, count, _, _ in groups])
         rows = []
-        for (first_slot, count, _, _), chosen, vectors, weight in zip(groups, items, embedded, weights):
-            vectors, saved = vectors.view(*chosen.shape, weight.size(1)), 0
+        for (first_slot, count, _, _), chosen, vectors, weight in zip(
+            groups, items, embedded.split([each.numel() for each in items]), weights
+        ):
+            vectors = vectors.view(*chosen.shape, weight.size(1))
             if stale and len(self.stale_keys):
-                keys = chosen * len(self.hidden_weight) + first_slot + np.arange(count)
-                found = find_rows(self.stale_keys, upload(keys, self.device))
-                fresh = (found < 0)[..., None]
-                vectors, saved = vectors * fresh, (self.stale_rows[found] * ~fresh).sum(1)  # type: ignore[assignment]
-            row = vectors.flatten(1) @ weight.flatten(0, 1)
-            rows.append(row + saved if stale else row)
+                slots = first_slot + torch.arange(count, device=self.device)
+                found = find_rows(self.stale_keys, chosen * len(self.hidden_weight) + slots)
+                is_fresh = (found < 0)[..., None]
+                rows.append(
+                    (vectors * is_fresh).flatten(1) @ weight.flatten(0, 1) + (self.stale_rows[found] * ~is_fresh).sum(1)
+                )
+            else:
+                rows.append(vectors.flatten(1) @ weight.flatten(0, 1))
         return torch.cat(rows)
 
-    def forward(self, entries: Array, dropout: float = 0.0, entry_dropout: float = 0.0) -> Tensor:
-        """From entries, ``[states, GROUPS]`` on the host, to the scores of actions, ``[states, actions]``.
+    def forward(
+        self, entries: Any, cache: HiddenCache | None = None, dropout: float = 0.0, entry_dropout: float = 0.0
+    ) -> Tensor:
+        """From the entries of states, ``[states, GROUPS]``, to the scores of actions, ``[states, actions]``.
 
-        Each distinct entry is projected once, which is the hidden cache of a training step.
+        With a ``cache``, the entries are a tensor. In training there is none, and they are an array on the host.
         """
+        if cache is None:
+            hidden = self._summed_rows(entries, entry_dropout)
+        else:
+            hidden = functional.embedding_bag(entries + cache.firsts, cache.rows, mode="sum")
+        hidden = hidden + self.hidden_bias.to(hidden.dtype)
+        return _dropped(hidden * hidden * hidden, dropout) @ weight_as(self, "output_weight", hidden.dtype).T
+
+    def _summed_rows(self, entries: Array, entry_dropout: float) -> Tensor:
+        """Each distinct entry is projected once, which is the hidden cache of a training step."""
         firsts, absent = self.wiring.groups[:, 3], entries == 0
         states, groups = np.nonzero(~absent)
         distinct, rows = np.unique(np.append(firsts, entries[states, groups] + firsts[groups]), return_inverse=True)
         edges = np.searchsorted(distinct, firsts)
-        chosen = [part - first for part, first in zip(np.split(distinct, edges[1:]), firsts)]
+        sizes = np.diff(edges, append=len(distinct))
+        chosen = upload(distinct - np.repeat(firsts, sizes), self.device).split(sizes.tolist())
         projected = self.project(chosen, self.embeddings.dtype)
         kept = _dropped(projected.new_ones(len(states)), entry_dropout)
-        hidden = _SumOfRows.apply(projected, kept, states, rows[GROUPS:], len(entries))
+        present = SumOfRows.apply(projected, kept, states, rows[GROUPS:], len(entries))
         # Absent entries are many and have one row a group, so they are added as a dense product.
         absent_rows = projected.index_select(0, upload(edges, self.device))
-        hidden = hidden + torch.addmm(self.hidden_bias, upload(absent, self.device, hidden.dtype), absent_rows)
-        return _dropped(hidden * hidden * hidden, dropout) @ self.output_weight.T
+        return torch.addmm(present, upload(absent, self.device, present.dtype), absent_rows)
 
-    def compile_for_cpu(self) -> CpuParser:
-        """The present weights, with an empty hidden cache."""
-        stale = slice(None if self.follows_ltp_quirks else 0)
-        weights = (self.embeddings, self.hidden_weight, self.hidden_bias, self.output_weight)
-        network = Network(*map(download, (*weights, self.stale_keys[stale], self.stale_rows[stale])))
-        return CpuParser(self.wiring, network, self.host_dtype)
+    def predict(self, sequences: Sequences) -> Tensor:
+        """``[2, words]``: heads and relations."""
+        return self.in_lock_step(
+            *self.inputs(sequences), sequences.tokens.bounds, self.follows_ltp_quirks(sequences.batch.options)
+        )[0]
 
-    def annotate(self, batch: Batch) -> None:
-        assert batch.words is not None and batch.tags is not None
-        words, tags = batch.words if self.follows_ltp_quirks else batch.folded_words(), self.tag_entries(batch.tags)
+    def in_lock_step(
+        self, words: Tensor, tags: Tensor, bounds: Array, exact: bool = False, temperature: float = 0.0
+    ) -> tuple[Tensor, list[Tensor]]:
+        """What ``parse`` gives. At a ``temperature``, actions are sampled.
 
-        def run(first: int, last: int) -> Any:
-            part = words.sentences(first, last)
-            parsed = self._parse(self.word_entries(part), tags[words.bounds[first] : words.bounds[last]], part.bounds)
-            return np.stack(parsed) if self.engine == "numba" else parsed
-
-        if self.takes_at_once(len(tags)):
-            batch.heads, relations = self._parse(self.word_entries(words), tags, words.bounds)
+        The hidden cache holds every entry that this batch can show, so no step has to ask whether one is missing.
+        """
+        wiring = self.wiring
+        sizes = np.diff(wiring.groups[:, 3], append=wiring.entry_count).tolist()
+        shown = torch.cat([upload(np.array([0, wiring.root_word]), self.device), words])
+        # Counting the distinct words would make the host wait, so a device takes every word or the whole vocabulary.
+        if self.device.type == "cpu":
+            shown, numbers = shown.unique(return_inverse=True)
+        elif len(shown) < sizes[0]:
+            numbers = torch.arange(len(shown), device=self.device)
         else:
-            batch.heads, relations = self.in_pieces(words.bounds, run)
-        batch.relations = Labels(relations, self.labels) if self.settings.get("labelled", True) else None
-
-    def _parse(self, words: Array, tags: Array, bounds: Array) -> Any:
-        if self.engine == "numba":
-            return self.derived("decoder", self.compile_for_cpu)(words, tags, bounds)[:2]
-        return self._in_lock_step(words, tags, bounds)
-
-    def _in_lock_step(self, words: Array, tags: Array, bounds: Array) -> Tensor:
-        """The hidden cache holds every entry that this batch can show, so no step has to ask whether one is missing."""
-        wiring, dtype = self.wiring, self.compute_dtype
-        distinct, numbers = np.unique(np.append([0, wiring.root_word], words), return_inverse=True)
-        sizes = np.diff(wiring.groups[:, 3], append=wiring.entry_count)
-        entries = [distinct] * FEATURE_POSITIONS + [np.arange(size) for size in sizes[FEATURE_POSITIONS:]]
-        cached = self.project(entries, dtype, self.follows_ltp_quirks)
+            shown, numbers = torch.arange(sizes[0], device=self.device), shown
+        entries = [shown] * FEATURE_POSITIONS + [
+            torch.arange(size, device=self.device) for size in sizes[FEATURE_POSITIONS:]
+        ]
         firsts = upload(offsets_of([len(each) for each in entries])[:-1], self.device)
-        bias, output = self.hidden_bias.to(dtype), self.output_weight.to(dtype).T
+        cache = HiddenCache(self.project(entries, torch.float64 if exact else torch.float32, exact), firsts)
 
-        def score(shown: Tensor) -> Tensor:
-            return (functional.embedding_bag(shown + firsts, cached, mode="sum") + bias) ** 3 @ output
+        def score(states: Tensor) -> Tensor:
+            scores: Tensor = self(states, cache)
+            # Adding Gumbel noise and taking the best is the same as sampling from the softmax.
+            return scores - temperature * torch.empty_like(scores).exponential_().log() if temperature else scores
 
         return parse(
-            score,
-            numbers[2:],
-            tags,
-            bounds,
-            (int(numbers[1]), wiring.root_tag, wiring.root_relation),
-            len(self.labels),
-            cached,
+            score, numbers[2:], tags, bounds, (numbers[1], wiring.root_tag, wiring.root_relation), len(self.labels)
         )
+
+    def shortcut(self, sequences: Sequences) -> Array:
+        exact = self.follows_ltp_quirks(sequences.batch.options)
+        compiled = self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))
+        return compiled(self.word_entries(sequences), self.tag_entries(sequences), sequences.tokens.bounds)[0]
+
+    def compiled_for_cpu(self, exact: bool = False) -> CpuParser:
+        """The present weights, with an empty hidden cache."""
+        stale = slice(None if exact else 0)
+        tensors = *(getattr(self, name) for name in PARAMETERS), self.stale_keys[stale], self.stale_rows[stale]
+        return CpuParser(self.wiring, Network(*map(download, tensors)), np.float64 if exact else np.float32)
+
+    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        batch.heads = answers[0]
+        batch.deprels = Labels(answers[1], self.labels) if self.settings.labelled else None
+
+    def treebank(self, examples: Sequence[Example], batch: Batch) -> Treebank:
+        sequences = self.sequences(batch)
+        return Treebank(
+            examples,
+            self.word_entries(sequences),
+            self.tag_entries(sequences),
+            sequences.tokens.bounds,
+            self.settings,
+            self.wiring,
+        )
+
+    def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
+        self._drop_stale_rows()
+        trees = self.treebank(examples, batch)
+        entries, good, legal = trees.states(np.arange(len(trees.words)), trees.bounds, trees.words)
+        return action_loss(self(entries, dropout=DROPOUT * self.training), good, legal)
+
+    def extend(self, examples: Sequence[Example], keep_relations: bool = True) -> None:
+        settings, tensors = with_vocabulary_of(
+            examples, self.settings, self.vocabulary, self.state_dict(), keep_relations
+        )
+        self.resize(embeddings=tensors["embeddings"], output_weight=tensors["output_weight"])
+        self.words, self.clusters, self.settings = tensors["words"], tensors["clusters"], settings
+        self._drop_stale_rows()
+        self.refresh()
+
+    def _drop_stale_rows(self) -> None:
+        """They were products of the old weights, and training changes those."""
+        if len(self.stale_keys):
+            self.stale_keys, self.stale_rows = self.stale_keys[:0].clone(), self.stale_rows[:0].clone()
+            self.forget_weights()
 
 
 def _dropped(values: Tensor, share: float) -> Tensor:
     # On the CPU this is several times quicker than torch's dropout.
     return values * torch.rand_like(values).ge_(share).div_(1 - share) if share else values
-
-
-class _SumOfRows(torch.autograd.Function):
-    """``embedding_bag``, with a backward pass that is ``embedding_bag`` again. torch's own is far slower on the CPU."""
-
-    @staticmethod
-    def forward(context: Any, table: Tensor, weights: Tensor, bags: Array, rows: Array, bag_count: int) -> Tensor:
-        """Each of ``rows`` goes, times its weight, into its one of ``bags``, which are in order."""
-        context.transposed = weights, rows, bags, len(table)
-        offsets = upload(np.searchsorted(bags, np.arange(bag_count)), table.device)
-        return functional.embedding_bag(
-            upload(rows, table.device), table.detach(), offsets, mode="sum", per_sample_weights=weights
-        )
-
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:  # type: ignore[override]
-        weights, bags, rows, bag_count = context.transposed
-        order = np.argsort(bags, kind="stable")
-        summed = _SumOfRows.apply(
-            gradient.contiguous(), weights[upload(order, weights.device)], bags[order], rows[order], bag_count
-        )
-        return summed, None, None, None, None
-
-
-@kernel
-def _look_up(values: Array, places: Array, slots: Array, unknown: int, as_unknown: bool) -> Array:
-    entries = np.empty(len(places), np.int32)
-    for word in range(len(places)):
-        place = places[word]
-        entry = 0 if as_unknown else find(slots, 0, len(slots), values[0, 0, place])
-        if entry == 0:
-            entry = find(slots, 0, len(slots), _UNKNOWN_HASH * values[1, 1, place] + values[1, 0, place])
-        entries[word] = entry if entry else unknown
-    return entries

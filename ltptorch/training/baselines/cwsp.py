@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ltptorch.decode.packing import upload
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import sum_rows
 from ltptorch.features.templates import TABLE_SHIFT, pairs, window
-from ltptorch.models.chain.segmenter import BOUNDARY_LABELS, Segmenter
+from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings
+from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
-from ltptorch.training.chain.averaged_weights import AveragedTable
+from ltptorch.training.chain.averaged_weights import AveragedWeights
 from ltptorch.training.chain.learner import ChainLearner, ChainTuning
-from ltptorch.training.growth import add_corpus
+from ltptorch.training.chain.lexicons import add_corpus
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
 
 _TEN = [*window("form", -2, -1, 0, 1, 2), *pairs("form", -2, -1, 0, 1), "form[-1] form[1]"]
@@ -52,15 +53,15 @@ def cwsp_learner(
     examples: Sequence[Example], tuning: CwspTuning, device: torch.device, objective: str | None = None
 ) -> Learner:
     """With an ``objective``, the same features are trained as a whole chain instead, for comparison."""
-    settings = {
-        "arch": "cwsp",
-        "dialect": "numbered" if tuning.feature_set == "full" else "plain",
-        "labels": list(BOUNDARY_LABELS),
-        "fold": tuning.fold,
-        "templates": FEATURE_SETS[tuning.feature_set] + _CONSTANTS,
-        "classes": _classes(examples),
-        "match_lengths": [2, 8],
-    }
+    settings = SegmenterSettings(
+        arch="cwsp",
+        dialect="numbered" if tuning.feature_set == "full" else "plain",
+        labels=BOUNDARY_LABELS,
+        fold=tuning.fold,
+        templates=(*FEATURE_SETS[tuning.feature_set], *_CONSTANTS),
+        classes=_classes(examples),
+        match_lengths=(2, 8),
+    )
     stage = Segmenter.of(settings)
     return (
         ChainLearner(stage, examples, ChainTuning(dropout=0.0), objective, device)
@@ -114,11 +115,11 @@ class CwspLearner(Learner):
         self.stage, self.tuning = stage, tuning
         data, rows = add_corpus(stage, examples)
         stage.to(device)
-        allowed = data.allowed & stage.rules().at_edges(data.tokens.bounds)
+        allowed = data.allowed & stage.rules().at_edges(data.sequences.tokens.bounds)
         known = allowed.sum(1) == 1
         if not known.any():
             raise LtpTorchError("CWSP needs sentences whose words are all marked. Give a segmented corpus.")
-        is_first = np.isin(np.arange(len(known)), data.tokens.bounds)[known]
+        is_first = np.isin(np.arange(len(known)), data.sequences.tokens.bounds)[known]
         self._rows, self._labels = rows.numpy()[known, : -len(_CONSTANTS)], allowed[known].argmax(1)
         self._bias_row, self._start_row = rows[0, -len(_CONSTANTS) :].tolist()
 
@@ -130,8 +131,8 @@ class CwspLearner(Learner):
 
         # Each template has one more row, for "unknown feature", after the rows of the features.
         self._unknown_rows = np.arange(self._rows.shape[1], dtype=np.int32) + len(stage.keys)
-        self._table = AveragedTable(stage.weight.new_zeros(len(stage.keys) + len(self._unknown_rows), 4))
-        # The perceptron is sure of all that it has trained on, so a few sentences are kept to measure how sure to be.
+        self._table = AveragedWeights(stage.weight.new_zeros(len(stage.keys) + len(self._unknown_rows), 4))
+        # The perceptron is overconfident on its training data, so a few sentences are held out to fit a temperature.
         kept = np.cumsum(is_first) % _CALIBRATION_EVERY == 0
         self._training, self._calibration = np.flatnonzero(~kept), np.flatnonzero(kept if kept.any() else ~kept)
 
@@ -145,7 +146,7 @@ class CwspLearner(Learner):
             predicted = sum_rows(self._table.weight, read).argmax(1)
             one_hot = torch.eye(4, device=device)
             self._table.update(
-                read, one_hot[predicted] - one_hot[gold], self.learning_rate, False, self.stage.engine == "numba"
+                read, one_hot[predicted] - one_hot[gold], self.learning_rate, False, device.type == "cpu"
             )
             yield Step((predicted != gold).sum(), len(rows), progress)
 

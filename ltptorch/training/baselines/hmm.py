@@ -6,17 +6,18 @@ its spelling, which are all that an unknown word gets.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.packing import upload
 from ltptorch.models.chain.tagger import Tagger
+from ltptorch.models.chain.tags import TaggerSettings
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
-from ltptorch.training.growth import add_corpus
+from ltptorch.training.chain.lexicons import add_corpus
 from ltptorch.training.learner import Learner, Step, with_weights
 
 # `bias[-1]` reads as padding at a sentence's first word, which gives the start probabilities a row.
@@ -33,7 +34,7 @@ class HmmTuning:
     words_by: str = field(default="tag", metadata={"choices": ("tag", "word")})
     """Words under a tag are divided by the count of the tag or of the word."""
     smoothing: float = field(default=0.3, metadata={"range": (1e-12, 1e6)})
-    """How many imagined observations join each word's real ones, and each tag's."""
+    """The pseudo-count that is added for each word, and for each tag."""
 
 
 class HmmLearner(Learner):
@@ -43,9 +44,9 @@ class HmmLearner(Learner):
         self, examples: Sequence[Example], tuning: HmmTuning, device: torch.device, objective: str | None = None
     ) -> None:
         self.tuning = tuning
-        self.stage = Tagger.of({"arch": "hmm", "dialect": "plain", "labels": [], "templates": _TEMPLATES})
+        self.stage = Tagger.of(TaggerSettings(arch="hmm", dialect="plain", templates=tuple(_TEMPLATES)))
         data, rows = add_corpus(self.stage, _without_stray_tags(examples))
-        self._rows, self._bounds = rows.numpy(), data.tokens.bounds
+        self._rows, self._bounds = rows.numpy(), data.sequences.tokens.bounds
         # One-hot, and all zeros for a word whose tag is not known.
         self._tags = data.allowed & (data.allowed.sum(1, keepdims=True) == 1)
         self.stage.to(device)
@@ -56,7 +57,7 @@ class HmmLearner(Learner):
         prior = tag_counts / tag_counts.sum()
         is_first = np.isin(np.arange(len(tags)), self._bounds)
 
-        # Imagined counts follow the tags' own frequencies, so a rare tag gets next to none of them.
+        # Pseudo-counts follow the tags' own frequencies, so a rare tag gets next to none of them.
         pairs = tags[:-1][~is_first[1:]].T.astype(float) @ tags[1:][~is_first[1:]] + tuning.smoothing * prior
         starts = tags[is_first].sum(0) + tuning.smoothing * prior
         divisor = {"previous": tag_counts[:, None], "following": tag_counts, "all": pairs.sum()}[tuning.pairs_by]
@@ -104,5 +105,5 @@ def _without_stray_tags(examples: Sequence[Example]) -> Sequence[Example]:
     if counts.total() <= _SMALL_CORPUS or max(counts.values()) == 1:
         return examples
     return [
-        replace(example, pos=[tag if counts[tag] > 1 else None for tag in example.pos or ()]) for example in examples
+        example.replace(pos=[tag if counts[tag] > 1 else None for tag in example.pos or ()]) for example in examples
     ]

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.packing import upload
 from ltptorch.decode.transitions.oracle import projective
 from ltptorch.features.keys import find_rows, sum_rows
-from ltptorch.models.parser.nivre import CONTESTS, LEFT, REDUCE, RIGHT, SHIFT, NivreParser, token_hashes
+from ltptorch.models.parser.nivre import CONTESTS, LEFT, REDUCE, RIGHT, SHIFT, NivreParser, NivreSettings, token_hashes
+from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
-from ltptorch.training.chain.averaged_weights import AveragedTable
+from ltptorch.tasks.table import gold_batch
+from ltptorch.training.chain.averaged_weights import AveragedWeights
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
-from ltptorch.training.supervision import gold_batch
 
 _STATES_A_STEP = 256
 
@@ -72,9 +72,10 @@ class NivreLearner(Learner):
                     choices.append((action, LEFT if has_head else REDUCE))
             before += len(heads)
         blank = {"weight": torch.zeros(0, len(CONTESTS)), "keys": torch.zeros(0, dtype=torch.int64)}
-        stage = NivreParser({"arch": "nivre-svm", "degree": tuning.degree}, blank)
+        stage = NivreParser(NivreSettings(arch="nivre-svm", degree=tuning.degree), blank)
         keys = stage.feature_keys(
-            torch.from_numpy(token_hashes(gold_batch(examples))), torch.tensor(places, dtype=torch.int64).view(-1, 6)
+            torch.from_numpy(token_hashes(stage.sequences(gold_batch(examples)))),
+            torch.tensor(places, dtype=torch.int64).view(-1, 6),
         )
         distinct, counts = np.unique(keys.numpy(), return_counts=True)
         stage.keys = torch.from_numpy(distinct[counts > 1])
@@ -89,7 +90,7 @@ class NivreLearner(Learner):
         ]
         self._signs = np.array(signs, np.float32)[tuple(np.array(choices, np.int64).reshape(-1, 2).T)]
         self.stage = stage.to(device)
-        self._table = AveragedTable(torch.zeros(len(stage.keys), len(CONTESTS), device=device))
+        self._table = AveragedWeights(torch.zeros(len(stage.keys), len(CONTESTS), device=device))
 
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         device, dropout = self.stage.device, self.tuning.dropout
@@ -98,7 +99,7 @@ class NivreLearner(Learner):
             rows[random.random(rows.shape, np.float32) < dropout] = -1
             read, signs = upload(rows, device), upload(self._signs[states], device)
             hinge = (signs.abs() - signs * sum_rows(self._table.weight, read) / (1 - dropout)).clamp(min=0)
-            self._table.update(read, -signs * (hinge > 0), self.learning_rate, True, self.stage.engine == "numba")
+            self._table.update(read, -signs * (hinge > 0), self.learning_rate, True, self.stage.device.type == "cpu")
             yield Step(hinge.sum(), len(states), progress)
 
     def model(self) -> NivreParser:

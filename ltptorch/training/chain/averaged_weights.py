@@ -12,7 +12,7 @@ _SETTLED = 1e-3
 _FIRST_SQUARES = 1e-2
 
 
-class AveragedTable:
+class AveragedWeights:
     """Changes ``weight`` in place, by Adagrad or by plain steps, and can give its average over all steps."""
 
     def __init__(self, weight: Tensor) -> None:

@@ -1,13 +1,13 @@
 """The features of a new chain."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from ltptorch.features import segmenter_emit
+from ltptorch.features.segmenter_emit import SEGMENTER_MATCH_LENGTHS, SEGMENTER_TEMPLATES
 from ltptorch.features.templates import LTP3, pairs, window
-
-# Bits of a lexicon's values. Above CORPUS_WORD a segmenter keeps how common a listed word is.
-CORPUS_WORD = 1
+from ltptorch.models.stored import KINDS
+from ltptorch.tasks.table import TASKS
 
 _FIVE, _FOUR, _THREE = (-2, -1, 0, 1, 2), (-2, -1, 0, 1), (-1, 0, 1)
 
@@ -48,23 +48,18 @@ GUIDED = [*window("guide", 0, -1, 1), "guide[0] form[0]"]
 
 def chain_settings(
     task: str, features: str, labels: Sequence[str], layers: Sequence[str] = (), over_units: bool = False
-) -> dict[str, Any]:
-    """``layers`` are the earlier tasks whose results a recognizer can count on."""
-    settings: dict[str, Any] = {"labels": list(labels)}
+) -> Any:
+    """The settings of a new chain. ``layers`` are the earlier tasks whose results a recognizer can count on."""
+    settings: Any = partial(KINDS[TASKS[task].stage_kind].settings_class, labels=tuple(labels))
     if features == "ltp":
-        return settings | {"dialect": "ltp3", "templates": LTP3[task]}
-    settings["dialect"] = "full"
+        return settings(dialect="ltp3", templates=tuple(LTP3[task]))
     if task == "seg":
-        return settings | segmenter_emit.SETTINGS
+        return settings(dialect="full", templates=SEGMENTER_TEMPLATES, match_lengths=SEGMENTER_MATCH_LENGTHS)
     if task == "pos":
-        return settings | {"templates": TAGGER}
+        return settings(dialect="full", templates=tuple(TAGGER))
     if over_units:
         templates = _OVER_UNITS + _WORDS_OVER_UNITS * ("seg" in layers) + _TAGS_OVER_UNITS * ("pos" in layers)
     else:
         templates = _OVER_WORDS + _TAGS_OVER_WORDS * ("pos" in layers)
-    return settings | {
-        "templates": templates,
-        "match_lengths": [2, 16],
-        "over": "units" if over_units else "words",
-        "needs": list(layers),
-    }
+    over = "units" if over_units else "words"
+    return settings(dialect="full", templates=tuple(templates), match_lengths=(2, 16), over=over, needs=tuple(layers))

@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.chain.objectives import OBJECTIVES, crf_loss
-from ltptorch.decode.packing import upload
-from ltptorch.features.keys import sum_rows
-from ltptorch.models.chain.linear import ChainScores, LinearChain
+from ltptorch.decode.chain.objectives import OBJECTIVES, ChainScores, crf_loss
+from ltptorch.models.chain.linear import FeatureRows, LinearChain
+from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
 from ltptorch.text.spans import offsets_of, ranges
-from ltptorch.training.chain.averaged_weights import AveragedTable
-from ltptorch.training.growth import add_corpus
+from ltptorch.training.chain.averaged_weights import AveragedWeights
+from ltptorch.training.chain.lexicons import add_corpus
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
 
 # In an epoch. With fewer, a small corpus would end before its rarer labels were learned.
@@ -55,7 +55,8 @@ class ChainLearner(Learner):
         is_new = len(stage.keys) == 0
         data, rows = add_corpus(stage.cpu().float(), examples, tuning.fewest)
         self.stage, self.rows = stage.to(device), rows.numpy()
-        self.allowed, self.bounds, self.rules = data.allowed, data.tokens.bounds, stage.rules()
+        self.allowed, self.bounds, self.rules = data.allowed, data.sequences.tokens.bounds, stage.rules()
+        self._engine = engine_for(self.stage.device, "auto")
         self.weight, self.transitions = stage.weight.detach(), stage.transitions.detach()
         self._costs = np.array(
             [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
@@ -63,24 +64,28 @@ class ChainLearner(Learner):
         free = np.array([label not in frozen for label in stage.labels])
         self._free = [upload(mask, self.stage.device) for mask in (free, free | free[:, None])]
         if not is_new:
-            self._fit_scale()
-        self._weights, self._moves = AveragedTable(self.weight), AveragedTable(self.transitions)
+            self._fit_temperature()
+        self._weights, self._moves = AveragedWeights(self.weight), AveragedWeights(self.transitions)
 
     def _gather(self, sentences: Array) -> tuple[Array, Array, Array]:
         starts, ends = self.bounds[sentences], self.bounds[sentences + 1]
         tokens = ranges(starts, ends)
         return self.rows[tokens], self.allowed[tokens], offsets_of(ends - starts)
 
-    def _fit_scale(self) -> None:
-        """Scale a trained model's weights to be as sure as this corpus bears out, though never surer than they were."""
+    def _scores(self, rows: Tensor) -> ChainScores:
+        """Without a graph: the weights' gradient would be dense, and the update needs only that of the emissions."""
+        with torch.no_grad():
+            return self.stage(FeatureRows(rows))  # type: ignore[no-any-return]
+
+    def _fit_temperature(self) -> None:
+        """Temperature scaling: a trained model is overconfident on a new corpus, and the CRF loss would saturate."""
         rows, allowed, bounds = self._gather(np.arange(len(self.bounds) - 1)[:: max(len(self.bounds) // 300, 1)])
-        emissions = sum_rows(self.weight, upload(rows, self.stage.device))
+        emissions = self._scores(upload(rows, self.stage.device)).emissions
         scales = [2 ** (-half / 2) for half in range(8)]
-        compiled = self.stage.engine == "numba"
         losses = torch.stack(
             [
                 crf_loss(
-                    ChainScores(emissions * scale, self.transitions * scale), allowed, bounds, self.rules, compiled
+                    ChainScores(emissions * scale, self.transitions * scale), allowed, bounds, self.rules, self._engine
                 )
                 for scale in scales
             ]
@@ -90,7 +95,7 @@ class ChainLearner(Learner):
         self.transitions *= scale
 
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
-        compiled, is_crf = self.stage.engine == "numba", self.objective == "crf"
+        compiled, is_crf = self._engine == "numba", self.objective == "crf"
         dropout = self.tuning.dropout if is_crf else 0.0
         count = len(self.bounds) - 1
         size = min(self.tuning.sentences, -(-count // _FEWEST_STEPS)) if is_crf else 2
@@ -101,10 +106,10 @@ class ChainLearner(Learner):
             rows[random.random(rows.shape, np.float32) < dropout] = -1
             read = upload(rows, self.stage.device)
             scores = ChainScores(
-                (sum_rows(self.weight, read) / (1 - dropout)).requires_grad_(),
+                (self._scores(read).emissions / (1 - dropout)).requires_grad_(),
                 self.transitions.clone().requires_grad_(),
             )
-            loss = OBJECTIVES[self.objective](scores, allowed, bounds, self.rules, compiled, ~allowed * self._costs)
+            loss = OBJECTIVES[self.objective](scores, allowed, bounds, self.rules, self._engine, ~allowed * self._costs)
             gradients = list(map(torch.mul, torch.autograd.grad(loss, scores), self._free))
             every_row = torch.arange(len(self.transitions), device=read.device, dtype=read.dtype)[:, None]
             self._weights.update(read, gradients[0], self.learning_rate, is_crf, compiled)

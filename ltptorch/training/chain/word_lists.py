@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from ltptorch.corpora.dictionary_files import read_word_list
 from ltptorch.models.chain.linear import LinearChain
 from ltptorch.text.tag_sets import TAGS
-from ltptorch.training.chain.lexicons import spelled
 
 _NAME_TAGS = ("nh", "ns", "ni", "nz")
 _HAN = re.compile("[\u3400-\u9fff·]+")
@@ -17,13 +16,13 @@ def add_word_lists(stage: LinearChain, paths: Sequence[str]) -> None:
     if not paths:
         return
     words, tags = stage.words(), list(TAGS)
-    longest = stage.settings.get("match_lengths", (1, 5))[1]
+    longest = stage.settings.match_lengths[1]
     listed: dict[str, int] = {}
     for path in paths:
         entries = [entry for entry in read_word_list(path) if len(entry[0]) <= longest and _HAN.fullmatch(entry[0])]
         counts = sorted(count for _, _, count in entries)
         middling, common = (counts[len(counts) * share // 100] if counts else 0 for share in (55, 85))
-        for word, (_, tag, count) in zip(spelled([entry[0] for entry in entries], stage), entries):
+        for word, (_, tag, count) in zip(stage.spelled([entry[0] for entry in entries]), entries):
             if stage.task == "seg":
                 value = 2 * (1 + (count > middling) + (count > common)) if len(word) > 1 else 0
             elif stage.task == "pos":

@@ -1,0 +1,45 @@
+"""Which files a job reads, and keeping its output off them."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ltptorch.bulk.journal import side_files
+from ltptorch.errors import LtpTorchError
+from ltptorch.files.lines import STDIN
+
+
+def input_files(paths: Sequence[str], output: Path | None) -> list[str]:
+    """The files, with each folder's in the order of their names. Hidden files are left out."""
+    files: list[str] = []
+    ours = [each.resolve() for each in ((output, *side_files(output)) if output else ())]
+    for path in paths:
+        if path != STDIN and Path(path).is_dir():
+            if ours and ours[0].is_relative_to(Path(path).resolve()):
+                raise LtpTorchError(
+                    f"{output} lies inside the input folder {path}, and could replace an input or be read as one. "
+                    "Write it elsewhere."
+                )
+            found = sorted(
+                each
+                for each in Path(path).rglob("*")
+                if each.is_file() and not any(part.startswith(".") for part in each.relative_to(path).parts)
+            )
+            if not found:
+                raise LtpTorchError(f"{path}: this folder has no files. Check the path.")
+            files += map(str, found)
+        elif path == STDIN or os.path.exists(path):  # noqa: PTH110 - pathlib raises on a name that is too long.
+            files.append(path)
+        else:
+            raise LtpTorchError(f"{path}: there is no such file. Check the path; to analyse a string, use --text.")
+    return files
+
+
+def refuse_to_replace(inputs: Sequence[str | os.PathLike[str]], output: Path) -> None:
+    for target in (path for path in (output, *side_files(output)) if path.exists()):
+        for path in inputs:
+            status = os.fstat(0) if path == STDIN else Path(path).stat()
+            if (target.is_file() and os.path.samestat(status, target.stat())) or (
+                path != STDIN and target.resolve() in Path(path).resolve().parents
+            ):
+                raise LtpTorchError(f"Writing {target} would replace the input {path}. Choose another --output.")

@@ -1,0 +1,17 @@
+"""What the reader of one family of formats hands back."""
+
+from collections.abc import Callable, Iterator
+
+from ltptorch.errors import LtpTorchError
+from ltptorch.tasks.example import Example
+
+# A format's name, and for each record its first line's number and a function that reads it.
+Recognised = tuple[str, Iterator[tuple[int, Callable[[], list[Example]]]]]
+
+
+class LineError(LtpTorchError):
+    """A fault on one of the several lines of a record."""
+
+    def __init__(self, message: str, line: int) -> None:
+        super().__init__(message)
+        self.line = line

@@ -1,0 +1,135 @@
+"""What all stages that label a sequence share, wherever their scores come from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from ltptorch.decode.chain.dispatch import best_paths
+from ltptorch.decode.chain.objectives import ChainScores, crf_loss
+from ltptorch.decode.chain.rules import Rules, penalty
+from ltptorch.features.templates import DIALECTS, Dialect
+from ltptorch.models.settings import Settings
+from ltptorch.models.stage import Stage
+from ltptorch.native.engines import engine_for
+from ltptorch.native.first_use import is_compiling
+from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload, upload_integers
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS
+from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.sequences import Sequences
+
+_HANDICAP = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainSettings(Settings):
+    dialect: str
+    """How features are spelled: a key of ``DIALECTS``."""
+    templates: tuple[str, ...] = ()
+    classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Tables of character classes that templates read by name."""
+    match_lengths: tuple[int, ...] = (1, 5)
+    """The shortest and the longest lexicon word, in tokens."""
+    scale: float = 1.0
+    """What LTP's own weights were divided by."""
+    fold: bool = True
+    """Without it, a segmenter reads the text in the width and script in which it was written."""
+    arch: str | None = None
+    """The classic baseline that made the weights, if one did."""
+
+
+class Supervised(NamedTuple):
+    """A sentence for each example."""
+
+    sequences: Sequences
+    allowed: Array
+    """``[tokens, labels]``: the labels that agree with the corpus. Partial labels allow several."""
+
+
+class ChainStage(Stage):
+    """``forward`` gives ``ChainScores``, and Viterbi finds the best path that the ``rules`` allow.
+
+    A concrete stage joins two subclasses: one says what is labelled (words, tags or entities), and the other where the
+    emissions come from (hashed features or an encoder).
+    """
+
+    settings: ChainSettings
+    transitions: Tensor
+
+    @property
+    def dialect(self) -> Dialect:
+        return DIALECTS[self.settings.dialect]
+
+    @property
+    def is_ltp(self) -> bool:
+        return self.settings.dialect in ("ltp3", "ltp4")
+
+    def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
+        raise NotImplementedError
+
+    def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:
+        raise NotImplementedError
+
+    def decode(self, scores: ChainScores, sequences: Sequences) -> Tensor:
+        emissions, run = scores.emissions, sequences.batch.options
+
+        def masks() -> tuple[Any, ...]:
+            rules = self.rules(run)
+            return *(
+                upload(penalty(allowed), self.device, emissions.dtype) for allowed in rules[:4]
+            ), rules.last_tie_goes_high
+
+        moves, first, last, options, ties = self.from_weights(("masks", run.exact, emissions.dtype), masks)
+        if len(sequences.choices):
+            emissions = emissions + options[upload_integers(sequences.choices, self.device)]
+        engine = engine_for(self.device, run.backend)
+        engine = "torch" if engine == "numba" and not is_compiling() else engine
+        return best_paths(emissions, scores.transitions + moves, first, last, sequences.tokens.bounds, engine, ties)
+
+    def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
+        sequences, allowed = self.supervise(examples, batch)
+        engine = engine_for(self.device, batch.options.backend)
+        return crf_loss(self(self.inputs(sequences)), allowed, sequences.tokens.bounds, self.rules(), engine)
+
+    def labels_for(self, examples: Sequence[Example]) -> list[str]:
+        """The chain's labels that the examples need."""
+        return TASKS[self.task].labels_in(examples)
+
+    def stand_in(self) -> Tensor | None:
+        """The mixture of the present labels whose scores a new label starts with, or ``None`` to start at zero."""
+        return torch.full([len(self.labels)], 1 / len(self.labels)) if self.labels else None
+
+    def remix(self, mixture: Tensor) -> None:
+        """Give the emissions other labels. ``mixture``, ``[old, new]``, makes each new label's weights of the old."""
+        raise NotImplementedError
+
+    def set_labels(self, labels: Sequence[str], stand_in: Tensor | None = None) -> None:
+        """Have exactly these labels. Old ones keep their weights, and new ones start at zero or behind ``stand_in``."""
+        mixture = torch.tensor([[float(old == new) for new in labels] for old in self.labels]).view(
+            len(self.labels), len(labels)
+        )
+        handicap = torch.zeros(len(labels))
+        if stand_in is not None:
+            is_new = mixture.sum(0) == 0
+            mixture, handicap = mixture + stand_in[:, None] * is_new, _HANDICAP * is_new
+        transitions = self.transitions.detach()
+        mixture, handicap = mixture.to(transitions), handicap.to(transitions)
+        self.remix(mixture)
+        self.resize(transitions=mixture.T @ transitions @ mixture - handicap - handicap[:, None])
+        self.change_settings(labels=tuple(labels))
+
+    def add_labels(self, examples: Sequence[Example]) -> None:
+        """New labels start just behind a mixture of the old ones, so they never win. At zero they sometimes would."""
+        if new := [label for label in self.labels_for(examples) if label not in self.labels]:
+            self.set_labels([*self.labels, *new], self.stand_in())
+
+    def learn_conventions(self, gold: Supervised) -> None:
+        """Take from the corpus whatever is a setting and not a weight."""
+
+    def lexicon_entries(self, examples: Sequence[Example]) -> Iterable[tuple[str, int]]:
+        """The strings of the corpus that a lexicon feature should know, each with the bit that marks its class."""
+        return ()

@@ -1,0 +1,140 @@
+"""A module that a checkpoint can hold, with the tables that it derives from its weights."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import Any, ClassVar, TypeVar
+
+import torch
+from torch import Tensor, nn
+
+from ltptorch.models.settings import Settings
+from ltptorch.native.threads import building
+
+Table = TypeVar("Table")
+Self = TypeVar("Self", bound="StoredModule")
+
+KINDS: dict[str, type["StoredModule"]] = {}
+"""Every class that has named a ``kind``, by that name."""
+
+
+class StoredModule(nn.Module):
+    """A stage, or a part that stages share. A checkpoint keeps its ``kind``, ``settings`` and ``stored_tensors()``."""
+
+    kind: ClassVar[str]
+    settings_class: ClassVar[type[Settings]] = Settings
+    parts: ClassVar[tuple[str, ...]] = ()
+    """The children that other stages may hold too. A checkpoint stores each once, and passes it back by keyword."""
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in cls.__dict__:
+            KINDS[cls.kind] = cls
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings = settings
+        self._from_settings: dict[Hashable, Any] = {}
+        self._from_weights: dict[Hashable, Any] = {}
+        self._version_seen = 0
+        self.register_load_state_dict_post_hook(_refresh_after_loading)
+        self.training = False
+
+    @classmethod
+    def restore(cls: type[Self], settings: Any, tensors: dict[str, Tensor], **parts: Any) -> Self:
+        """Make the module again from what a checkpoint kept."""
+        module = cls(settings, **parts)
+        if mismatched := module.stored_tensors().keys() ^ tensors.keys():
+            raise ValueError(f"the tensor {min(mismatched)} is missing or unknown")
+        module.load_state_dict(tensors, strict=False)
+        return module
+
+    def stored_tensors(self) -> dict[str, Tensor]:
+        return {name: tensor for name, tensor in self.state_dict().items() if name.partition(".")[0] not in self.parts}
+
+    def adopt(self, tensors: Mapping[str, Tensor], parameters: Sequence[str], buffers: Sequence[str]) -> None:
+        """Take tensors as they are, for a module whose shapes come from its corpus and not from its settings."""
+        # Empty arrays from one file share an address, which `torch.save` takes for one storage of two types.
+        own = {name: tensor if tensor.numel() else tensor.clone() for name, tensor in tensors.items()}
+        for name in parameters:
+            self.register_parameter(name, nn.Parameter(own[name]))
+        for name in buffers:
+            self.register_buffer(name, own[name])
+
+    def check(self) -> None:
+        """Raise ``ValueError`` unless settings and tensors agree. Kernels trust every size."""
+
+    def expect_shapes(self, **shapes: tuple[int, ...]) -> None:
+        for name, shape in shapes.items():
+            if tuple(getattr(self, name).shape) != shape:
+                raise ValueError(f"the tensor {name} has the shape {tuple(getattr(self, name).shape)}, not {shape}")
+
+    def resize(self, **weights: Tensor) -> None:
+        """Give parameters values of another shape. They stay the same objects, which an optimiser may hold."""
+        for name, values in weights.items():
+            parameter = self.get_parameter(name)
+            # A change of type makes autograd forget the old shape, even while an earlier loss is alive.
+            parameter.grad, parameter.data = None, values.new_empty(0, dtype=torch.complex64)
+            parameter.data = values
+
+    def change_settings(self, **changes: Any) -> None:
+        self.settings = replace(self.settings, **changes)
+        self.refresh()
+
+    @property
+    def device(self) -> torch.device:
+        return self.from_weights(
+            "device", lambda: next(chain(self.parameters(), self.buffers(), [torch.empty(0)])).device
+        )
+
+    def from_settings(self, name: Hashable, build: Callable[[], Table]) -> Table:
+        """A table that is built on first use, and lasts until ``refresh``. It may read buffers, but no parameter."""
+        return _built(self._from_settings, name, build)
+
+    def from_weights(self, name: Hashable, build: Callable[[], Table]) -> Table:
+        """A table that is also dropped when the weights change or move to another device."""
+        return _built(self._from_weights, name, build)
+
+    def refresh(self) -> None:
+        """Drop all derived tables, the children's too."""
+        for module in self.modules():
+            if isinstance(module, StoredModule):
+                module._from_settings, module._from_weights = {}, {}
+
+    def forget_weights(self) -> None:
+        self._from_weights = {}
+
+    def notice_changes(self) -> None:
+        """Forget weights that were written in place. Fused optimisers leave no trace; ``eval()`` covers those."""
+        version = 0
+        try:
+            for parameter in self._parameters.values():
+                version += parameter._version  # type: ignore[union-attr]
+        except RuntimeError:  # Tensors that were made in inference mode count no versions.
+            pass
+        if version != self._version_seen:
+            self._version_seen = version
+            self.forget_weights()
+
+    def train(self: Self, mode: bool = True) -> Self:
+        self.forget_weights()
+        return super().train(mode)
+
+    def _apply(self: Self, fn: Any, recurse: bool = True) -> Self:
+        self.forget_weights()
+        return super()._apply(fn, recurse)  # type: ignore[no-any-return]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_from_settings": {}, "_from_weights": {}}
+
+
+def _built(tables: dict[Hashable, Any], name: Hashable, build: Callable[[], Table]) -> Table:
+    if name not in tables:
+        # A table that was made in inference mode could not be used in a later training step.
+        with building, torch.inference_mode(False), torch.no_grad():
+            if name not in tables:
+                tables[name] = build()
+    return tables[name]  # type: ignore[no-any-return]
+
+
+def _refresh_after_loading(module: Any, incompatible_keys: Any) -> None:
+    module.refresh()

@@ -1,0 +1,49 @@
+"""The layers of a whole batch, as lists."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+from ltptorch.tasks.table import LAYERS
+from ltptorch.tasks.word_layers import WordLabels
+from ltptorch.text.batch import Batch
+
+# Lists that results need and records do not show.
+_UNLISTED = {"entity_labels": WordLabels("entity_labels")}
+
+# The items, or None for a layer that was not computed, and where each sentence's items begin.
+Column = tuple[list[Any] | None, list[int]]
+
+
+class LayerLists(dict[str, Column]):
+    """From a layer's name to its column, which is made when it is first asked for."""
+
+    error: str | None = None
+
+    def __init__(self, texts: Sequence[str], word_bounds: list[int], batch: Batch | None = None) -> None:
+        self.texts, self.word_bounds, self.batch = texts, word_bounds, batch
+
+    def __missing__(self, name: str) -> Column:
+        batch, column = self.batch, cast(Column, (None, self.word_bounds))
+        if batch is not None and name == "sentence_texts":
+            filled = batch.located.whole_sentences(batch.spans.codes)
+            column = filled.spans.strings(), filled.bounds.tolist()
+        elif batch is not None and (flat := batch.result(name)) is not None:
+            layer = LAYERS.get(name) or _UNLISTED[name]
+            bounds = layer.bounds(flat)
+            column = layer.unpack(flat, batch), self.word_bounds if bounds is None else bounds.tolist()
+        self[name] = column
+        return column
+
+    def excerpt(self, text: int, first: int, last: int) -> "LayerLists":
+        """One text with these of its sentences, and no hold on the batch."""
+
+        def shifted(bounds: list[int]) -> list[int]:
+            return [bound - bounds[first] for bound in bounds[first : last + 1]]
+
+        part = LayerLists([self.texts[text]], shifted(self.word_bounds))
+        part.error = self.error
+        for name in (*LAYERS, *_UNLISTED, "sentence_texts"):
+            items, bounds = self[name]
+            if items is not None:
+                part[name] = items[bounds[first] : bounds[last]], shifted(bounds)
+        return part

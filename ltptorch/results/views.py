@@ -1,0 +1,134 @@
+"""A text's or a sentence's share of its batch's lists. A layer that was not computed is ``None``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ltptorch.results.lists import LayerLists
+from ltptorch.tasks.example import Span
+from ltptorch.tasks.span_layers import Entity
+from ltptorch.tasks.table import LAYERS
+
+
+class View:
+    """The sentences ``first : last`` of one text. Every layer in the table of tasks is an attribute."""
+
+    __slots__ = ("_first", "_last", "_lists", "_text")
+
+    def __init__(self, lists: LayerLists, text: int, first: int, last: int) -> None:
+        self._lists = lists
+        self._text = text
+        self._first = first
+        self._last = last
+
+    def _layer(self, name: str) -> list[Any] | None:
+        items, bounds = self._lists[name]
+        return None if items is None else items[bounds[self._first] : bounds[self._last]]
+
+    @property
+    def words(self) -> list[str] | None:
+        # This repeats `_layer` to save a call, since every text of a segmenting job comes through here.
+        words, bounds = self._lists["words"]
+        return None if words is None else words[bounds[self._first] : bounds[self._last]]
+
+    @property
+    def offsets(self) -> list[Span] | None:
+        """Each word's ``(start, end)``, in code points of the whole text."""
+        return self._layer("offsets")
+
+    @property
+    def pos(self) -> list[str] | None:
+        return self._layer("pos")
+
+    @property
+    def entities(self) -> list[Entity] | None:
+        return self._layer("entities")
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in LAYERS or (LAYERS[name].counts_within_sentence and not isinstance(self, Sentence)):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return self._layer(name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._lists.excerpt(self._text, self._first, self._last), 0, 0, self._last - self._first)
+
+
+class Sentence(View):
+    """One sentence of a ``Doc``."""
+
+    __slots__ = ()
+
+    @property
+    def text(self) -> str:
+        return "".join(self._layer("sentence_texts") or ())
+
+    @property
+    def heads(self) -> list[int] | None:
+        """Each word's head, counted from 1 within the sentence; 0 for the root."""
+        return self._layer("heads")
+
+    @property
+    def deprels(self) -> list[str] | None:
+        return self._layer("deprels")
+
+    def __repr__(self) -> str:
+        return f"Sentence({self.text!r})"
+
+
+class TextView(View):
+    """All that a ``Doc`` holds. Writers take this class, so that ``Doc`` can call them without an import cycle."""
+
+    __slots__ = ()
+
+    @property
+    def text(self) -> str:
+        return self._lists.texts[self._text]
+
+    @property
+    def error(self) -> str | None:
+        """Why the item could not be analysed, under ``errors="keep"``."""
+        return self._lists.error
+
+    @property
+    def sentences(self) -> list[Sentence]:
+        return [Sentence(self._lists, self._text, index, index + 1) for index in self._sentence_numbers()]
+
+    def _sentence_numbers(self) -> range:
+        """Under ``exact`` even a blank text is one sentence of the batch, but it shows none."""
+        bounds = self._lists.word_bounds
+        return range(self._first, self._last) if bounds[self._last] > bounds[self._first] else range(0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that ``predict`` writes as JSON. Layers that were not computed are left out."""
+        if self.error is not None:
+            return {"text": self.text, "sentences": [], "error": self.error}
+        columns = [(name, layer.to_json, *self._lists[name]) for name, layer in LAYERS.items()]
+        sentences = [
+            {
+                name: to_json(items[bounds[index] : bounds[index + 1]])
+                for name, to_json, items, bounds in columns
+                if items is not None
+            }
+            for index in self._sentence_numbers()
+        ]
+        return {"text": self.text, "sentences": sentences}
+
+
+def entity_labels(view: View) -> list[str]:
+    """A BIOES label for each word. They are the recognizer's own if it runs over words."""
+    return view._layer("entity_labels") or labels_of(view.offsets or (), view.entities or ())
+
+
+def labels_of(offsets: Sequence[tuple[int, int]], entities: Sequence[tuple[str, str, int, int]]) -> list[str]:
+    """A BIOES label for each word. An entity that ends inside a word takes all of it, unless an earlier one has."""
+    labels, word = ["O"] * len(offsets), 0
+    for _, kind, start, end in entities:
+        while word < len(offsets) and offsets[word][1] <= start:
+            word += 1
+        first = word
+        while word < len(offsets) and offsets[word][0] < end:
+            word += 1
+        if word > first:
+            labels[first:word] = [
+                f"{place}-{kind}" for place in ("S" if word == first + 1 else "B" + "I" * (word - first - 2) + "E")
+            ]
+    return labels

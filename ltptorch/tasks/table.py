@@ -1,0 +1,111 @@
+"""The tasks, in the order in which they run, and the layers that each adds. All other code asks this table."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.layer import Layer, SentenceWords
+from ltptorch.tasks.span_layers import TypedSpans, positions_in_batch
+from ltptorch.tasks.word_layers import ArcLabels, Heads, Offsets, WordLabels, Words
+from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.spans import offsets_of
+from ltptorch.text.tokens import Labels, Tokens
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    title: str
+    """What reports call its results."""
+    layers: tuple[Layer, ...]
+    """A sentence that has the first one counts as labelled for the task."""
+    needs: tuple[str, ...]
+    """The earlier tasks whose layers its stages read, unless a stage says otherwise."""
+    stage_kind: str
+    """The kind of stage that training makes for it by default."""
+    given_on_dev: tuple[str, ...] = ()
+    """The tasks whose gold layers the model is handed when epochs are compared."""
+
+    def is_labelled(self, example: Example) -> bool:
+        layer = self.layers[0].name
+        return example.layer(layer) is not None or (layer == "words" and example.known_words is not None)
+
+    def labels_in(self, examples: Iterable[Example]) -> list[str]:
+        """The labels that the examples use, commonest first."""
+        counts = Counter(
+            label
+            for example in examples
+            for layer in self.layers
+            for label in layer.labels(example.layer(layer.name) or [])
+            if label
+        )
+        return [label for label, _ in counts.most_common()]
+
+
+TASKS: dict[str, Task] = {}
+LAYERS: dict[str, Layer] = {}
+
+
+def add_task(task: Task) -> None:
+    """Append a row. It runs after all the earlier ones."""
+    if task.name in TASKS or not set(task.needs) <= set(TASKS) or any(layer.name in LAYERS for layer in task.layers):
+        raise LtpTorchError(f"The task {task.name!r} needs new names for itself and its layers, and only known needs.")
+    TASKS[task.name] = task
+    LAYERS.update((layer.name, layer) for layer in task.layers)
+
+
+add_task(Task("seg", "words", (Words("words"), Offsets("offsets")), (), "segmenter"))
+add_task(Task("pos", "tags", (WordLabels("pos", "tag"),), ("seg",), "tagger", given_on_dev=("seg",)))
+add_task(Task("ner", "entities", (TypedSpans("entities", "entity type"),), ("seg", "pos"), "recognizer"))
+add_task(
+    Task(
+        "dep",
+        "trees",
+        (Heads("heads"), ArcLabels("deprels", "relation", requires="heads")),
+        ("seg", "pos"),
+        "parser",
+        given_on_dev=("seg", "pos"),
+    )
+)
+
+
+def checked_tasks(tasks: Any) -> tuple[str, ...]:
+    """The names in a collection, or in a string such as ``"seg,pos"``."""
+    if isinstance(tasks, str):
+        tasks = tasks.replace(",", " ").split()
+    names = tuple(tasks) if hasattr(tasks, "__iter__") else (tasks,)
+    for name in names or [names]:
+        if not isinstance(name, str) or name not in TASKS:
+            raise LtpTorchError(f"There is no task {shown(name)}. Choose among: {', '.join(TASKS)}.")
+    return names
+
+
+def read_layers(record: Mapping[str, Any], words: SentenceWords) -> dict[str, Any]:
+    """The checked layers that a record has beside its words, in the form that an ``Example`` holds."""
+    layers = {}
+    for name, layer in LAYERS.items():
+        if layer.is_read and (value := record.get(name)) is not None:
+            if record.get(layer.requires) is None:
+                raise LtpTorchError(f'There is "{name}" but no "{layer.requires}". Give both.')
+            layers[name] = layer.read(value, words)
+            layer.check(layers[name])
+    return layers
+
+
+def gold_batch(examples: Sequence[Example], options: RunOptions = DEFAULT_OPTIONS) -> Batch:
+    """A sentence for each example, with the words and word labels that all the examples have."""
+    batch = Batch([example.text for example in examples], options)
+    batch.text_bounds = np.arange(len(examples) + 1)
+    if all(example.words is not None for example in examples):
+        words = [example.words or [] for example in examples]
+        starts, ends = positions_in_batch(words, batch)
+        batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, offsets_of(list(map(len, words))))
+        for name, layer in LAYERS.items():
+            if layer.hangs_on == "word" and all(example.layer(name) is not None for example in examples):
+                setattr(batch, name, Labels.of(label or "" for example in examples for label in example.layer(name)))
+    return batch

@@ -1,0 +1,68 @@
+"""What a trainer is told of the run, and what the run is told of a trainer."""
+
+import copy
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+
+from ltptorch.models.stage import Stage
+from ltptorch.runtime.fill_layers import with_layers
+from ltptorch.runtime.runner import Runner
+from ltptorch.tasks.example import Example
+from ltptorch.training.learner import Learner
+from ltptorch.training.messages import say
+from ltptorch.training.options import Options
+
+# For each task that a learner is to train, its examples.
+Corpora = Mapping[str, Sequence[Example]]
+
+
+@dataclass
+class Context:
+    options: Options
+    device: torch.device
+    base: Mapping[str, Stage]
+    stages: Mapping[str, Stage]
+    """The base's stages, with those that this run has trained so far in their place."""
+
+    def filled(self, examples: Sequence[Example], tasks: Collection[str]) -> list[Example]:
+        """The examples with the layers of these tasks, from this run's stages where the corpus lacks them."""
+        return with_layers(examples, tasks, Runner.of(self.stages))
+
+    def features(self, task: str) -> str:
+        """``ltp`` or ``full``. Unless the user has chosen, a model keeps to the family that it starts from."""
+        stages = [self.base[task]] if task in self.base else self.base.values()
+        return self.options.features or ("ltp" if any(stage.is_ltp for stage in stages) else "full")
+
+    def start(self, task: str, kinds: Collection[str]) -> Any:
+        """A copy of the base's stage, if it is of one of these kinds and has the features that are wanted."""
+        stage = self.base.get(task)
+        if stage is None or stage.kind not in kinds or getattr(stage.settings, "arch", None):
+            return None
+        if self.features(task) == "ltp" and not stage.is_ltp:
+            say(f"{task}: the base model's features are not LTP's, so this stage starts from nothing.")
+            return None
+        return copy.deepcopy(stage)
+
+
+class Trainer(NamedTuple):
+    """One way of training. A stage's class names its own in ``trainer``."""
+
+    learner: Callable[[Context, Corpora], Learner]
+    """Chooses the model to start from, grows it for the corpus, and sets up its training."""
+    tuning: Any
+    """The default hyperparameters, as a dataclass."""
+    is_joint: bool = False
+    """Whether one learner takes all the tasks that use this trainer. Otherwise each task gets its own."""
+    check: Callable[[Sequence[Example], Collection[str]], None] = lambda examples, tasks: None
+    """Refuses a corpus before any stage has been trained. It is told which tasks the finished model will have."""
+
+
+def shares_labels(labels: Sequence[str], examples: Sequence[Example], layer: str, least: float = 0.5) -> bool:
+    """Whether at ``least`` this share of the corpus's tags or relations, counted by use, are among ``labels``."""
+    used = [
+        label for example in examples[:: len(examples) // 2000 + 1] for label in example.layer(layer) or () if label
+    ]
+    return sum(map(set(labels).__contains__, used)) >= least * len(used)

@@ -1,0 +1,46 @@
+"""The table of trainers, by the names that stages and ``--arch`` give."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ltptorch.models.stage import Stage
+from ltptorch.models.stored import KINDS
+from ltptorch.tasks.table import TASKS
+from ltptorch.training.baselines.cwsp import CwspTuning, cwsp_learner
+from ltptorch.training.baselines.hmm import HmmLearner, HmmTuning
+from ltptorch.training.baselines.nivre_svm import NivreLearner, NivreTuning
+from ltptorch.training.chain.trainers import TUNINGS, recognizer_learner, segmenter_learner, tagger_learner
+from ltptorch.training.context import Context, Corpora, Trainer
+from ltptorch.training.gradient import GradientLearner, GradientTuning
+from ltptorch.training.learner import Learner
+from ltptorch.training.options import ARCHITECTURES, Options
+from ltptorch.training.parser.learner import ParserTuning
+from ltptorch.training.parser.trainer import check_trees, parser_learner
+
+
+def _baseline(learner: Callable[..., Learner], tuning: Any, **others: Any) -> Trainer:
+    def make(context: Context, corpora: Corpora) -> Learner:
+        ((task, examples),) = corpora.items()
+        examples = context.filled(examples, TASKS[task].needs)
+        return learner(examples, context.options.tuned(tuning), context.device, context.options.objective)
+
+    return Trainer(make, tuning, **others)
+
+
+TRAINERS = {
+    "gradient": Trainer(GradientLearner, GradientTuning()),
+    "segmenter": Trainer(segmenter_learner, TUNINGS["seg"]),
+    "tagger": Trainer(tagger_learner, TUNINGS["pos"]),
+    "recognizer": Trainer(recognizer_learner, TUNINGS["ner"]),
+    "parser": Trainer(parser_learner, ParserTuning(), check=check_trees),
+    "hmm": _baseline(HmmLearner, HmmTuning()),
+    "cwsp": _baseline(cwsp_learner, CwspTuning()),
+    "nivre-svm": _baseline(NivreLearner, NivreTuning(), check=check_trees),
+}
+
+
+def trainer_for(task: str, options: Options, base: Mapping[str, Stage]) -> Trainer:
+    if options.arch and ARCHITECTURES[options.arch] == task:
+        return TRAINERS[options.arch]
+    stage: Any = base.get(task) or KINDS[TASKS[task].stage_kind]
+    return TRAINERS[stage.trainer]
