@@ -21,6 +21,8 @@ import torch
 
 import ltptorch
 from benchmarks import peers, texts
+from benchmarks.host_work import host_seconds, share_outside_the_gil
+from benchmarks.release_worker import READERS, works
 from benchmarks.timing import HEADING, Result, Timer, race, timed
 from ltptorch.bulk import job
 from ltptorch.bulk.records import Request
@@ -38,16 +40,10 @@ from ltptorch.training.trainers import trainer_for
 
 ROUNDS = 7
 Shares = Sequence[Sequence[Any]]
-_READERS: dict[str | None, Callable[[ltptorch.Doc], object]] = {
-    "seg": lambda doc: doc.words,
-    "ner": lambda doc: (doc.words, doc.pos, doc.entities),
-    "dep": lambda doc: [(each.heads, each.deprels) for each in doc.sentences],
-    None: lambda doc: [(each.words, each.pos, each.entities, each.heads, each.deprels) for each in doc.sentences],
-}
 
 
 def piped(nlp: ltptorch.Pipeline, task: str | None = None) -> Timer:
-    return timed(lambda items: list(map(_READERS[task], nlp.pipe(items, task))))
+    return timed(lambda items: list(map(READERS[task], nlp.pipe(items, task))))
 
 
 def one_by_one(call: Callable[[Any], object]) -> Timer:
@@ -95,17 +91,46 @@ def fair_models(shared: Path, folder: Path) -> None:
     export({"dep": parser}, folder, np.concatenate([each.ravel() for each in pairs]))
 
 
+def from_a_cold_cache(nlp: ltptorch.Pipeline, items: Sequence[Any]) -> float:
+    nlp.refresh()
+    return piped(nlp, "dep")(items)
+
+
+def against_the_first_release(shared: Path, shares: Shares) -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as name:
+        fair_models(shared, folder := Path(name))
+        nlp = ltptorch.load()
+        tagged: Shares = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
+        with closing(peers.first_release(folder)) as release:
+            for work, ours in works(name).items():
+                items = tagged if work.endswith("given") else shares
+                yield race(work, timed(ours), "the first release", partial(release.ask, work), items)
+
+
+def host_work(shared: Path) -> Iterator[Result]:
+    import rjieba
+
+    batch = texts.real(shared)[:20_000]
+    yield race(
+        "the host's work for a GPU, file to `jsonl`", host_seconds, "rjieba", one_by_one(rjieba.cut), [batch] * 6
+    )
+    print(f"{share_outside_the_gil(batch):.0%} of the host's work releases the GIL.")
+
+
 def against_pyltp(shared: Path, shares: Shares) -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as name:
         fair_models(shared, folder := Path(name))
         nlp, tensors = (ltptorch.load(folder, backend=each, exact=True, threads=1) for each in ("auto", "torch"))
         tagged: Shares = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
-        with closing(peers.Pyltp(folder)) as pyltp:
+        with closing(peers.real_pyltp(folder)) as pyltp:
 
             def versus(work: str, ours: Timer, request: str, items: Shares) -> Result:
                 return race(work, ours, "pyltp", partial(pyltp.ask, request), items)
 
             yield versus("parsing", piped(ltptorch.load(folder, threads=1), "dep"), "parse", tagged)
+            news = [{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(texts.news(shared, "test"), "pos")]
+            cold = partial(from_a_cold_cache, ltptorch.load(folder / "parser.model", threads=1))
+            yield versus("parsing the news test from a cold cache", cold, "parse", [news] * 6)
             shares, tagged = ([each[0], *(share[:1000] for share in each[1:])] for each in (shares, tagged))
             yield versus("`exact`: words", piped(nlp, "seg"), "segment", shares)
             yield versus("`exact`: words, tags and entities", piped(nlp, "ner"), "entities", shares)
@@ -173,7 +198,7 @@ def training(sentences: Sequence[str], device: str) -> None:
 
 
 def main() -> None:
-    parts = ("ltp4", "pyltp", "itself", "training")
+    parts = ("ltp4", "pyltp", "release", "host", "itself", "training")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("shared", nargs="?", type=Path, metavar="DATA", help="the folder of corpora and peer models")
     parser.add_argument("--device", default="cpu", help="any other than cpu needs no peer and no DATA")
@@ -195,6 +220,10 @@ def main() -> None:
     gc.freeze()
     results = [*against_ltp4_and_jieba(given.shared, shares)] if "ltp4" in given.only else []
     results += against_pyltp(given.shared, shares) if "pyltp" in given.only else []
+    if "release" in given.only:
+        list(against_the_first_release(given.shared, shares))
+    if "host" in given.only:
+        list(host_work(given.shared))
     if "itself" in given.only:
         list(against_itself(shares))
     if "training" in given.only:

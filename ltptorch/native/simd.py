@@ -24,15 +24,19 @@ def padded_width(size: int) -> int:
 
 
 class _Vector(types.Type):
+    """It is held as equal parts. LLVM would take a vector whose length is no power of two apart into single lanes."""
+
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
+        self.part = _REGISTER if lanes & (lanes - 1) else lanes
         super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+        part = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.part)
+        super().__init__(manager, vector, ir.ArrayType(part, vector.lanes // vector.part))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any = None) -> Any:
@@ -40,6 +44,17 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     address = builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.int64)])
     return address if pointee is None else builder.bitcast(address, pointee.as_pointer())
+
+
+def _parts(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_value(vector, index) for index in range(vector.type.count)]
+
+
+def _part_addresses(context: Any, builder: Any, signature: Any, arguments: Any, vector: _Vector) -> list[Any]:
+    """Where each of a vector's parts lies in the array, from ``array[index]`` on."""
+    part = ir.VectorType(context.get_value_type(signature.args[0].dtype), vector.part)
+    first = _address(context, builder, signature, arguments, part)
+    return [builder.gep(first, [_I64(index)]) for index in range(vector.lanes // vector.part)]
 
 
 def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
@@ -58,8 +73,13 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
 
 def _reduce(builder: Any, vector: Any, combine: Any) -> Any:
     """Combine all lanes in a fixed tree, so that the result is the same on every machine."""
-    size = min(vector.type.count, _REGISTER)
-    parts = [_pick(builder, vector, range(start, start + size)) for start in range(0, vector.type.count, size)]
+    count = vector.type.element.count
+    size = min(count, _REGISTER)
+    parts = [
+        _pick(builder, part, range(start, start + size))
+        for part in _parts(builder, vector)
+        for start in range(0, count, size)
+    ]
     while len(parts) > 1:
         parts = [*parts[2:], combine(parts[0], parts[1])]
     total = parts[0]
@@ -82,7 +102,8 @@ def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     vector = _Vector(array.dtype, lanes.lanes if isinstance(lanes, _Vector) else lanes.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, context.get_value_type(vector)), align=4)
+        addresses = _part_addresses(context, builder, signature, arguments, vector)
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
     return vector(array, index, lanes), generate
 
@@ -90,7 +111,37 @@ def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, arguments[2].type), align=4)
+        for part, address in zip(
+            _parts(builder, arguments[2]), _part_addresses(context, builder, signature, arguments, vector)
+        ):
+            builder.store(part, address, align=4)
+
+    return types.void(array, index, vector), generate
+
+
+@intrinsic
+def load_widened(typing: Any, array: Any, index: Any, like: Any) -> Any:
+    """Integers from ``array[index]`` on, as a vector of floats ``like`` the given one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses, floats = _part_addresses(context, builder, signature, arguments, like), arguments[2].type.element
+        return cgutils.pack_array(builder, [builder.sitofp(builder.load(each, align=2), floats) for each in addresses])
+
+    return like(array, index, like), generate
+
+
+@intrinsic
+def store_rounded(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse. Each float must lie within the range of the array's integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        # A float32 of this size has no fraction, so adding and subtracting it rounds to the nearest whole number.
+        shift = _splat(builder, ir.FloatType()(1.5 * 2**23), vector.part)
+        narrow = ir.VectorType(context.get_value_type(array.dtype), vector.part)
+        for part, address in zip(
+            _parts(builder, arguments[2]), _part_addresses(context, builder, signature, arguments, vector)
+        ):
+            builder.store(builder.fptosi(builder.fsub(builder.fadd(part, shift), shift), narrow), address, align=2)
 
     return types.void(array, index, vector), generate
 
@@ -117,15 +168,37 @@ def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, value), generate
 
 
+@intrinsic
+def float_at(typing: Any, array: Any, index: Any) -> Any:
+    """The float32 whose bytes begin at ``array[index]``, whatever the array's type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, ir.FloatType()), align=2)
+
+    return types.float32(array, index), generate
+
+
+@intrinsic
+def put_float(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, ir.FloatType()), align=2)
+
+    return types.void(array, index, types.float32), generate
+
+
 def _lanewise(operation: Any) -> Any:
     """An intrinsic of a vector and a second vector, or a scalar that stands for all its lanes."""
 
     def define(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            other = arguments[1]
-            if not isinstance(right, _Vector):
-                other = _splat(builder, context.cast(builder, other, right, left.dtype), left.lanes)
-            return operation(builder, arguments[0], other)
+            parts = _parts(builder, arguments[0])
+            if isinstance(right, _Vector):
+                others = _parts(builder, arguments[1])
+            else:
+                others = [_splat(builder, context.cast(builder, arguments[1], right, left.dtype), left.part)] * len(
+                    parts
+                )
+            return cgutils.pack_array(builder, [operation(builder, *pair) for pair in zip(parts, others)])
 
         return left(left, right), generate
 
@@ -141,14 +214,17 @@ filled = _lanewise(lambda builder, left, right: right)
 
 
 @intrinsic
-def width(typing: Any, vector: Any) -> Any:
-    return types.int64(vector), lambda context, builder, signature, arguments: _I64(vector.lanes)
-
-
-@intrinsic
 def highest(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _reduce(builder, arguments[0], lambda left, right: _larger(builder, left, right))
+
+    return vector.dtype(vector), generate
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _reduce(builder, arguments[0], builder.fadd)
 
     return vector.dtype(vector), generate
 
@@ -159,7 +235,12 @@ def first_highest(typing: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         best = _reduce(builder, arguments[0], lambda left, right: _larger(builder, left, right))
-        return _first_set(builder, builder.fcmp_unordered(">=", arguments[0], _splat(builder, best, vector.lanes)))
+        found = None
+        for part in reversed(_parts(builder, arguments[0])):
+            lane = _first_set(builder, builder.fcmp_unordered(">=", part, _splat(builder, best, vector.part)))
+            is_here = builder.icmp_signed("<", lane, _I64(vector.part))
+            found = lane if found is None else builder.select(is_here, lane, builder.add(found, _I64(vector.part)))
+        return found
 
     return types.int64(vector), generate
 

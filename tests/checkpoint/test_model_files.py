@@ -10,7 +10,7 @@ import pytest
 import torch
 
 import ltptorch
-from benchmarks.peers import PYLTP_PYTHON, Pyltp
+from benchmarks.peers import PYLTP_PYTHON, real_pyltp
 from ltptorch import LtpTorchError
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.ltp.ltp3_export import export
@@ -211,7 +211,7 @@ def test_a_fine_tuned_export_gives_the_same_answers_in_the_real_pyltp(shared, tm
     assert cli("export", tmp_path / "tuned", "--out", tmp_path / "exported").status == 0
     texts = ["".join(sentence["words"]) for sentence in news[100:400]] + ["见http://a.org/x 和 C++ 的2008-2009年度"]
 
-    with closing(Pyltp(tmp_path / "exported")) as pyltp:
+    with closing(real_pyltp(tmp_path / "exported")) as pyltp:
         theirs = pyltp.ask("answers", texts)
     docs = ltptorch.load(tmp_path / "tuned", exact=True).pipe(texts)
     ours = [[doc.words, doc.pos, entity_labels(doc), doc.sentences[0].heads, doc.sentences[0].deprels] for doc in docs]

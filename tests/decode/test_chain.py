@@ -89,7 +89,7 @@ def test_viterbi_equals_enumeration_ties_included(decode, lengths, labels, seed,
     assert decode(emissions, transitions, rules, choices, bounds) == expected
 
 
-@given(lengths=st.lists(st.integers(0, 60), min_size=1, max_size=4), labels=st.sampled_from([13, 27]), seed=SEEDS)
+@given(lengths=st.lists(st.integers(0, 60), min_size=1, max_size=4), labels=st.sampled_from([13, 27, 41]), seed=SEEDS)
 def test_compiled_viterbi_equals_the_tensor_version_on_long_wide_problems(lengths, labels, seed):
     arguments = problem(lengths, labels, seed)
     assert compiled(*arguments) == in_tensors(*arguments)

@@ -1,3 +1,4 @@
+import copy
 import random
 from functools import cache
 
@@ -8,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ltptorch
+from ltptorch.decode.transitions.network import Network
 from ltptorch.decode.transitions.oracle import NO_ACTIONS, projective, replay
-from ltptorch.decode.transitions.parse_cpu import CpuParser, Network
+from ltptorch.decode.transitions.parse_cpu import CpuParser
 from ltptorch.native.transfer import download
 from ltptorch.text.spans import offsets_of
 from tests.toy import is_projective_tree, random_tree
@@ -46,7 +48,7 @@ def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser,
     network = Network(*map(download, (*parser.parameters(), parser.stale_keys, parser.stale_rows)))
 
     cached = compiled(parser)(*inputs)[0]
-    uncached = CpuParser(parser.wiring, network, np.float64, cache_bytes=seed % 2 << 16)(*inputs)[0]
+    uncached = CpuParser(parser.wiring, network, cache_bytes=seed % 2 << 16)(*inputs)[0]
     with torch.no_grad():
         lock_step = parser.in_lock_step(*(torch.from_numpy(each).long() for each in inputs[:2]), inputs[2], exact=True)[
             0
@@ -129,3 +131,15 @@ def test_lifting_makes_any_tree_projective_and_leaves_projective_ones(size, seed
 
     assert is_projective_tree(projective(heads))
     assert (projective(heads) == heads) == is_projective_tree(heads)
+
+
+def test_a_decision_that_rounding_could_change_is_made_from_the_weights(parser):
+    """All actions score nearly alike here, far closer than 16-bit rows or float32 could tell apart."""
+    close = copy.deepcopy(parser)
+    close.output_weight.data = close.output_weight.data[0] + 1e-7 * close.output_weight.data
+    words, tags, bounds = random_input(close, [12, 30], seed=1)
+    with torch.no_grad():
+        expected = close.in_lock_step(
+            torch.from_numpy(words).long(), torch.from_numpy(tags).long(), bounds, exact=True
+        )[0]
+    assert close.compiled_for_cpu(exact=True)(words, tags, bounds)[0].tolist() == expected.tolist()

@@ -1,18 +1,14 @@
-"""Greedy parsing on the CPU, over a hidden cache that fills as entries are met.
+"""Greedy parsing on the CPU.
 
-A cached row is what one entry adds to the hidden layer in one group, less what "absent" would add. All the absent rows
-are in the bias, so a step reads only the rows of what is there: about 23 for LTP's 75 features.
+Scores come from the hidden cache's rounded rows. The rounding error of each step is estimated beside them, and a
+decision that it could have changed is made again from the weights themselves. So the cache changes no answer.
 """
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
-
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ltptorch.decode.transitions.arc_state import (
     BOTTOM,
+    FEATURE_POSITIONS,
     FIELDS,
     FIRST_WORD,
     GROUPS,
@@ -25,151 +21,89 @@ from ltptorch.decode.transitions.arc_state import (
     forced_action,
     read_entries,
 )
+from ltptorch.decode.transitions.hidden_cache import (
+    CACHE_BYTES,
+    ROW_TAIL,
+    TILE,
+    cached_place,
+    empty_cache,
+    make_row,
+    padded,
+    row_sources,
+)
+from ltptorch.decode.transitions.network import Network, Wiring, full_scores
 from ltptorch.native import simd
-from ltptorch.native.hash_table import build, find
-from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
+from ltptorch.native.hash_table import build
+from ltptorch.native.jit import Array, helper, kernel
+from ltptorch.text.characters import is_among
 
-# With the bundled model, this keeps a whole process under 700 MB.
-CACHE_BYTES = 112_000_000
-# s0, s1, n0, n1, n2, and the newest left dependent of s0.
+# A decision is made again if the best action leads by fewer standard deviations of the error than this. The estimate
+# takes the most distant pair of actions at every hidden unit, so it is about twice too high already.
+_DEVIATIONS = 4.0
+# The output layer's own rounding counts as this share of its weights, in case all actions' weights are nearly alike.
+_FLOAT32_ERROR = np.float32(0.02)
+# The positions that nearly every word passes through: s0, s1, n0, n1, n2, and the newest left dependent of s0.
 _LIKELY_POSITIONS = (0, 1, 3, 4, 5, 6)
 _WORTH_PREPARING = 200
-# Rows are summed a tile at a time, which fits the registers of any processor. Actions are scored a block at a time.
-_TILE_BYTES, _ACTIONS = 320, 32
+# Actions are scored a block at a time.
+_ACTIONS = 32
 _NO_NOISE = np.zeros((0, 0), np.float32)
-
-
-class Wiring(NamedTuple):
-    """How entries reach the network's inputs."""
-
-    groups: Array
-    """``[GROUPS, 4]``: first slot, number of slots, first row of ``objects``, first number among all entries."""
-    objects: Array
-    """``[entries, 4]``: the embedding that an entry puts in each slot of its group."""
-    entry_count: int
-    root_word: int
-    root_tag: int
-    root_relation: int
-
-
-class Network(NamedTuple):
-    embeddings: Array
-    hidden_weight: Array
-    """``[slots, embedding size, hidden size]``."""
-    hidden_bias: Array
-    output_weight: Array
-    fixed_keys: Array
-    """``object * slots + slot`` of the products that are not computed, but taken from ``fixed_rows``."""
-    fixed_rows: Array
 
 
 class CpuParser:
     """Safe to share between threads: a row has the same bits whoever computes it, and whether it is cached or not."""
 
-    def __init__(self, wiring: Wiring, network: Network, dtype: DTypeLike, cache_bytes: int = CACHE_BYTES) -> None:
-        tile = _TILE_BYTES // np.dtype(dtype).itemsize
-        lanes = -(-len(network.hidden_bias) // tile) * tile
-
-        def padded(array: Array, lanes: int = lanes) -> Array:
-            wide = aligned_zeros(array.size // array.shape[-1] * lanes, dtype).reshape(*array.shape[:-1], lanes)
-            wide[..., : array.shape[-1]] = array
-            return wide
-
-        fixed, (slots, size, _) = network.fixed_rows, network.hidden_weight.shape
-        self._inputs = (
-            wiring.groups,
-            wiring.objects,
-            np.ascontiguousarray(network.embeddings, dtype),
-            # A slot's weights lie tile by tile, in the order in which they are read.
-            padded(
-                padded(network.hidden_weight).reshape(slots, size, -1, tile).swapaxes(1, 2).reshape(slots, size, -1)
-            ),
-            build(network.fixed_keys, np.arange(1, len(fixed) + 1)),
-            fixed if fixed.shape[1] == lanes and fixed.dtype == dtype else padded(fixed),
-        )
-        self._kernel = _parse_kernel(tile)
-        absent = padded(np.stack([_absent_row(wiring, network, group) for group in range(GROUPS)]))
-        capacity = min(wiring.entry_count, cache_bytes // (lanes * np.dtype(dtype).itemsize))
-        cached_rows = aligned_zeros(capacity * lanes, dtype).reshape(capacity, lanes)
-        self._cache = (cached_rows, np.zeros(wiring.entry_count, np.int32), np.zeros(1, np.int64))
+    def __init__(self, wiring: Wiring, network: Network, cache_bytes: int = CACHE_BYTES) -> None:
+        lanes = -(-len(network.hidden_bias) // TILE) * TILE
+        fixed_slots = build(network.fixed_keys, np.arange(1, len(network.fixed_keys) + 1))
+        sources = row_sources(wiring, network, fixed_slots, lanes)
+        output = padded(network.output_weight, lanes)
         # The output weights, as `[blocks, hidden, actions of a block]`.
-        blocks = np.split(padded(network.output_weight), range(_ACTIONS, len(network.output_weight), _ACTIONS))
-        output = padded(np.stack([padded(block.T, _ACTIONS) for block in blocks]), _ACTIONS)
-        self._layers = (absent, padded(network.hidden_bias) + absent.sum(0), output, len(network.output_weight))
-        self._roots = (wiring.root_word, wiring.root_tag, wiring.root_relation)
+        blocks = np.stack(
+            [padded(block.T, _ACTIONS) for block in np.split(output, range(_ACTIONS, len(output), _ACTIONS))]
+        )
+        dtype = np.result_type(network.hidden_weight, np.float32)
+        self._arguments = (
+            wiring.root_word,
+            wiring.root_tag,
+            wiring.root_relation,
+            *empty_cache(wiring, lanes, cache_bytes),
+            *sources,
+            padded(network.hidden_bias + sources[0].sum(0, np.float64)[: len(network.hidden_bias)], lanes),
+            padded(blocks, _ACTIONS),
+            np.ptp(output, axis=0) + _FLOAT32_ERROR * np.abs(output).max(0),
+            *(np.ascontiguousarray(each, dtype) for each in (*network[:4], network.fixed_rows)),
+        )
 
     def __call__(self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_NOISE) -> tuple[Array, Array]:
         """Heads and relations as ``[2, words]``, and the two actions a word.
 
         ``noise``, ``[2 * words, actions]``, is added to the scores.
         """
-        return self._kernel(words, tags, bounds, noise, *self._roots, *self._cache, *self._layers, *self._inputs)
-
-
-def _absent_row(wiring: Wiring, network: Network, group: int) -> Array:
-    first_slot, slots, first_entry, _ = wiring.groups[group]
-    row = np.zeros(len(network.hidden_bias))
-    for slot, item in zip(range(first_slot, first_slot + slots), wiring.objects[first_entry]):
-        fixed = network.fixed_rows[network.fixed_keys == item * len(network.hidden_weight) + slot]
-        row += fixed[0] if len(fixed) else network.embeddings[item] @ network.hidden_weight[slot]
-    return row
+        return _parse(words, tags, bounds, noise, *self._arguments)
 
 
 @helper
-def _project(
-    rows: Array, place: int, group: int, entry: int, tile: Any, absent: Array, inputs: tuple[Array, ...]
-) -> None:
-    """Write an entry's row into ``rows[place]``."""
-    groups, objects, embeddings, weight, fixed_slots, fixed_rows = inputs
-    lanes, size = absent.shape[1], weight.shape[1]
-    for lane in range(0, lanes, simd.width(tile)):
-        part = simd.multiply(simd.load(absent, group * lanes + lane, tile), -1.0)
-        for member in range(groups[group, 1]):
-            slot, item = groups[group, 0] + member, objects[groups[group, 2] + entry, member]
-            fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
-            if fixed:
-                part = simd.add(part, simd.load(fixed_rows, (fixed - 1) * lanes + lane, tile))
-            for axis in range(0 if fixed else size):
-                column = simd.load(weight, slot * size * lanes + lane * size + axis * simd.width(tile), tile)
-                part = simd.add_product(part, simd.multiply(column, simd.at(embeddings, item * size + axis)))
-        simd.store(rows, place * lanes + lane, part)
-
-
-@helper
-def _cached_place(
-    group: int, entry: int, tile: Any, absent: Array, inputs: tuple[Array, ...], cache: tuple[Array, ...]
-) -> int:
-    """Where the entry's row lies in the cache, now that it has been made. -1 if it is not there.
-
-    No row is ever dropped, so the fuller the cache, the more often an entry must be missed before it is let in.
-    ``index`` holds 1 + a row's place, or minus its misses. A race between threads can only waste a row.
-    """
-    rows, index, used = cache
-    number = inputs[0][group, 3] + entry
-    place = simd.acquire(index, number) - 1
-    if place >= 0:
-        return place
-    room = len(rows) - used[0]
-    if -place * room * 2 <= len(rows):
-        if room > 0:
-            simd.publish(index, number, place)
-        return -1
-    place = simd.fetch_and_add(used, 0, 1)
-    if place >= len(rows):
-        return -1
-    _project(rows, place, group, entry, tile, absent, inputs)
-    simd.publish(index, number, place + 1)
-    return place
-
-
-@helper
-def _hidden_layer(hidden: Array, bias: Array, tile: Any, addresses: Array, count: int, rows: Array) -> None:
-    """``addresses`` count from the start of ``rows``."""
-    for lane in range(0, len(bias), simd.width(tile)):
-        total = simd.load(bias, lane, tile)
+def _hidden_layer(
+    hidden: Array, bias: Array, spreads: Array, rows: Array, addresses: Array, scales: Array, count: int
+) -> float:
+    """Fill in the cubed hidden layer, and give the variance of the rounding error in a difference of two scores."""
+    # Rounding to whole numbers has the variance 1/12, and an error in h becomes one of 3 * h * h in its cube.
+    variance = np.float32(0)
+    for index in range(count):
+        simd.put(scales, index, simd.float_at(rows, simd.at(addresses, index) + len(bias)))
+        variance += simd.at(scales, index) * simd.at(scales, index)
+    slopes = simd.filled(simd.load(bias, 0, TILE), 0.0)
+    for lane in range(0, len(bias), TILE):
+        total = simd.load(bias, lane, TILE)
         for index in range(count):
-            total = simd.add(total, simd.load(rows, simd.at(addresses, index) + lane, tile))
-        simd.store(hidden, lane, simd.multiply(simd.multiply(total, total), total))
+            row = simd.load_widened(rows, simd.at(addresses, index) + lane, total)
+            total = simd.add_product(total, simd.multiply(row, simd.at(scales, index)))
+        square = simd.multiply(total, total)
+        simd.store(hidden, lane, simd.multiply(square, total))
+        slope = simd.multiply(square, simd.load(spreads, lane, TILE))
+        slopes = simd.add_product(slopes, simd.multiply(slope, slope))
+    return 9 / 12 * variance * simd.total(slopes)  # type: ignore[no-any-return]
 
 
 @helper
@@ -186,80 +120,114 @@ def _output_layer(scores: Array, hidden: Array, output: Array) -> None:
         simd.store(scores, block * _ACTIONS, simd.add(even, odd))
 
 
-@cache
-def _parse_kernel(tile_lanes: int) -> Callable[..., tuple[Array, Array]]:
-    @kernel
-    def parse(
-        words: Array,
-        tags: Array,
-        bounds: Array,
-        noise: Array,
-        root_word: int,
-        root_tag: int,
-        root_relation: int,
-        cached: Array,
-        cache_index: Array,
-        cache_used: Array,
-        absent: Array,
-        bias: Array,
-        output: Array,
-        action_count: int,
-        groups: Array,
-        objects: Array,
-        embeddings: Array,
-        weight: Array,
-        fixed_slots: Array,
-        fixed_rows: Array,
-    ) -> tuple[Array, Array]:
-        tree = np.empty((2, len(words)), np.int32)
-        actions = np.empty(2 * len(words), np.int32)
-        tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
-        entries, addresses, lanes = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64), len(bias)
-        hidden, scores = np.empty(lanes, bias.dtype), np.empty(len(output) * _ACTIONS, bias.dtype)
-        # Rows that the cache has no room for are made here, and are addressed from the cache's start like the others.
-        spare, spare_entries = np.empty((GROUPS, lanes), bias.dtype), np.zeros(GROUPS, np.int64)
-        spare_start = (np.int64(spare.ctypes.data) - np.int64(cached.ctypes.data)) // bias.itemsize
-        tile, inputs = simd.load(bias, 0, tile_lanes), (groups, objects, embeddings, weight, fixed_slots, fixed_rows)
-        cache = cached, cache_index, cache_used
-        # A row costs several times less while its group's weights are in the processor's cache, so the rows that
-        # nearly every word needs are made a group at a time.
-        for group in _LIKELY_POSITIONS:
-            for word in range(len(words) if len(words) >= _WORTH_PREPARING else 0):
-                _cached_place(group, np.int64(words[word]), tile, absent, inputs, cache)  # type: ignore[arg-type]
-        for sentence in range(len(bounds) - 1):
-            start, end = bounds[sentence], bounds[sentence + 1]
-            begin(tokens, stack, words, tags, start, end, root_word, root_tag)
-            top, front, limit = BOTTOM, FIRST_WORD, end - start + FIRST_WORD
-            for step in range(2 * start, 2 * end):
-                action = forced_action(top, front, limit, root_relation)
-                if action < 0:
-                    read_entries(entries, tokens, stack, top, front, limit)
-                    count = 0
-                    for group in range(GROUPS):
-                        addresses[count] = group
-                        count += (entries[group] != 0) & (groups[group, 1] != 0)
-                    for index in range(count):
-                        group = addresses[index]
-                        addresses[index] = _cached_place(group, entries[group], tile, absent, inputs, cache) * lanes
-                        if addresses[index] < 0:
-                            if spare_entries[group] != entries[group]:
-                                _project(spare, group, group, entries[group], tile, absent, inputs)
-                            addresses[index], spare_entries[group] = spare_start + group * lanes, entries[group]
-                        simd.prefetch(cached, addresses[index])
-                    _hidden_layer(hidden, bias, tile, addresses, count, cached)
-                    _output_layer(scores, hidden, output)
-                    for other in range(action_count if len(noise) else 0):
-                        scores[other] += noise[step, other]
-                    action = SHIFT if front < limit else 1 + 2 * (root_relation == 0)
-                    best = scores[action]
-                    for other in range(action + 1, action_count):
-                        is_better = (scores[other] > best) & ((other - 1) >> 1 != root_relation)
-                        action, best = (other, scores[other]) if is_better else (action, best)
-                actions[step] = action
-                top, front = apply(action, tokens, stack, top, front, action_count >> 1)
-            for word in range(end - start):
-                tree[0, start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
-                tree[1, start + word] = tokens[word + FIRST_WORD, RELATION]
-        return tree, actions
+@helper
+def _best_action(scores: Array, actions: int, may_shift: bool, root_relation: int) -> tuple[int, float]:
+    """The first of the best legal actions, and its lead over the next best."""
+    action = SHIFT if may_shift else 1 + 2 * (root_relation == 0)
+    best, second = np.float64(scores[action]), -np.inf
+    for other in range(action + 1, actions):
+        score = np.float64(scores[other]) if (other - 1) >> 1 != root_relation else -np.inf
+        action, second, best = other if score > best else action, max(second, min(score, best)), max(score, best)
+    return action, best - second
 
-    return parse
+
+@helper
+def _prepare_rows(words: Array, cache: tuple[Array, ...], scratch: Array, sources: tuple[Array, ...]) -> None:
+    """A row costs several times less while its group's weights are in the processor's cache, so go a group at a time."""
+    everything_fits = len(cache[0]) == len(cache[1])
+    for group in range(FEATURE_POSITIONS):
+        if everything_fits or is_among(group, _LIKELY_POSITIONS):
+            for word in range(len(words)):
+                cached_place(cache, group, np.int64(words[word]), scratch, sources)  # type: ignore[arg-type]
+
+
+@kernel
+def _parse(
+    words: Array,
+    tags: Array,
+    bounds: Array,
+    noise: Array,
+    root_word: int,
+    root_tag: int,
+    root_relation: int,
+    cached: Array,
+    cache_index: Array,
+    cache_used: Array,
+    absent: Array,
+    groups: Array,
+    objects: Array,
+    embeddings: Array,
+    weight: Array,
+    fixed_slots: Array,
+    fixed_rows: Array,
+    bias: Array,
+    output: Array,
+    spreads: Array,
+    full_embeddings: Array,
+    full_weight: Array,
+    full_bias: Array,
+    full_output: Array,
+    full_fixed_rows: Array,
+) -> tuple[Array, Array]:
+    """The tables come one by one, since Numba is slow to take tuples of arrays from Python."""
+    cache, sources = (
+        (cached, cache_index, cache_used),
+        (absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows),
+    )
+    tree, actions = np.empty((2, len(words)), np.int32), np.empty(2 * len(words), np.int32)
+    tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
+    entries, addresses, scales = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64), np.empty(GROUPS, np.float32)
+    hidden, scores = np.empty(len(bias), np.float32), np.empty(len(output) * _ACTIONS, np.float32)
+    # Rows that the cache has no room for are made here, and are addressed from the cache's start like the others.
+    stride, action_count = len(bias) + ROW_TAIL, len(full_output)
+    spare, spare_entries = np.empty((GROUPS, stride), np.int16), np.zeros(GROUPS, np.int64)
+    spare_start = (np.int64(spare.ctypes.data) - np.int64(cached.ctypes.data)) // spare.itemsize
+    if len(words) >= _WORTH_PREPARING:
+        _prepare_rows(words, cache, hidden, sources)
+    for sentence in range(len(bounds) - 1):
+        start, end = bounds[sentence], bounds[sentence + 1]
+        begin(tokens, stack, words, tags, start, end, root_word, root_tag)
+        top, front, limit = BOTTOM, FIRST_WORD, end - start + FIRST_WORD
+        for step in range(2 * start, 2 * end):
+            action = forced_action(top, front, limit, root_relation)
+            if action < 0:
+                read_entries(entries, tokens, stack, top, front, limit)
+                count = 0
+                for group in range(GROUPS):
+                    addresses[count] = group
+                    count += (entries[group] != 0) & (groups[group, 1] != 0)
+                for index in range(count):
+                    group = addresses[index]
+                    addresses[index] = cached_place(cache, group, entries[group], hidden, sources) * stride
+                    if addresses[index] < 0:
+                        if spare_entries[group] != entries[group]:
+                            make_row(spare, group, group, entries[group], hidden, sources)
+                        addresses[index], spare_entries[group] = spare_start + group * stride, entries[group]
+                    simd.prefetch(cached, addresses[index])
+                    simd.prefetch(cached, addresses[index] + len(bias))
+                variance = _hidden_layer(hidden, bias, spreads, cached, addresses, scales, count)
+                _output_layer(scores, hidden, output)
+                if len(noise):
+                    for other in range(action_count):
+                        scores[other] += noise[step, other]
+                action, lead = _best_action(scores, action_count, front < limit, root_relation)
+                # Written so that an overflow to NaN also counts as doubt.
+                if len(noise) == 0 and not lead * lead > _DEVIATIONS**2 * variance:
+                    full = full_scores(
+                        entries,
+                        groups,
+                        objects,
+                        full_embeddings,
+                        full_weight,
+                        full_bias,
+                        full_output,
+                        fixed_slots,
+                        full_fixed_rows,
+                    )
+                    action = _best_action(full, action_count, front < limit, root_relation)[0]
+            actions[step] = action
+            top, front = apply(action, tokens, stack, top, front, action_count >> 1)
+        for word in range(end - start):
+            tree[0, start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
+            tree[1, start + word] = tokens[word + FIRST_WORD, RELATION]
+    return tree, actions

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ltptorch.decode.transitions.arc_state import BINS, FEATURE_POSITIONS, STACK_AND_BUFFER
-from ltptorch.decode.transitions.parse_cpu import Wiring
+from ltptorch.decode.transitions.network import Wiring
 from ltptorch.models.settings import Settings
 from ltptorch.native.jit import Array
 from ltptorch.text.spans import offsets_of

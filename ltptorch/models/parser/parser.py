@@ -9,8 +9,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from ltptorch.decode.transitions.arc_state import FEATURE_POSITIONS, GROUPS
+from ltptorch.decode.transitions.network import Network, Wiring
 from ltptorch.decode.transitions.parse import parse
-from ltptorch.decode.transitions.parse_cpu import CpuParser, Network, Wiring
+from ltptorch.decode.transitions.parse_cpu import CpuParser
 from ltptorch.features.columns import ColumnReader
 from ltptorch.features.device_tokens import StringTable
 from ltptorch.features.keys import find_rows
@@ -267,7 +268,7 @@ class Parser(Stage):
         """The present weights, with an empty hidden cache."""
         stale = slice(None if exact else 0)
         tensors = *(getattr(self, name) for name in PARAMETERS), self.stale_keys[stale], self.stale_rows[stale]
-        return CpuParser(self.wiring, Network(*map(download, tensors)), np.float64 if exact else np.float32)
+        return CpuParser(self.wiring, Network(*map(download, tensors)))
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         batch.heads = answers[0]

@@ -6,8 +6,8 @@ import numpy as np
 from torch import Tensor
 
 from ltptorch.decode.chain.forward import FORBIDDEN
+from ltptorch.decode.transitions.network import Wiring
 from ltptorch.decode.transitions.oracle import LONGEST_TREE, NO_ACTIONS, projective, replay
-from ltptorch.decode.transitions.parse_cpu import Wiring
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.parser.layout import ParserSettings
 from ltptorch.models.stage import check_labels
