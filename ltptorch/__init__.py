@@ -7,12 +7,14 @@ from ltptorch.errors import LtpTorchError
 
 if TYPE_CHECKING:
     from ltptorch.doc import Doc
+    from ltptorch.evaluation.api import evaluate
     from ltptorch.pipeline import Pipeline, load
     from ltptorch.results.views import Sentence
     from ltptorch.tasks.span_layers import Entity
+    from ltptorch.training.api import train
 
 __version__ = "0.1.0"
-__all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "load"]
+__all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "evaluate", "load", "train"]
 
 # These bring in torch and Numba, which `ltptorch --help` should not wait for.
 _LAZY = {
@@ -21,10 +23,14 @@ _LAZY = {
     "Sentence": "results.views",
     "Pipeline": "pipeline",
     "load": "pipeline",
+    "train": "training.api",
+    "evaluate": "evaluation.api",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("ltptorch.models")
     if name not in _LAZY:
         raise AttributeError(f"module 'ltptorch' has no attribute {name!r}")
     return getattr(import_module(f"ltptorch.{_LAZY[name]}"), name)

@@ -17,7 +17,7 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
 from ltptorch.native.engines import BACKENDS
 from ltptorch.native.threads import building
-from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT, check_count
+from ltptorch.runtime.check_input import check_count
 from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.own_loop import extend_stages, mean_loss
 from ltptorch.runtime.runner import Runner, Wanted
@@ -86,7 +86,7 @@ class Pipeline(nn.Module):
     def forward(self, item: Item, tasks: Tasks = None) -> Doc:
         """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``."""
         runner, wanted = self._runner, _wanted(tasks)
-        if type(item) is str and len(item) <= LONGEST_UNSPLIT_TEXT:
+        if type(item) is str and len(item) <= runner.always_fits:
             return docs_of(runner.analyse([item], (), wanted))[0]
         plain, given, _ = runner.accept(wanted, item)
         return docs_of(runner.analyse([plain], given, wanted))[0]

@@ -59,7 +59,7 @@ def chains(shared: Path, work: Path) -> Path:
     names = agreeing(msra_train, news)[::2] + [example for example in uner_train for _ in range(8)]
     options = Options(
         str(segmenter(shared, work, examples + people_as_words(msra_train + uner_train))),
-        ["pos", "ner"],
+        tasks=["pos", "ner"],
         epochs=5,
         word_lists=word_lists(shared)[:1],
         settings={"fewest": 2, "dropout": 0.3},

@@ -16,6 +16,7 @@ from ltptorch.training.messages import say
 from ltptorch.training.options import Options
 from ltptorch.training.run import train
 
+BERT = "google-bert/bert-base-chinese"
 _TO_LTP = {"PER": "Nh", "LOC": "Ns", "ORG": "Ni"}
 
 

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 import ltptorch
 from ltptorch.cli import main
 from ltptorch.native.first_use import start_compiling
-from tests import toy
+from tests import tiny_encoders, toy
 from tests.second_device import SecondDevice
 
 ROOT = Path(__file__).parent.parent
@@ -117,3 +117,14 @@ def peers(shared, tmp_path_factory):
 def saved(path, text, encoding="utf-8", end="\n"):
     path.write_bytes(text.replace("\n", end).encode(encoding))
     return path
+
+
+@pytest.fixture(scope="session")
+def tiny_bert(tmp_path_factory):
+    return tiny_encoders.bert(tmp_path_factory.mktemp("tiny_bert"))
+
+
+@pytest.fixture(scope="session")
+def toy_heads(toy_corpus, tiny_bert):
+    """All four stages, as heads on one tiny encoder."""
+    return train_toy(toy_corpus, "heads", "--encoder", str(tiny_bert), *tiny_encoders.QUICKLY, "--epochs", "4")

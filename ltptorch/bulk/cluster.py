@@ -42,14 +42,14 @@ _PART_NAME = re.compile(r"part-\d{9}\.jsonl")
 class _Worker:
     def __init__(self, runner: Runner, request: Request, device: str, threads: int, batch_size: int | None) -> None:
         self._runner, self._request = on_worker(runner, device, threads), request
-        self._batch_size = batch_size or self._runner.batch_size
+        self._batch_size = batch_size or self._runner.batch_size(request.tasks)
 
     def __call__(self, batch: Mapping[str, Any]) -> dict[str, Any]:
         """A batch may be less than a part or several, so records go back to their parts by counting lines."""
         parts = [pickle.loads(chunks) for chunks in batch["chunks"]]
         batches = regrouped(chain.from_iterable(parts), self._batch_size)
         jobs = (partial(output_for, self._runner, self._request, chunks) for chunks in batches)
-        data = b"".join(output.data for output in in_order(jobs, self._runner.threads))
+        data = b"".join(output.data for output in in_order(jobs, self._runner.threads(self._request.tasks)))
         line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
         ends = line_ends[np.cumsum([sum(len(chunk.lines) for chunk in part) for part in parts]) - 1].tolist()
         return {

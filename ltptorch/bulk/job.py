@@ -95,7 +95,10 @@ def _write(
     progress: Progress,
     journal: Journal | None,
 ) -> Progress:
-    form, source = FORMATS[request.format], Source(files, request.encoding, progress, batch_size or runner.batch_size)
+    form, source = (
+        FORMATS[request.format],
+        Source(files, request.encoding, progress, batch_size or runner.batch_size(request.tasks)),
+    )
     if progress.size == 0:
         file.write(form.head)
 
@@ -107,7 +110,9 @@ def _write(
         # Results that scroll by on a terminal are their own sign of progress.
         bar.disable = file.isatty() or (STDIN in files and not sys.stderr.isatty())
         while not source.ended:
-            for part, output in in_order((partial(analysed, part) for part in source.burst()), runner.threads):
+            for part, output in in_order(
+                (partial(analysed, part) for part in source.burst()), runner.threads(request.tasks)
+            ):
                 file.write(output.data)
                 progress.file, progress.line = part.file, part.last_line
                 progress.lines += output.lines

@@ -13,7 +13,6 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import BadLine, unquoted
 from ltptorch.render.formats import FORMATS
 from ltptorch.render.json_lines import json_lines
-from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT
 from ltptorch.runtime.planning import plan
 from ltptorch.runtime.runner import Runner, Wanted
 from ltptorch.tasks.table import TASKS
@@ -57,7 +56,7 @@ def output_for(runner: Runner, request: Request, chunks: Sequence[Chunk]) -> Out
     """Analyse the lines as one batch, and write a result for each. A line that is at fault costs only itself."""
     lines = list(chain.from_iterable(chunk.lines for chunk in chunks))
     is_plain = request.field is None and request.input == "text" and not request.with_origins
-    if is_plain and set(map(type, lines)) == {str} and max(map(len, lines)) <= LONGEST_UNSPLIT_TEXT:
+    if is_plain and set(map(type, lines)) == {str} and max(map(len, lines)) <= runner.always_fits:
         items, extras, errors = lines, None, dict[int, str]()
     else:
         items, extras, errors = _line_by_line(runner, request, chunks)

@@ -19,7 +19,12 @@ from ltptorch.cli import options
 @click.option(
     "--out", type=Path, required=True, metavar="DIR", help="The folder for the checkpoint and the TensorBoard logs."
 )
-@click.option("--from", "base", metavar="PATH", help="Fine-tune this: base, a checkpoint or LTP's model files.")
+@click.option("--from", "base", metavar="PATH", help="Fine-tune this: base, large, a checkpoint or LTP's model files.")
+@click.option(
+    "--encoder",
+    metavar="NAME_OR_FOLDER",
+    help="Train heads on this pretrained encoder, such as google-bert/bert-base-chinese.",
+)
 @options.tasks_option("--tasks", "The stages to train. By default, all that the corpus has labels for.")
 @click.option("--arch", type=click.Choice(["hmm", "cwsp", "nivre-svm"]), help="Train a classic baseline.")
 @click.option(

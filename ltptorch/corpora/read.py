@@ -11,10 +11,12 @@ from ltptorch.corpora.recognised import Recognised
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import BadLine, LineReader, unquoted
 from ltptorch.tasks.example import MOST_WORDS, Example
-from ltptorch.tasks.table import LAYERS
+from ltptorch.tasks.table import LAYERS, span_types
 
 _LONGEST_TEXT = 500_000
 _FAULTS_SHOWN = 3
+
+CorpusSource = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Iterable[Mapping[str, Any]]
 
 
 @dataclass
@@ -58,6 +60,9 @@ def read_corpus(
                 f"{reader.name}: the corpus is empty: it holds no usable sentence. Give a file of labelled sentences."
             )
         counts["bad sentences were skipped"] = len(faults)
+        marked = frozenset(span_types(examples))
+        for example in examples:
+            example.known_types = marked
         corpus.examples += examples
         remarks = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
         corpus.notes.append(f"{reader.name}: {len(examples):,} sentences, read as {name}{remarks}")
@@ -113,7 +118,9 @@ def keep_outermost(example: Example) -> int:
     return len(spans) - len(kept)
 
 
-def examples_of_records(records: Iterable[Mapping[str, Any]]) -> list[Example]:
+def examples_of_records(
+    records: Iterable[Mapping[str, Any]], renames: Mapping[str, str] | None = None
+) -> list[Example]:
     """The same as a JSON corpus, from dicts in memory."""
     if isinstance(records, str | Mapping) or not isinstance(records, Iterable):
         raise LtpTorchError(f"The sentences are {shown(records)}. Give a list of dicts.")
@@ -121,9 +128,17 @@ def examples_of_records(records: Iterable[Mapping[str, Any]]) -> list[Example]:
     for number, record in enumerate(records, 1):
         try:
             examples += [
-                _finished(each, f"Sentence {number}", {}, set(), Counter())
+                _finished(each, f"Sentence {number}", renames or {}, set(), Counter())
                 for each in json_records.examples_of(record, Counter())
             ]
         except LtpTorchError as error:
             raise LtpTorchError(f"Sentence {number}: {error}") from None
     return examples
+
+
+def corpus_from(source: Any, encoding: str | None, skip_bad: bool, renames: Mapping[str, str] | None) -> Corpus:
+    """From a path, several paths, or sentences as dicts."""
+    items = list(source) if isinstance(source, Iterable) and not isinstance(source, str | Mapping) else [source]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return read_corpus(items, encoding, skip_bad, renames)
+    return Corpus(examples_of_records(items, renames))

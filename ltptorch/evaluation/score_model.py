@@ -69,7 +69,7 @@ def _item(example: Example, given: Collection[str]) -> Any:
 
 
 def _known_words(segmenter: Any, examples: Sequence[Example]) -> set[str] | None:
-    if not (lexicon := segmenter.words()):
+    if not hasattr(segmenter, "lexicon") or not (lexicon := segmenter.words()):
         return None
     words = list({word for example in examples for word in example.forms})
     return {word for word, form in zip(words, segmenter.spelled(words)) if len(word) == 1 or form in lexicon}

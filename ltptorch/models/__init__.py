@@ -1,8 +1,10 @@
 """The stages, as ``nn.Module``s. Importing a stage's class is what makes its kind known to checkpoints."""
 
 from ltptorch.models.chain import guided_recognizer, recognizer, segmenter, tagger  # noqa: F401
+from ltptorch.models.crf import CRF
+from ltptorch.models.encoder import biaffine, chain_heads  # noqa: F401
 from ltptorch.models.parser import nivre, parser  # noqa: F401
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import Stage
 
-__all__ = ["Settings", "Stage"]
+__all__ = ["CRF", "Settings", "Stage"]

@@ -33,6 +33,8 @@ class Stage(StoredModule):
     trainer: ClassVar[str] = "gradient"
     """Names its row in the table of trainers. The default takes AdamW's steps on ``loss``."""
     has_shortcut: ClassVar[bool] = False
+    longest_sentence: ClassVar[int | None] = None
+    """In words, for a stage whose work grows faster than a sentence does."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -117,6 +119,11 @@ class Stage(StoredModule):
     def annotate(self, batch: Batch) -> None:
         sequences = self.sequences(batch)
         self.store(batch, sequences, self.answers(sequences))
+
+    @property
+    def batch_size(self) -> int | None:
+        """In characters, for a stage that wants another size than the default. It does its own work in tensors."""
+        return None
 
     @property
     def tokens_at_once(self) -> int:

@@ -43,10 +43,16 @@ class StoredModule(nn.Module):
     def restore(cls: type[Self], settings: Any, tensors: dict[str, Tensor], **parts: Any) -> Self:
         """Make the module again from what a checkpoint kept."""
         module = cls(settings, **parts)
-        if mismatched := module.stored_tensors().keys() ^ tensors.keys():
-            raise ValueError(f"the tensor {min(mismatched)} is missing or unknown")
-        module.load_state_dict(tensors, strict=False)
+        module.load_stored(tensors)
         return module
+
+    def load_stored(self, tensors: Mapping[str, Tensor]) -> None:
+        if mismatched := self.stored_tensors().keys() ^ tensors.keys():
+            raise ValueError(f"the tensor {min(mismatched)} is missing or unknown")
+        self.load_state_dict(tensors, strict=False)
+
+    def with_parts(self) -> list["StoredModule"]:
+        return [self, *(getattr(self, name) for name in self.parts)]
 
     def stored_tensors(self) -> dict[str, Tensor]:
         return {name: tensor for name, tensor in self.state_dict().items() if name.partition(".")[0] not in self.parts}

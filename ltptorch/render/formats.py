@@ -47,7 +47,7 @@ def _tagged(doc: TextView) -> list[str]:
 
 def _heads(doc: TextView) -> list[str]:
     """A sentence a line, with heads from 0 and -1 for the root."""
-    rows = (zip(_spaced(each.words), _spaced(each.pos), each.heads or ()) for each in doc.sentences)
+    rows = (zip(_spaced(each.words), _spaced(_tags(each)), each.heads or ()) for each in doc.sentences)
     return [" ".join(f"{word}/{tag}/{head - 1}" for word, tag, head in row) for row in rows] or [""]
 
 
@@ -56,7 +56,7 @@ def _ltp(doc: TextView) -> list[str]:
     sentences = doc.sentences
     if sentences and sentences[0].heads is not None:
         blocks = (
-            zip(_cells(each.words), _cells(each.pos), map(str, each.heads or ()), _relations(each))
+            zip(_cells(each.words), _cells(_tags(each)), map(str, each.heads or ()), _relations(each))
             for each in sentences
         )
         return [line for rows in blocks for line in (*map("\t".join, rows), "")]
@@ -65,6 +65,11 @@ def _ltp(doc: TextView) -> list[str]:
     if doc.entities is None:
         return ["\t".join(map("{}_{}".format, _cells(doc.words), _cells(doc.pos)))]
     return ["\t".join(map("{}/{}#{}".format, _cells(doc.words), _cells(doc.pos), _cells(entity_labels(doc))))]
+
+
+def _tags(sentence: Sentence) -> list[str]:
+    """A model with an encoder can parse without a tagger."""
+    return sentence.pos or ["_"] * len(sentence.words or ())
 
 
 def _relations(sentence: Sentence) -> list[str]:
@@ -92,7 +97,7 @@ def _conllu(doc: TextView) -> Iterable[str]:
         ]
         columns = (
             words,
-            _spaced(sentence.pos) or blanks,
+            _spaced(_tags(sentence)),
             sentence.heads or blanks,
             _relations(sentence),
             sentence.offsets or (),

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT
 
 Accept = Callable[[Any], tuple[Any, tuple[str, ...], int]]
 
@@ -25,14 +24,14 @@ class Fault(NamedTuple):
     """The bad item's place, from 1, or ``None`` if the items' source itself failed."""
 
 
-def groups_of(items: Iterable[Any], accept: Accept, budget: int) -> Iterator[Group | Fault]:
+def groups_of(items: Iterable[Any], accept: Accept, budget: int, always_fits: int) -> Iterator[Group | Fault]:
     """A group ends when it has ``budget`` characters, or where the next item brings other layers."""
     waiting: list[Any] = []
     layers: tuple[str, ...] = ()
     filled, plain_texts_fit = 0, False
     source_faults: list[Fault] = []
     for number, item in enumerate(_until_fault(items, source_faults), 1):
-        if plain_texts_fit and type(item) is str and len(item) <= LONGEST_UNSPLIT_TEXT:
+        if plain_texts_fit and type(item) is str and len(item) <= always_fits:
             size = len(item)
         else:
             fault = None

@@ -5,11 +5,6 @@ from ltptorch.models.stage import Stage
 from ltptorch.runtime.lazy_stages import LazyStages
 from ltptorch.tasks.table import TASKS
 
-_INSTEAD = {
-    "seg": ', or give the words: {"words": [...]}, or --input words',
-    "pos": ', or give words and tags: {"words": [...], "pos": [...]}, or --input tagged',
-}
-
 
 def plan(stages: LazyStages, wanted: tuple[str, ...] | None, given: tuple[str, ...]) -> list[Stage]:
     """A task brings the earlier ones that it needs, unless their layers are among the ``given``."""
@@ -21,7 +16,7 @@ def plan(stages: LazyStages, wanted: tuple[str, ...] | None, given: tuple[str, .
                 if task not in stages.tasks:
                     raise LtpTorchError(
                         f"This needs the task {task!r}, and the model has only: {', '.join(stages.tasks)}. "
-                        f"Load a model that has it{_INSTEAD.get(task, '')}."
+                        f"Load a model that has it{TASKS[task].if_missing}."
                     )
                 needed |= set(stages[task].needs) - done
         found = stages.plans[wanted, given] = [stages[task] for task in TASKS if task in needed]

@@ -8,10 +8,11 @@ from typing import Any
 
 from ltptorch.doc import Doc, docs_of, failed_doc
 from ltptorch.errors import LtpTorchError
+from ltptorch.models.stage import Stage
 from ltptorch.native.first_use import count_batch
 from ltptorch.native.threads import core_count
 from ltptorch.runtime.batching import Fault, Group, groups_of
-from ltptorch.runtime.check_input import batch_of, checked
+from ltptorch.runtime.check_input import LONGEST_TEXT, batch_of, checked
 from ltptorch.runtime.lazy_stages import LazyStages
 from ltptorch.runtime.planning import plan
 from ltptorch.runtime.thread_pool import in_order
@@ -23,6 +24,8 @@ Wanted = tuple[str, ...] | None
 # In characters. Small batches stay in the processor's caches, and tensors need large ones to be worth a launch.
 _COMPILED_BATCH, _TENSOR_BATCH, _DEVICE_BATCH = 1 << 14, 1 << 17, 1 << 20
 _MOST_THREADS = 8
+# No stage has a lower limit than this.
+_SHORT_SENTENCE = 1000
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,19 @@ class Runner:
             raise LtpTorchError(
                 f"The tag of word {plain['pos'].index('') + 1} is empty, and the parser needs one for every word."
             )
+        if (given or self.options.exact) and (limit := _longest_sentence(stages)):
+            length, unit = (len(plain["words"]), "words") if given else (size, "characters")
+            if length > limit:
+                raise LtpTorchError(
+                    f"A sentence of {length:,} {unit} is past this model's limit of {limit:,} for tasks that compare "
+                    "every pair of words. Split it, or leave those tasks out."
+                )
         return plain, given, size
+
+    @property
+    def always_fits(self) -> int:
+        """The length up to which a plain text needs no check."""
+        return _SHORT_SENTENCE if self.options.exact else LONGEST_TEXT
 
     def analyse(self, items: Sequence[Any], given: tuple[str, ...], wanted: Wanted) -> Batch:
         """Run the stages over items that have been accepted."""
@@ -70,21 +85,30 @@ class Runner:
                 raise LtpTorchError(f"Item {group.number}: {group.error}")
             return [failed_doc(group.item if isinstance(group.item, str) else "", str(group.error))]
 
-        groups = groups_of(items, partial(self.accept, wanted), batch_size or self.batch_size)
-        return chain.from_iterable(in_order((partial(docs, group) for group in groups), self.threads))
+        groups = groups_of(items, partial(self.accept, wanted), batch_size or self.batch_size(wanted), self.always_fits)
+        return chain.from_iterable(in_order((partial(docs, group) for group in groups), self.threads(wanted)))
 
-    @property
-    def _is_on_cpu(self) -> bool:
-        return all(stage.device.type == "cpu" for stage in self.stages.loaded())
+    def _known_stages(self, wanted: Wanted) -> list[Stage]:
+        """Those that will run, as far as can be told before any item has been seen."""
+        tasks = [task for task in wanted or self.stages.tasks if task in self.stages.tasks]
+        return [self.stages[task] for task in tasks]
 
-    @property
-    def batch_size(self) -> int:
-        if not self._is_on_cpu:
+    def batch_size(self, wanted: Wanted) -> int:
+        stages = self._known_stages(wanted)
+        if own := [stage.batch_size for stage in stages if stage.batch_size]:
+            return min(own)
+        if any(stage.device.type != "cpu" for stage in stages):
             return _DEVICE_BATCH
         return _TENSOR_BATCH if self.options.backend == "torch" else _COMPILED_BATCH
 
-    @property
-    def threads(self) -> int:
-        """On the CPU, torch spreads its own work over the cores."""
-        uses_all_cores = self._is_on_cpu and self.options.backend == "torch"
-        return self.options.threads or (1 if uses_all_cores else min(core_count(), _MOST_THREADS))
+    def threads(self, wanted: Wanted) -> int:
+        """Where the CPU works in tensors, torch already spreads one batch over the cores."""
+        in_tensors = (
+            stage.device.type == "cpu" and (self.options.backend == "torch" or stage.batch_size)
+            for stage in self._known_stages(wanted)
+        )
+        return self.options.threads or (1 if any(in_tensors) else min(core_count(), _MOST_THREADS))
+
+
+def _longest_sentence(stages: Sequence[Stage]) -> int | None:
+    return min((stage.longest_sentence for stage in stages if stage.longest_sentence), default=None)

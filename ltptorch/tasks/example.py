@@ -21,6 +21,12 @@ class Example:
     deprels: list[str] | None = None
     known_words: list[Span] | None = None
     """Some of the words, where not all are known."""
+    known_types: frozenset[str] | None = None
+    """The types of span that its corpus marks. Spans of other types are unknown, not absent."""
+    unknown_spans: Sequence[Span] = ()
+    """Stretches whose entities are not known."""
+    untaught: tuple[str, ...] = ()
+    """Tasks whose layers it has only to carry others, such as words of another standard under a graph."""
     where: str = ""
     """The file and line, for messages."""
 
@@ -46,7 +52,7 @@ class Example:
         shown = (
             f"{name}={value!r}"
             for name, value in sorted(self.__dict__.items())
-            if value is not None and name != "where"
+            if value is not None and name not in ("where", "known_types")
         )
         return f"Example({', '.join(shown)})"
 

@@ -44,6 +44,8 @@ class Layer:
 
     hangs_on: ClassVar[str]
     """``text``, ``word``, ``span`` or ``arc``. Writers and metrics choose by this."""
+    has_typed_spans: ClassVar[bool] = False
+    """Whether its labels are types of span, of which a corpus may mark only some."""
     is_read: ClassVar[bool] = True
     """False for a layer that follows from others. It is written, and ignored when it is read back."""
     counts_within_sentence: ClassVar[bool] = False

@@ -28,6 +28,7 @@ class TypedSpans(Layer):
     """In an ``Example``, ``(start, end, type)`` triples in order. In a batch, ``Entities``."""
 
     hangs_on = "span"
+    has_typed_spans = True
 
     def read(self, value: Any, words: SentenceWords) -> list[TypedSpan]:
         return sorted(spans_in_sentence(value, words))

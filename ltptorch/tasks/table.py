@@ -1,7 +1,7 @@
 """The tasks, in the order in which they run, and the layers that each adds. All other code asks this table."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,21 +30,31 @@ class Task:
     """The kind of stage that training makes for it by default."""
     given_on_dev: tuple[str, ...] = ()
     """The tasks whose gold layers the model is handed when epochs are compared."""
+    if_missing: str = ""
+    """Ends the advice to load a model that has the task."""
 
     def is_labelled(self, example: Example) -> bool:
         layer = self.layers[0].name
-        return example.layer(layer) is not None or (layer == "words" and example.known_words is not None)
+        is_marked = example.layer(layer) is not None or (layer == "words" and example.known_words is not None)
+        return is_marked and self.name not in example.untaught
 
-    def labels_in(self, examples: Iterable[Example]) -> list[str]:
-        """The labels that the examples use, commonest first."""
-        counts = Counter(
+    def label_counts(self, examples: Iterable[Example]) -> Counter[str]:
+        return Counter(
             label
             for example in examples
             for layer in self.layers
             for label in layer.labels(example.layer(layer.name) or [])
             if label
         )
-        return [label for label, _ in counts.most_common()]
+
+    def labels_in(self, examples: Iterable[Example]) -> list[str]:
+        """The labels that the examples use, commonest first."""
+        return [label for label, _ in self.label_counts(examples).most_common()]
+
+    def follows(self, labels: Collection[str], examples: Sequence[Example], least: float = 0.5) -> bool:
+        """Whether at ``least`` this share of the examples' labels, counted by use, are among ``labels``."""
+        counts = self.label_counts(examples[:: len(examples) // 2000 + 1])
+        return sum(count for label, count in counts.items() if label in labels) >= least * counts.total()
 
 
 TASKS: dict[str, Task] = {}
@@ -59,8 +69,27 @@ def add_task(task: Task) -> None:
     LAYERS.update((layer.name, layer) for layer in task.layers)
 
 
-add_task(Task("seg", "words", (Words("words"), Offsets("offsets")), (), "segmenter"))
-add_task(Task("pos", "tags", (WordLabels("pos", "tag"),), ("seg",), "tagger", given_on_dev=("seg",)))
+add_task(
+    Task(
+        "seg",
+        "words",
+        (Words("words"), Offsets("offsets")),
+        (),
+        "segmenter",
+        if_missing=', or give the words: {"words": [...]}, or --input words',
+    )
+)
+add_task(
+    Task(
+        "pos",
+        "tags",
+        (WordLabels("pos", "tag"),),
+        ("seg",),
+        "tagger",
+        given_on_dev=("seg",),
+        if_missing=', or give words and tags: {"words": [...], "pos": [...]}, or --input tagged',
+    )
+)
 add_task(Task("ner", "entities", (TypedSpans("entities", "entity type"),), ("seg", "pos"), "recognizer"))
 add_task(
     Task(
@@ -109,3 +138,8 @@ def gold_batch(examples: Sequence[Example], options: RunOptions = DEFAULT_OPTION
             if layer.hangs_on == "word" and all(example.layer(name) is not None for example in examples):
                 setattr(batch, name, Labels.of(label or "" for example in examples for label in example.layer(name)))
     return batch
+
+
+def span_types(examples: Sequence[Example]) -> list[str]:
+    """The types of all the spans that the examples mark."""
+    return [label for task in TASKS.values() if task.layers[0].has_typed_spans for label in task.labels_in(examples)]

@@ -56,13 +56,7 @@ class Trainer(NamedTuple):
     """The default hyperparameters, as a dataclass."""
     is_joint: bool = False
     """Whether one learner takes all the tasks that use this trainer. Otherwise each task gets its own."""
-    check: Callable[[Sequence[Example], Collection[str]], None] = lambda examples, tasks: None
+    check: Callable[[str, Sequence[Example], Collection[str]], None] = lambda task, examples, tasks: None
     """Refuses a corpus before any stage has been trained. It is told which tasks the finished model will have."""
-
-
-def shares_labels(labels: Sequence[str], examples: Sequence[Example], layer: str, least: float = 0.5) -> bool:
-    """Whether at ``least`` this share of the corpus's tags or relations, counted by use, are among ``labels``."""
-    used = [
-        label for example in examples[:: len(examples) // 2000 + 1] for label in example.layer(layer) or () if label
-    ]
-    return sum(map(set(labels).__contains__, used)) >= least * len(used)
+    refusal: Callable[[str, Options, Mapping[str, Stage]], str | None] = lambda task, options, base: None
+    """Why it cannot train a task with these options and this base model, if it cannot."""

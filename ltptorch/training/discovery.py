@@ -19,6 +19,7 @@ from ltptorch.decode.chain.dispatch import marginals
 from ltptorch.decode.chain.objectives import under_rules
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows
+from ltptorch.features.spelling import respelled
 from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.native.engines import engine_for
 from ltptorch.native.first_use import start_compiling
@@ -49,10 +50,10 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     for doc in nlp.pipe(passages, [task for task in ("seg", "pos") if task in nlp.tasks]):
         cut.update(doc.words or ())
         names.update(word for word, tag in zip(doc.words or (), doc.pos or ()) if tag in ("nh", "nr"))
-    known, proposed = segmenter.words(), sorted({*cut, *_pieces(passages)})
+    known, proposed = segmenter.words() if hasattr(segmenter, "lexicon") else {}, sorted({*cut, *_pieces(passages)})
     candidates = [
         word
-        for word, form in zip(proposed, segmenter.spelled(proposed))
+        for word, form in zip(proposed, respelled(proposed, segmenter.dialect, segmenter.settings.fold))
         if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word) and not known.get(form, 0) & 1 and not _NUMERAL.fullmatch(form)
     ]
     if not known:
@@ -74,7 +75,7 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
 
 def _unknown_to_tagger(nlp: Pipeline, words: list[str]) -> list[str]:
     """LTP 4's segmenters keep no list of words, but a tagger has a feature for each that it has seen."""
-    if "pos" not in nlp.tasks:
+    if "pos" not in nlp.tasks or not hasattr(nlp.pos, "templates"):
         say("This model keeps no list of its words, so some of these will be known to it.")
         return words
     tagger: Any = nlp.pos

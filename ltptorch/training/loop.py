@@ -56,7 +56,7 @@ def fit(
                 save = partial(state.record, name, progress, learner.state())
                 _train(steps, learner, boards.values(), progress, save, f"{name} {epoch}/{epochs}", epochs - epoch)
             models = learner.models()
-            scores = score({task: models[task] for task in tasks})
+            scores = score(models)
             for task, each in boards.items():
                 each.dev(progress.step, scores[task])
             mean = sum(map(headline, scores.values())) / len(scores)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ltptorch.evaluation.report import Scores
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.example import Example
-from ltptorch.training.context import shares_labels
+from ltptorch.tasks.table import TASKS
 
 # Below this agreement with the base model's words, a corpus is taken to follow another standard.
 _SAME_STANDARD = 88
@@ -20,7 +20,8 @@ def mismatches(
     examples: Sequence[Example],
     before: Scores,
 ) -> list[str]:
-    carried = [task for task in base if task not in trained]
+    # A head on an encoder reads no other stage's answers.
+    carried = [task for task in base if task not in trained and not base[task].parts]
     warnings = []
     if (
         "seg" in before
@@ -37,7 +38,7 @@ def mismatches(
         "pos" in trained
         and "pos" in base
         and readers
-        and not shares_labels(base["pos"].labels, examples, "pos", _SAME_TAG_SET)
+        and not TASKS["pos"].follows(base["pos"].labels, examples, _SAME_TAG_SET)
     ):
         warnings.append(
             f"the corpus has a new tag set, and the stages {', '.join(readers)} were carried over and expect the old "
@@ -45,8 +46,9 @@ def mismatches(
         )
     if (
         "dep" in trained
+        and not stages["dep"].parts
         and "pos" in carried
-        and not shares_labels(stages["pos"].labels, examples, "pos", _SAME_TAG_SET)
+        and not TASKS["pos"].follows(stages["pos"].labels, examples, _SAME_TAG_SET)
     ):
         warnings.append(
             "the parser learned the corpus's tag set, and the tagger that was carried over gives another. "

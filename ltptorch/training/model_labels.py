@@ -1,8 +1,9 @@
 """Adding a model's own answers to a corpus, where its gold labels alone would teach the wrong thing."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
+from ltptorch.corpora.read import examples_of_records
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.stage import Stage
 from ltptorch.runtime.fill_layers import answers_of
@@ -81,7 +82,11 @@ def with_entities_of(examples: Sequence[Example], runner: Runner, types: Sequenc
             for _, kind, start, end in doc.entities or ()
             if kind in types and all(end <= span[0] or span[1] <= start for span in own)
         ]
-        merged.append(example.replace(entities=sorted(own + found)))
+        merged.append(
+            example.replace(
+                entities=sorted(own + found), known_types=example.known_types and example.known_types | set(types)
+            )
+        )
     return merged
 
 
@@ -93,3 +98,11 @@ def share_off_words(examples: Sequence[Example]) -> float:
         total += len(example.entities or ())
         off += sum(start not in starts or end not in ends for start, end, _ in example.entities or ())
     return off / max(total, 1)
+
+
+def labelled_by(runner: Runner, texts: Iterable[str], tasks: tuple[str, ...]) -> list[Example]:
+    """Each sentence of the texts with the model's own answers for these tasks. A model that needs words gives none."""
+    needs = {need for task in tasks for need in runner.stages[task].needs}
+    if not needs <= set(runner.stages.tasks):
+        return []
+    return examples_of_records(doc.to_dict() for doc in runner.pipe(texts, tasks) if doc.sentences)

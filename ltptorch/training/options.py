@@ -18,6 +18,7 @@ class Options:
 
     base: str | None = None
     tasks: Sequence[str] | None = None
+    encoder: str | None = None
     arch: str | None = None
     objective: str | None = None
     features: str | None = None

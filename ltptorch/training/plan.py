@@ -24,7 +24,7 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
     labelled = [task for task in TASKS if any(map(TASKS[task].is_labelled, examples))]
     if not any(example.entities for example in examples) and "ner" in labelled:
         labelled.remove("ner")
-    wanted = options.tasks or ([ARCHITECTURES[options.arch]] if options.arch else labelled)
+    wanted = options.tasks or ([ARCHITECTURES[options.arch]] if options.arch else _learnable(labelled, options, base))
     for task in wanted:
         if task not in labelled and not (task == "seg" and "ner" in labelled):
             raise LtpTorchError(
@@ -43,11 +43,23 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
             f"There is no setting {min(unknown)!r} for this run. Choose among: {', '.join(sorted(names))}."
         )
     for task, trainer in trainers.items():
-        trainer.check(list(filter(TASKS[task].is_labelled, examples)), {*wanted, *base})
+        if reason := trainer.refusal(task, options, base):
+            raise LtpTorchError(reason)
+        trainer.check(task, list(filter(TASKS[task].is_labelled, examples)), {*wanted, *base})
     for path in options.word_lists:
         if not Path(path).is_file():
             raise LtpTorchError(f"{path}: there is no such word list. Check the path.")
     return [task for task in TASKS if task in wanted]
+
+
+def _learnable(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]) -> Sequence[str]:
+    """The tasks less those that cannot be trained here, unless that leaves none."""
+    reasons = {task: trainer_for(task, options, base).refusal(task, options, base) for task in tasks}
+    if all(reasons.values()):
+        return tasks
+    for task in filter(reasons.get, tasks):
+        say(f"{task} is left out. {reasons[task]}")
+    return [task for task in tasks if not reasons[task]]
 
 
 def stints(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]) -> list[tuple[Trainer, list[str]]]:
@@ -91,4 +103,4 @@ def split_corpus(
 
 def is_scorable(example: Example, task: str) -> bool:
     """A sentence of which only some words are known can be learned from, but not scored."""
-    return example.layer(TASKS[task].layers[0].name) is not None
+    return example.layer(TASKS[task].layers[0].name) is not None and task not in example.untaught

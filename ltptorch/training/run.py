@@ -24,7 +24,7 @@ from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
-from ltptorch.tasks.table import TASKS
+from ltptorch.tasks.table import TASKS, span_types
 from ltptorch.training import board
 from ltptorch.training.context import Context
 from ltptorch.training.loop import fit
@@ -54,7 +54,8 @@ def train(
     base = stages_of(load(options.base, target)) if options.base else {}
     tasks = tasks_to_train(examples, options, base)
     identity = asdict(options) | {"the corpus": _digest(examples), "the dev set": _digest(dev or ())}
-    identity["the base model"] = [hashlib.sha256(to_bytes(stage)).hexdigest() for stage in base.values()]
+    modules = dict.fromkeys(module for stage in base.values() for module in stage.with_parts())
+    identity["the base model"] = [hashlib.sha256(to_bytes(module)).hexdigest() for module in modules]
     with reporting(out, "write"):
         out.mkdir(parents=True, exist_ok=True)
     with locked(out / ".lock", out, "--out"):
@@ -82,16 +83,13 @@ def _train_stages(
     options, base = context.options, context.base
     splits = split_corpus(examples, dev, tasks, options.seed)
     # Entities of types that the corpus never marks are no errors: `--keep-types` asks for them.
-    types = [
-        label
-        for task in TASKS.values()
-        if task.layers[0].hangs_on == "span"
-        for label in task.labels_in([*examples, *dev])
-    ]
+    types = span_types([*examples, *dev])
     stages, after = dict(base), dict[str, Mapping[str, Any]]()
 
     def score(trained: Mapping[str, Stage]) -> Scores:
-        return {task: _dev_scores({**stages, **trained}, task, splits[task][1], types) for task in trained}
+        return {
+            task: _dev_scores({**stages, **trained}, task, splits[task][1], types) for task in trained if task in splits
+        }
 
     before = score({task: base[task] for task in tasks if task in base})
     for trainer, own in stints(tasks, options, base):

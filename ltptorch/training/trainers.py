@@ -11,6 +11,8 @@ from ltptorch.training.baselines.hmm import HmmLearner, HmmTuning
 from ltptorch.training.baselines.nivre_svm import NivreLearner, NivreTuning
 from ltptorch.training.chain.trainers import TUNINGS, recognizer_learner, segmenter_learner, tagger_learner
 from ltptorch.training.context import Context, Corpora, Trainer
+from ltptorch.training.encoder.learner import EncoderTuning
+from ltptorch.training.encoder.trainer import check_sentences, encoder_learner, encoder_of, head_class, refusal
 from ltptorch.training.gradient import GradientLearner, GradientTuning
 from ltptorch.training.learner import Learner
 from ltptorch.training.options import ARCHITECTURES, Options
@@ -33,6 +35,7 @@ TRAINERS = {
     "tagger": Trainer(tagger_learner, TUNINGS["pos"]),
     "recognizer": Trainer(recognizer_learner, TUNINGS["ner"]),
     "parser": Trainer(parser_learner, ParserTuning(), check=check_trees),
+    "encoder": Trainer(encoder_learner, EncoderTuning(), is_joint=True, check=check_sentences, refusal=refusal),
     "hmm": _baseline(HmmLearner, HmmTuning()),
     "cwsp": _baseline(cwsp_learner, CwspTuning()),
     "nivre-svm": _baseline(NivreLearner, NivreTuning(), check=check_trees),
@@ -42,5 +45,6 @@ TRAINERS = {
 def trainer_for(task: str, options: Options, base: Mapping[str, Stage]) -> Trainer:
     if options.arch and ARCHITECTURES[options.arch] == task:
         return TRAINERS[options.arch]
-    stage: Any = base.get(task) or KINDS[TASKS[task].stage_kind]
+    has_encoder = options.encoder is not None or (task not in base and encoder_of(base) is not None)
+    stage: Any = (head_class(task) if has_encoder else None) or base.get(task) or KINDS[TASKS[task].stage_kind]
     return TRAINERS[stage.trainer]

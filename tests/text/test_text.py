@@ -15,6 +15,7 @@ from ltptorch.text.ltp_units import ltp3_units
 from ltptorch.text.spans import Spans
 from ltptorch.text.units import find_units
 from tests.conftest import BACKENDS, read_jsonl
+from tests.decode.test_spanning_tree import reaches_the_root
 from tests.toy import is_projective_tree
 
 DROPPED = re.compile("[\\s\0-\x1f\x7f-\x9f\ufeff\u200b\u200c]")
@@ -52,7 +53,11 @@ PIECES = [
 TEXTS = st.lists(st.sampled_from(PIECES) | st.characters(), max_size=40).map("".join)
 
 
-def assert_sound(doc, text, user_words=()):
+def has_one_root(heads):
+    return heads.count(0) == 1 and reaches_the_root(heads)
+
+
+def assert_sound(doc, text, user_words=(), is_tree=is_projective_tree):
     assert doc.text == text
     assert DROPPED.sub("", "".join(doc.words)) == DROPPED.sub("", text)
     assert all(word and (word in user_words or not DROPPED.search(word)) for word in doc.words)
@@ -68,13 +73,13 @@ def assert_sound(doc, text, user_words=()):
             for entity in sentence.entities
         )
         assert len(sentence.words) == len(sentence.pos) == len(sentence.heads) == len(sentence.deprels)
-        assert is_projective_tree(sentence.heads)
+        assert is_tree(sentence.heads)
 
 
-@pytest.mark.parametrize("model", ["base", "ltp3", "ltp4"])
-def test_all_the_awkward_cases_hold_alone_and_in_a_batch(shared, peers, model):
+@pytest.mark.parametrize("model", ["base", "ltp3", "ltp4", "encoder"])
+def test_all_the_awkward_cases_hold_alone_and_in_a_batch(shared, peers, toy_heads, model):
     nlp, cases = (
-        ltptorch.load({"base": "base", "ltp3": peers, "ltp4": shared / "ltp4-legacy"}[model]),
+        ltptorch.load({"base": "base", "ltp3": peers, "encoder": toy_heads, "ltp4": shared / "ltp4-legacy"}[model]),
         read_jsonl(shared / "cases/text.jsonl"),
     )
     if model == "ltp4":
@@ -84,7 +89,9 @@ def test_all_the_awkward_cases_hold_alone_and_in_a_batch(shared, peers, model):
         nlp = ltptorch.Pipeline(dict(nlp.named_children()))
         nlp.add_words(case.get("user_words", []))
         doc = nlp(case["text"])
-        assert_sound(doc, case["text"], case.get("user_words", ()))
+        assert_sound(
+            doc, case["text"], case.get("user_words", ()), has_one_root if model == "encoder" else is_projective_tree
+        )
         for whole in case.get("whole", ()):
             assert {match.span() for match in re.finditer(re.escape(whole), case["text"])} <= set(doc.offsets), case[
                 "id"

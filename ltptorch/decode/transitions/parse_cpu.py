@@ -4,6 +4,8 @@ Scores come from the hidden cache's rounded rows. The rounding error of each ste
 decision that it could have changed is made again from the weights themselves. So the cache changes no answer.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ltptorch.decode.transitions.arc_state import (
@@ -63,7 +65,7 @@ class CpuParser:
             [padded(block.T, _ACTIONS) for block in np.split(output, range(_ACTIONS, len(output), _ACTIONS))]
         )
         dtype = np.result_type(network.hidden_weight, np.float32)
-        self._arguments = (
+        self._arguments: tuple[Any, ...] = (
             wiring.root_word,
             wiring.root_tag,
             wiring.root_relation,
@@ -124,16 +126,16 @@ def _output_layer(scores: Array, hidden: Array, output: Array) -> None:
 def _best_action(scores: Array, actions: int, may_shift: bool, root_relation: int) -> tuple[int, float]:
     """The first of the best legal actions, and its lead over the next best."""
     action = SHIFT if may_shift else 1 + 2 * (root_relation == 0)
-    best, second = np.float64(scores[action]), -np.inf
+    best, second = scores[action] + 0.0, -np.inf
     for other in range(action + 1, actions):
-        score = np.float64(scores[other]) if (other - 1) >> 1 != root_relation else -np.inf
+        score = scores[other] if (other - 1) >> 1 != root_relation else -np.inf
         action, second, best = other if score > best else action, max(second, min(score, best)), max(score, best)
     return action, best - second
 
 
 @helper
 def _prepare_rows(words: Array, cache: tuple[Array, ...], scratch: Array, sources: tuple[Array, ...]) -> None:
-    """A row costs several times less while its group's weights are in the processor's cache, so go a group at a time."""
+    """Go a group at a time: a row costs far less while its group's weights are in the processor's cache."""
     everything_fits = len(cache[0]) == len(cache[1])
     for group in range(FEATURE_POSITIONS):
         if everything_fits or is_among(group, _LIKELY_POSITIONS):
@@ -169,7 +171,7 @@ def _parse(
     full_output: Array,
     full_fixed_rows: Array,
 ) -> tuple[Array, Array]:
-    """The tables come one by one, since Numba is slow to take tuples of arrays from Python."""
+    """The tables come one by one, since Numba is slow to take tuples from Python."""
     cache, sources = (
         (cached, cache_index, cache_used),
         (absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows),

@@ -16,6 +16,7 @@ from ltptorch.models.stage import check_labels
 from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
+from ltptorch.tasks.span_layers import positions_in_batch
 from ltptorch.tasks.table import LAYERS, TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.sequences import Sequences
@@ -72,7 +73,7 @@ class EntityChain(ChainStage):
 
     def sequences(self, batch: Batch, cuts: Array | None = None) -> Sequences:
         """Training passes the gold ``cuts``, which no unit may cross."""
-        if "seg" not in self.needs:
+        if "seg" not in self.needs or batch.words is None:
             return Sequences(batch, self._units_without_words(batch, cuts))
         if self.settings.over == "words":
             return super().sequences(batch)
@@ -148,4 +149,17 @@ class EntityChain(ChainStage):
         # Words cannot show a span that ends inside one, so such a span says nothing about the words that it touches.
         labels[ranges(first[~fits], stop[~fits])] = -1
         options = np.vstack([np.eye(len(self.labels), dtype=bool), np.ones(len(self.labels), bool)])
-        return Supervised(sequences, options[labels])
+        unknown = positions_in_batch([example.unknown_spans for example in examples], batch)
+        touched = np.searchsorted(tokens.ends, unknown[0], "right")
+        labels[ranges(touched, np.searchsorted(tokens.starts, unknown[1]).clip(touched))] = -1
+        unmarked = np.repeat(unmarked_labels(self.labels, examples), np.diff(tokens.bounds), 0)
+        return Supervised(sequences, options[labels] | (unmarked & (labels == self.labels.index("O"))[:, None]))
+
+
+def unmarked_labels(labels: Sequence[str], examples: Sequence[Example]) -> Array:
+    """``[examples, labels]``: those of the types that an example's corpus never marks. They may stand for its O."""
+    rows = {
+        known: [known is not None and label != "O" and label[2:] not in known for label in labels]
+        for known in {example.known_types for example in examples}
+    }
+    return np.array([rows[example.known_types] for example in examples], bool).reshape(-1, len(labels))

@@ -18,6 +18,7 @@ from ltptorch.features.keys import find_rows
 from ltptorch.features.templates import DIALECTS
 from ltptorch.features.tensor_columns import TensorColumnReader
 from ltptorch.models.chain.linear import FEATURE_NAMES
+from ltptorch.models.dropout import dropped
 from ltptorch.models.parser.add_vocabulary import blank_parser, with_vocabulary_of
 from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, ParserSettings, alphabets, ltp_slots, wire
 from ltptorch.models.parser.sum_of_rows import SumOfRows
@@ -204,7 +205,7 @@ class Parser(Stage):
         else:
             hidden = functional.embedding_bag(entries + cache.firsts, cache.rows, mode="sum")
         hidden = hidden + self.hidden_bias.to(hidden.dtype)
-        return _dropped(hidden * hidden * hidden, dropout) @ weight_as(self, "output_weight", hidden.dtype).T
+        return dropped(hidden * hidden * hidden, dropout) @ weight_as(self, "output_weight", hidden.dtype).T
 
     def _summed_rows(self, entries: Array, entry_dropout: float) -> Tensor:
         """Each distinct entry is projected once, which is the hidden cache of a training step."""
@@ -215,7 +216,7 @@ class Parser(Stage):
         sizes = np.diff(edges, append=len(distinct))
         chosen = upload(distinct - np.repeat(firsts, sizes), self.device).split(sizes.tolist())
         projected = self.project(chosen, self.embeddings.dtype)
-        kept = _dropped(projected.new_ones(len(states)), entry_dropout)
+        kept = dropped(projected.new_ones(len(states)), entry_dropout)
         present = SumOfRows.apply(projected, kept, states, rows[GROUPS:], len(entries))
         # Absent entries are many and have one row a group, so they are added as a dense product.
         absent_rows = projected.index_select(0, upload(edges, self.device))
@@ -305,8 +306,3 @@ class Parser(Stage):
         if len(self.stale_keys):
             self.stale_keys, self.stale_rows = self.stale_keys[:0].clone(), self.stale_rows[:0].clone()
             self.forget_weights()
-
-
-def _dropped(values: Tensor, share: float) -> Tensor:
-    # On the CPU this is several times quicker than torch's dropout.
-    return values * torch.rand_like(values).ge_(share).div_(1 - share) if share else values

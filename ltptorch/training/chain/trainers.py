@@ -21,7 +21,7 @@ from ltptorch.training.chain.feature_sets import chain_settings
 from ltptorch.training.chain.guidance import guided_by, take_over
 from ltptorch.training.chain.learner import ChainLearner, ChainTuning
 from ltptorch.training.chain.word_lists import add_word_lists
-from ltptorch.training.context import Context, Corpora, shares_labels
+from ltptorch.training.context import Context, Corpora
 from ltptorch.training.learner import seeded_epoch
 from ltptorch.training.messages import say
 from ltptorch.training.model_labels import (
@@ -54,7 +54,7 @@ def tagger_learner(context: Context, corpora: Corpora) -> ChainLearner:
     found = TASKS["pos"].labels_in(examples)
     if (stage := _start(context, "pos")) is None:
         stage = Tagger.of(chain_settings("pos", context.features("pos"), found))
-    elif not shares_labels(stage.labels, examples, "pos"):
+    elif not TASKS["pos"].follows(stage.labels, examples):
         stage.set_labels(found)
     return _learner(context, stage, examples)
 
@@ -121,7 +121,7 @@ def _tagged_for_recognizer(context: Context, examples: Sequence[Example]) -> lis
     tagged = [filled[index] for index in own]
     if (tagger := context.stages.get("pos")) is None or not own:
         return filled
-    if len(own) >= _FEWEST_TO_JACKKNIFE and shares_labels(tagger.labels, tagged, "pos"):
+    if len(own) >= _FEWEST_TO_JACKKNIFE and TASKS["pos"].follows(tagger.labels, tagged):
         tagged = jackknifed(tagged, partial(_quick_tagger, context))
     else:
         tagged = with_tags(

@@ -9,7 +9,7 @@ from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
-from ltptorch.training.context import Context, Corpora, shares_labels
+from ltptorch.training.context import Context, Corpora
 from ltptorch.training.messages import say
 from ltptorch.training.parser.learner import ParserLearner, ParserTuning
 
@@ -22,7 +22,7 @@ def parser_learner(context: Context, corpora: Corpora) -> ParserLearner:
     words = sum(len(example.heads or ()) for example in examples)
     tuning = ParserTuning(weight_decay=ParserTuning.weight_decay * min(_SMALL_TREEBANK / words, 1))
     stage = context.start("dep", [Parser.kind])
-    same_scheme = stage is not None and shares_labels(stage.labels, examples, "deprels")
+    same_scheme = stage is not None and TASKS["dep"].follows(stage.labels, examples)
     if same_scheme:
         tuning = replace(tuning, learning_rate=5e-4, weight_decay=0.1, rarity=1.0, words_seen=1_000_000)
     stage = stage or Parser.create(examples, "ltp3" if context.features("dep") == "ltp" else "full")
@@ -33,7 +33,7 @@ def parser_learner(context: Context, corpora: Corpora) -> ParserLearner:
     return learner
 
 
-def check_trees(examples: Sequence[Example], tasks: Collection[str]) -> None:
+def check_trees(task: str, examples: Sequence[Example], tasks: Collection[str]) -> None:
     check_lengths(examples)
     if "pos" not in tasks:
         with_layers(examples, ["pos"], Runner.of({}))

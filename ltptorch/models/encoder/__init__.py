@@ -1,0 +1,1 @@
+"""The encoder tier: one pretrained encoder, and a head on it for each task."""

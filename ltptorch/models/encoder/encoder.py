@@ -1,0 +1,216 @@
+"""The pretrained encoder that heads share. It runs once a batch, and gives a vector for each unit."""
+
+import json
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
+
+from ltptorch.decode.chain.forward import FORBIDDEN
+from ltptorch.errors import LtpTorchError
+from ltptorch.models.encoder.pretrained import (
+    FOLDER_VARIABLE,
+    add_adapter,
+    blank_network,
+    find_encoder,
+    library,
+    load_pretrained,
+    weights_checksum,
+)
+from ltptorch.models.encoder.word_pieces import UnitPieces, Windows, batches_by_width, padded_widths, shared_widths
+from ltptorch.models.settings import Settings
+from ltptorch.models.stored import StoredModule
+from ltptorch.native.engines import is_quicker_in_bfloat16
+from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload_integers
+from ltptorch.text.sequences import Sequences
+from ltptorch.text.spans import ranges
+from ltptorch.text.tokens import Tokens
+from ltptorch.text.units import units_within
+
+# Pieces in one pass.
+_HOST_PASS, _DEVICE_PASS = 1 << 11, 1 << 15
+# Below this width, converting to bfloat16 costs more than it saves.
+_NARROWEST_FOR_BFLOAT16 = 256
+_PIECE_DROPOUT = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderSettings(Settings):
+    name: str
+    """On the hub, or a folder."""
+    checksum: str
+    """The SHA-256 of the pretrained weights that the adapter was trained on."""
+    rank: int
+    """Of the adapter. With 0 there is none: the whole encoder was tuned, and the checkpoint holds it."""
+    layers: int
+    """How many of the top layers have the adapter."""
+    special_pieces: tuple[int, ...]
+    """The tokeniser's start, end, padding and unknown."""
+
+
+class Encoded(NamedTuple):
+    units: Tokens
+    vectors: Tensor
+    """``[units, width]``."""
+
+
+class Encoder(StoredModule):
+    kind = "encoder"
+    settings_class = EncoderSettings
+    settings: EncoderSettings
+
+    def __init__(self, settings: EncoderSettings, network: Any, tokeniser: Any) -> None:
+        super().__init__(settings)
+        self.network, self.pieces = network, UnitPieces(tokeniser, settings.special_pieces[3])
+        if settings.rank:
+            add_adapter(network, settings.rank, settings.layers)
+        self.eval()._match_precision()
+
+    @classmethod
+    def pretrained(cls, name: str, rank: int, layers: int) -> "Encoder":
+        folder = find_encoder(name)
+        network, tokeniser = load_pretrained(folder)
+        special = tokeniser.cls_token_id, tokeniser.sep_token_id, tokeniser.pad_token_id or 0, tokeniser.unk_token_id
+        name = str(folder.resolve()) if Path(name).expanduser().is_dir() else name
+        settings = EncoderSettings(
+            name=name, checksum=weights_checksum(folder), rank=rank, layers=layers, special_pieces=special
+        )
+        return cls(settings, network, tokeniser.backend_tokenizer)
+
+    @classmethod
+    def restore(cls, settings: Any, tensors: dict[str, Tensor], **parts: Any) -> "Encoder":
+        if settings.rank:
+            folder = find_encoder(os.environ.get(FOLDER_VARIABLE) or settings.name)
+            if weights_checksum(folder) != settings.checksum:
+                raise LtpTorchError(
+                    f"{folder}: these are not the weights of {settings.name} that this model was trained on. "
+                    f"Get those, whose SHA-256 is {settings.checksum}, and set {FOLDER_VARIABLE} to their folder."
+                )
+            network, tokeniser = load_pretrained(folder)
+            encoder = cls(settings, network, tokeniser.backend_tokenizer)
+        else:
+            config, tokeniser = (tensors[name].numpy().tobytes().decode() for name in ("config", "tokeniser"))
+            encoder = cls(settings, blank_network(config), library("tokenizers").Tokenizer.from_str(tokeniser))
+        encoder.load_stored(tensors)
+        return encoder
+
+    def stored_tensors(self) -> dict[str, Tensor]:
+        if self.settings.rank:
+            return {name: tensor for name, tensor in self.state_dict().items() if ".lora_" in name}
+        config = {key: value for key, value in self.network.config.to_dict().items() if key != "_name_or_path"}
+        texts = {"config": json.dumps(config, sort_keys=True), "tokeniser": self.pieces.tokeniser.to_str()}
+        return self.state_dict() | {
+            name: torch.frombuffer(bytearray(text.encode()), dtype=torch.uint8) for name, text in texts.items()
+        }
+
+    def tune_whole(self) -> None:
+        """Merge the adapter into the weights, and let all of them learn."""
+        if self.settings.rank:
+            self.settings = replace(self.settings, rank=0)
+            for name, module in list(self.network.float().named_modules()):
+                if hasattr(module, "base_layer"):
+                    module.merge()
+                    parent, _, child = name.rpartition(".")
+                    setattr(self.network.get_submodule(parent), child, module.base_layer)
+        self.network.requires_grad_(True)
+
+    @property
+    def width(self) -> int:
+        return self.network.config.hidden_size  # type: ignore[no-any-return]
+
+    @property
+    def uses_bfloat16(self) -> bool:
+        return self.width >= _NARROWEST_FOR_BFLOAT16 and is_quicker_in_bfloat16(self.device)
+
+    def _match_precision(self) -> None:
+        """Frozen matrices are kept in the precision in which they are used, so that no pass has to convert them."""
+        if self.settings.rank:
+            for name, module in self.network.named_modules():
+                if isinstance(module, nn.Linear) and ".lora_" not in name:
+                    module.to(
+                        torch.bfloat16 if self.uses_bfloat16 else self.network.get_input_embeddings().weight.dtype
+                    )
+
+    def _apply(self, fn: Any, recurse: bool = True) -> "Encoder":
+        super()._apply(fn, recurse)._match_precision()
+        return self
+
+    def train(self, mode: bool = True) -> "Encoder":
+        """The network's own dropout stays off, since on a CPU it is slow. Whole pieces are dropped instead."""
+        self.training = mode
+        return self
+
+    def forward(self, pieces: Tensor, lengths: Tensor) -> Tensor:
+        """``[windows, time] -> [windows, time, width]``."""
+        is_padding = torch.arange(pieces.size(1), device=pieces.device) >= lengths[:, None]
+        if self.training and torch.is_grad_enabled():
+            is_dropped = (torch.rand(pieces.shape, device=pieces.device) < _PIECE_DROPOUT) & ~is_padding
+            pieces = pieces.masked_fill(is_dropped, self.settings.special_pieces[3])
+        # Given a mask of two axes, transformers would wait for the device to see whether it masks anything.
+        mask = (is_padding[:, None, None] * FORBIDDEN).to(self.network.get_input_embeddings().weight.dtype)
+        with ExitStack() as modes:
+            if self.uses_bfloat16:
+                modes.enter_context(torch.autocast(self.device.type, torch.bfloat16))
+            if torch.is_grad_enabled() and self.device.type == "cpu":  # The fused kernel's backward pass is slow there.
+                modes.enter_context(sdpa_kernel(SDPBackend.MATH))
+            return self.network(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
+
+    def encoded(self, sequences: Sequences) -> Encoded:
+        """The first head to ask does the work. A text too long to be scored at once keeps only its latest piece."""
+        batch, sentences = sequences.batch, (sequences.first, sequences.first + len(sequences.tokens.bounds) - 1)
+        if batch.shared.get(self, [None])[0] != sentences:
+            units = sequences.tokens
+            if batch.words is not None:
+                units = units_within(
+                    batch.located.sentences(*sentences)._replace(codes=batch.folded), batch.spans.codes
+                )[0]
+            batch.shared[self] = sentences, Encoded(units, self._vectors(units))
+        return batch.shared[self][1]  # type: ignore[no-any-return]
+
+    def _vectors(self, units: Tokens) -> Tensor:
+        """A unit's vector is that of its first piece."""
+        pieces, firsts = self.pieces(units.spans.strings())
+        # Two positions go to the start and end pieces, and the RoBERTa family reserves two more.
+        room = min(self.network.config.max_position_embeddings, 512) - 4
+        windows = Windows.over(firsts[units.bounds], room)
+        lengths, owners = (
+            windows.ends - windows.starts + 2,
+            np.searchsorted(windows.own_starts, firsts[:-1], "right") - 1,
+        )
+        widths = np.minimum((shared_widths if torch.is_grad_enabled() else padded_widths)(lengths), room + 2)
+        own_units = np.searchsorted(owners, np.arange(len(lengths) + 1))
+        waiting = batches_by_width(widths, _HOST_PASS if self.device.type == "cpu" else _DEVICE_PASS)
+        vectors = torch.zeros(len(owners), self.width, device=self.device)
+        start, end, padding, _ = self.settings.special_pieces
+
+        def run(group: Array) -> None:
+            width, rows = widths[group[0]], np.arange(len(group))
+            padded = np.full((len(group), width), padding)
+            padded[:, 0], padded[rows, lengths[group] - 1] = start, end
+            padded.ravel()[ranges(rows * width + 1, rows * width + lengths[group] - 1)] = pieces[
+                ranges(windows.starts[group], windows.ends[group])
+            ]
+            chosen = ranges(own_units[group], own_units[group + 1])
+            cells = (
+                np.repeat(rows * width + 1 - windows.starts[group], own_units[group + 1] - own_units[group])
+                + firsts[chosen]
+            )
+            found = self(*(upload_integers(each, self.device) for each in (padded, lengths[group])))
+            vectors[upload_integers(chosen, self.device)] = found.flatten(0, 1)[upload_integers(cells, self.device)]
+
+        while waiting:
+            group = waiting.pop()
+            try:
+                run(group)
+            except torch.cuda.OutOfMemoryError:
+                if len(group) == 1:
+                    raise
+                waiting += np.array_split(group, 2)
+        return vectors

@@ -1,0 +1,80 @@
+"""What the stages on an encoder share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ltptorch.models.dropout import dropped
+from ltptorch.models.encoder.encoder import Encoder
+from ltptorch.models.stage import Stage
+from ltptorch.native.jit import Array
+from ltptorch.native.transfer import upload_integers
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS
+from ltptorch.text.sequences import Sequences
+
+# In characters. A batch of this size is scored at once by every head, so the encoder runs once for all of them.
+_HOST_BATCH, _DEVICE_BATCH = 1 << 15, 1 << 18
+_DROPOUT = 0.15
+
+Made = TypeVar("Made", bound="EncoderHead")
+
+
+class EncoderHead(Stage):
+    """A head reads only the encoder's vectors. Its ``needs`` are the earlier layers that its results are shown with."""
+
+    trainer = "encoder"
+    parts = ("encoder",)
+    encoder: Encoder
+
+    def __init__(self, settings: Any, encoder: Encoder) -> None:
+        super().__init__(settings)
+        self.encoder = encoder
+
+    @classmethod
+    def on(cls: type[Made], encoder: Encoder, examples: Sequence[Example], needs: tuple[str, ...]) -> Made:
+        """An untrained head with the examples' labels."""
+        raise NotImplementedError
+
+    def suits(self, examples: Sequence[Example]) -> bool:
+        """Whether the examples follow this head's scheme of labels, so that it can be fine-tuned on them."""
+        return TASKS[self.task].follows(self.labels, examples)
+
+    @property
+    def batch_size(self) -> int:
+        return _HOST_BATCH if self.device.type == "cpu" else _DEVICE_BATCH
+
+    @property
+    def tokens_at_once(self) -> int:
+        return 2 * self.batch_size
+
+    def summary(self) -> tuple[str, str, str]:
+        own = self.encoder.settings
+        tuning = f"an adapter of rank {own.rank}" if own.rank else "the whole encoder tuned"
+        return self.kind, Path(own.name).name, f"{len(self.labels)} labels, {tuning}"
+
+    def unit_vectors(self, sequences: Sequences) -> Tensor:
+        """``[tokens, width]``: the vector of the unit in which each token begins."""
+        return self._vectors_at(sequences, sequences.tokens.starts)
+
+    def word_vectors_of(self, sequences: Sequences) -> Tensor:
+        """``[words, 2 * width]``: the vectors of each word's first and last unit."""
+        words = sequences.batch.located.sentences(sequences.first, sequences.first + len(sequences.tokens.bounds) - 1)
+        return self._vectors_at(sequences, np.stack([words.starts, words.ends - 1], 1)).flatten(1)
+
+    def _vectors_at(self, sequences: Sequences, positions: Array) -> Tensor:
+        units, vectors = self.encoder.encoded(sequences)
+        found = np.searchsorted(units.ends, positions, "right")
+        # Whitespace in a given word belongs to no unit, and reads as zeros.
+        found[np.append(units.starts, np.iinfo(np.int64).max)[found] > positions] = len(vectors)
+        chosen = functional.pad(vectors, (0, 0, 0, 1))[upload_integers(found, self.device)]
+        return self.dropped(chosen.to(next(self.parameters(recurse=False)).dtype))
+
+    def dropped(self, values: Tensor, share: float = _DROPOUT) -> Tensor:
+        """Dropout in a training step. Analysing text is no step, even in training mode."""
+        return dropped(values, share * (self.training and torch.is_grad_enabled()))

@@ -1,0 +1,1 @@
+"""Training an adapter, or a whole encoder, together with its heads."""
