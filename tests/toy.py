@@ -77,3 +77,15 @@ def is_projective_tree(heads):
         )
         and all(dominates(0, word) for _, word in arcs)
     )
+
+
+def with_meaning(sentence):
+    """The sentence with a graph, in which the place has two heads, and a frame for its verb."""
+    last = len(sentence["words"]) - 1
+    labels = {"SBV": "AGT", "HED": "Root", "VOB": "PAT", "WP": "mPUNC"}
+    graph = [
+        [word, head, labels.get(relation, "FEAT")]
+        for word, (head, relation) in enumerate(zip(sentence["heads"], sentence["deprels"]), 1)
+    ]
+    frame = {"predicate": 3, "arguments": [[0, 1, "A0"], [1, 3, "ARGM-LOC"], [4, last, "A1"]]}
+    return {"words": sentence["words"], "graph": sorted([*graph, [3, 4, "LOC"]]), "frames": [frame]}

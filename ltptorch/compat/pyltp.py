@@ -21,6 +21,7 @@ from ltptorch.models.stage import Stage
 from ltptorch.native.first_use import count_batch
 from ltptorch.results.views import entity_labels
 from ltptorch.runtime.check_input import checked
+from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch, RunOptions
 from ltptorch.text.dictionary import Dictionary
@@ -118,7 +119,7 @@ class _Model:
         if self._task not in stages:
             raise LtpTorchError(
                 f"{path}: this has no {TASKS[self._task].stage_kind}, only: {', '.join(stages)}. "
-                'Give the right model, or "base" for the bundled one.'
+                f'Give the right model, or "{"large" if self._task == "srl" else "base"}" for the bundled one.'
             )
         stage: Any = stages[self._task]
         self._stage = stage if isinstance(stage, Stage) else stage()
@@ -278,14 +279,49 @@ class Parser(_Model):
         return list(map(ParseResult, batch.heads.tolist(), relations))
 
 
+class Range(NamedTuple):
+    """Words from 0, and the end is included."""
+
+    start: int
+    end: int
+
+
+class Argument(NamedTuple):
+    name: str
+    range: Range
+
+
+class Role(NamedTuple):
+    """A tuple as in 0.4.0, with the attributes of 0.2.1."""
+
+    index: int  # type: ignore[assignment]
+    arguments: list[Argument]
+
+
 class SementicRoleLabeller(_Model):
-    """Here so that imports work."""
+    """It takes a model with an encoder, which reads the words alone. The tags and arcs must only be as many."""
+
+    _task = "srl"
 
     def load(self, path: PathName) -> None:
-        self.label()
+        if Path(path).suffix == ".model" or locate(path).is_file():
+            raise LtpTorchError(
+                f"{path}: LTP 3's own role models, such as pisrl.model, cannot be read. "
+                'Give "large", or a checkpoint that was trained on roles.'
+            )
+        self.release()  # Unlike the other classes, pyltp's takes a second model in place of the first.
+        self._load(path)
 
-    def label(self, *arguments: object) -> None:
-        raise LtpTorchError(
-            "Semantic role labelling is not provided by ltptorch. "
-            "Remove SementicRoleLabeller from the program, or use LTP 4 for it."
-        )
+    def label(self, words: Iterable[Text], postags: Iterable[Text], arcs: Iterable[Any]) -> list[Role]:
+        stage, listed = self._loaded(), _strings(words)
+        if not listed or "" in listed or not len(listed) == len(_strings(postags)) == len(list(arcs)):
+            return []
+        (sentence,) = next(Runner.of({"srl": stage}).pipe([{"words": listed}])).sentences
+        starts, ends = ({span[side]: word for word, span in enumerate(sentence.offsets or ())} for side in (0, 1))
+        return [
+            Role(
+                frame.predicate,
+                [Argument(role, Range(starts[start], ends[end])) for _, role, start, end in frame.arguments],
+            )
+            for frame in sentence.frames or ()
+        ]

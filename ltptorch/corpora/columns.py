@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from ltptorch.corpora.conll import holds_graphs, read_conll
 from ltptorch.corpora.label_runs import LABEL, closes_spans, spans_of
-from ltptorch.corpora.recognised import LineError, Recognised
-from ltptorch.errors import LtpTorchError, shown
+from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora.role_columns import role_reader
+from ltptorch.corpora.rows import Row, columns_of, heads_of, in_characters
+from ltptorch.errors import LtpTorchError
 from ltptorch.files.lines import unquoted
 from ltptorch.tasks.example import Example
-
-Row = tuple[int, list[str]]
 
 _TAG = re.compile(r"[!-~]+")
 _HEADINGS = {
@@ -44,6 +45,10 @@ def recognise(lines: list[str]) -> Recognised | None:
     cells_of = _splitter(plain)
     if not (sample := list(filter(None, map(cells_of, plain)))):
         return None
+    if roles := role_reader(list(_blocks(lines[:3000], cells_of, _never))[: -1 if len(lines) > 3000 else None]):
+        return "columns of semantic roles", (
+            (block[0][0], partial(roles, block)) for block in _blocks(lines, cells_of, _never)
+        )
     if _has_lower_case_labels(sample):
         cells_of = partial(_with_capital_label, cells_of)
         sample = list(filter(None, map(cells_of, plain)))
@@ -92,7 +97,8 @@ def recognise(lines: list[str]) -> Recognised | None:
     blocks = list(_blocks(lines, cells_of, is_hashtag))
     read: Callable[[list[Row]], list[Example]]
     if is_conll:
-        name, read = "CoNLL", _conll
+        as_graph = holds_graphs(blocks)
+        name, read = "SemEval-2016's graphs" if as_graph else "CoNLL", partial(read_conll, as_graph=as_graph)
     elif label_column:
         rows = [cells for block in blocks for _, cells in block if len(cells) > label_column]
         name, read = _span_reader(rows, numbered, label_column)
@@ -105,6 +111,10 @@ def recognise(lines: list[str]) -> Recognised | None:
             )
         name, read = "columns of words and tags", partial(_tagged, width=width)
     return name, ((block[0][0], partial(read, block)) for block in blocks)
+
+
+def _never(cells: list[str]) -> bool:
+    return False
 
 
 def _has_lower_case_labels(sample: list[list[str]]) -> bool:
@@ -155,64 +165,13 @@ def _blocks(
             block.append((number, cells))
 
 
-def _columns(block: list[Row], count: int, word_column: int) -> list[list[str]]:
-    for number, cells in block:
-        if len(cells) < count:
-            raise LineError(
-                f"The line has {len(cells)} columns, where this file has at least {count}. Complete it.", number
-            )
-    columns = [[cells[column] for _, cells in block] for column in range(count)]
-    # A space that stands for itself is lost among the separators.
-    columns[word_column] = [word or " " for word in columns[word_column]]
-    return columns
-
-
-def _heads(cells: list[str], block: list[Row]) -> list[int]:
-    for head, (number, _) in zip(cells, block):
-        if not re.fullmatch(r"[0-9]{1,9}", head) or int(head) > len(cells):
-            raise LineError(
-                f"The head {shown(head)} is missing from this sentence. Give 1 to {len(cells)}, or 0 for the root.",
-                number,
-            )
-    return list(map(int, cells))
-
-
-def _conll(block: list[Row]) -> list[Example]:
-    block = [(number, cells) for number, cells in block if not re.fullmatch(r"\d+[-.]\d+", cells[0])]
-    for expected, (number, cells) in enumerate(block, 1):
-        if cells[0] != str(expected):
-            raise LineError(
-                f"The word's number is {shown(cells[0])}, where {expected} comes next. "
-                "Put an empty line between sentences.",
-                number,
-            )
-    _, words, _, coarse, fine, _, heads, relations = _columns(block, 8, 1)
-    tags = [next((tag for tag in pair if tag not in ("_", "")), None) for pair in zip(fine, coarse)]
-    example = Example.of_words(words, pos=tags if any(tags) else None)
-    if set(heads) != {"_"}:
-        example.heads, example.deprels = _heads(heads, block), None if set(relations) == {"_"} else relations
-    labels = [
-        found[1] for _, cells in block if len(cells) > 9 and (found := re.search(r"(?:^|\|)NE=([^|]+)", cells[9]))
-    ]
-    if len(labels) == len(words):
-        example.entities = in_characters(
-            example, spans_of(labels, [number for number, _ in block], closes_spans(labels))
-        )
-    return [example]
-
-
 def _tagged(block: list[Row], width: int) -> list[Example]:
-    words, tags, *tree = _columns(block, width, 0)
+    words, tags, *tree = columns_of(block, width, 0)
     return [
         Example.of_words(
-            words, pos=tags, heads=_heads(tree[0], block) if tree else None, deprels=tree[1] if tree else None
+            words, pos=tags, heads=heads_of(tree[0], block) if tree else None, deprels=tree[1] if tree else None
         )
     ]
-
-
-def in_characters(example: Example, spans: list[tuple[int, int, str]]) -> list[tuple[int, int, str]]:
-    words = example.words or []
-    return [(words[first][0], words[last - 1][1], kind or "entity") for first, last, kind in spans]
 
 
 def _span_reader(
@@ -229,7 +188,7 @@ def _span_reader(
     )
 
     def read(block: list[Row]) -> list[Example]:
-        columns = _columns(block, label_column + 1, numbered)
+        columns = columns_of(block, label_column + 1, numbered)
         tokens = [re.sub(r"(?<=.)\d+$", "", token) for token in columns[numbered]] if has_places else columns[numbered]
         example = Example.of_words(tokens)
         spans = spans_of(columns[label_column], [number for number, _ in block], closed)

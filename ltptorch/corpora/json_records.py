@@ -128,6 +128,8 @@ def _without_stale_layers(sentence: Mapping[str, Any], counts: Counter[str]) -> 
         and isinstance(sentence.get(name), list)
         and len(sentence[name]) == len(offsets)
     }
+    # These count words too, and nothing shows whether they were corrected with them.
+    stale |= {name for name, layer in LAYERS.items() if layer.hangs_on in ("graph", "predicate") and name in sentence}
     counts["sentences lost tags or trees that were not corrected with their words"] += bool(stale)
     stale |= {name for name, layer in LAYERS.items() if layer.requires in stale}
     return {name: value for name, value in sentence.items() if name not in stale}

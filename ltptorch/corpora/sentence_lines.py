@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from ltptorch.corpora.columns import in_characters
 from ltptorch.corpora.label_runs import closes_spans, spans_of
 from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora.rows import in_characters
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import unquoted
 from ltptorch.tasks.example import Example

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ltptorch.doc import Doc
 from ltptorch.tasks.example import Example, Span
+from ltptorch.tasks.semantic_layers import Arc
 from ltptorch.tasks.table import Task
 
 _ERRORS_KEPT = 10
@@ -184,7 +185,61 @@ class TreeMetric(Metric):
         return figures if self.gives_relations else figures | {"labelled": False}
 
 
-METRICS: dict[str, type[Metric]] = {"text": WordMetric, "word": LabelMetric, "span": SpanMetric, "arc": TreeMetric}
+class GraphMetric(TypedMetric):
+    """Labelled F1 over arcs, the root's included."""
+
+    def add(self, example: Example, doc: Doc) -> None:
+        def arcs(words: Sequence[Span], graph: Iterable[Arc]) -> set[tuple[Span, Span, str]]:
+            return {
+                (words[dependent - 1], words[head - 1] if head else (0, 0), label) for dependent, head, label in graph
+            }
+
+        found = set().union(*(arcs(each.offsets or (), getattr(each, self.layer)) for each in doc.sentences))
+        self.count(arcs(example.words or (), example.layer(self.layer)), found, lambda dependent, head, label: label)
+
+
+class RoleMetric(TypedMetric):
+    """Span F1 over arguments. A corpus may mark only some predicates and roles, so only those are scored.
+
+    How well predicates are found has a score of its own.
+    """
+
+    def __init__(self, task: Task, scoring: Scoring) -> None:
+        super().__init__(task, scoring)
+        self.predicates = Tally()
+
+    def add(self, example: Example, doc: Doc) -> None:
+        gold = {(example.words or [])[word]: arguments for word, arguments in example.layer(self.layer)}
+        found = {
+            (each.offsets or [])[frame.predicate]: frame.arguments
+            for each in doc.sentences
+            for frame in getattr(each, self.layer)
+        }
+        self.predicates.add(set(gold), set(found))
+        roles = example.known_types if self.scoring.types is None else self.scoring.types
+        self.count(
+            {(word, *argument) for word, arguments in gold.items() for argument in arguments},
+            {
+                (word, start, end, role)
+                for word in gold
+                for _, role, start, end in found.get(word, ())
+                if roles is None or role in roles
+            },
+            lambda word, start, end, role: f"{example.text[word[0] : word[1]]}: {example.text[start:end]}/{role}",
+        )
+
+    def figures(self) -> dict[str, Any]:
+        return super().figures() | {f"predicate_{name}": value for name, value in self.predicates.scores().items()}
+
+
+METRICS: dict[str, type[Metric]] = {
+    "text": WordMetric,
+    "word": LabelMetric,
+    "span": SpanMetric,
+    "arc": TreeMetric,
+    "graph": GraphMetric,
+    "predicate": RoleMetric,
+}
 
 
 def _arcs(

@@ -45,7 +45,7 @@ def score_model(
         task: METRICS[TASKS[task].layers[0].hangs_on](TASKS[task], Scoring(known, partial, types)) for task in scored
     }
     examples = [_closed_up(each) for each in examples if any(metric.applies_to(each) for metric in metrics.values())]
-    items = [_item(example, given) for example in examples]
+    items = [_item(example, given, scored) for example in examples]
     used = set()
     for example, doc in zip(examples, runner.pipe(items, tuple(scored))):
         for task, metric in metrics.items():
@@ -55,7 +55,7 @@ def score_model(
     return {task: metric.scores() for task, metric in metrics.items() if task in used}
 
 
-def _item(example: Example, given: Collection[str]) -> Any:
+def _item(example: Example, given: Collection[str], scored: Collection[str]) -> Any:
     """What the model is shown: the text, or the words with the labels of the ``given`` tasks."""
     if not given:
         return example.text
@@ -65,6 +65,8 @@ def _item(example: Example, given: Collection[str]) -> Any:
             f"{example.where}: the model is to be given {' and '.join(task for task in TASKS if task in given)}, "
             "and this sentence lacks that. Use a corpus that has it."
         )
+    for layer in (TASKS[task].layers[0] for task in scored):
+        layers |= layer.given_with_words(example.layer(layer.name) or [])
     return layers | {"words": example.forms}
 
 

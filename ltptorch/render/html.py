@@ -3,12 +3,15 @@
 import html
 import itertools
 import zlib
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 from ltptorch.render.alignment import width
 from ltptorch.render.arcs import arc_levels
 from ltptorch.results.views import Sentence, TextView
-from ltptorch.text.tag_sets import ENTITY_TYPES, RELATIONS, TAGS
+from ltptorch.tasks.semantic_layers import Arc
+from ltptorch.text.tag_sets import ENTITY_TYPES, GRAPH_LABELS, RELATIONS, ROLES, TAGS
 from ltptorch.text.visible import visible
 
 _STYLE = """<style>
@@ -33,9 +36,8 @@ HEAD = f"""<!doctype html>
 """
 TAIL = "</body></html>\n"
 
-_HUES = {"Nh": 30, "Ni": 210, "Ns": 130}
+_HUES = {"Nh": 30, "Ni": 210, "Ns": 130, "A0": 50, "A1": 185, "A2": 280}
 _LEVEL = 20
-_ARROW = "m-3 -5l3 5l3 -5"
 
 
 def notebook_view(doc: TextView) -> str:
@@ -50,7 +52,7 @@ def view(doc: TextView) -> str:
         start = sentence.offsets[0][0] if sentence.offsets else doc.text.index(sentence.text, position)
         position = start + len(sentence.text)
         drawing = _drawing(sentence) if sentence.words else ""
-        parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}</section>')
+        parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}{_frames(sentence)}</section>')
     return "\n".join(parts)
 
 
@@ -65,11 +67,27 @@ def _colour(kind: str) -> str:
 def _marked(sentence: Sentence, origin: int) -> str:
     text, parts, position = sentence.text, [], 0
     for name, kind, start, end in sentence.entities or ():
-        meaning = _escaped(ENTITY_TYPES.get(kind, kind))
-        attributes = f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{meaning}"'
-        parts.append(f"{_escaped(text[position : start - origin])}<mark {attributes}>{_escaped(name)}</mark>")
+        parts.append(f"{_escaped(text[position : start - origin])}{_mark(name, kind, ENTITY_TYPES)}")
         position = end - origin
     return "".join(parts) + _escaped(text[position:])
+
+
+def _mark(text: str, kind: str, meanings: Mapping[str, str]) -> str:
+    attributes = (
+        f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{_escaped(meanings.get(kind, kind))}"'
+    )
+    return f"<mark {attributes}>{_escaped(text)}</mark>"
+
+
+def _frames(sentence: Sentence) -> str:
+    rows = []
+    for frame in sentence.frames or ():
+        arguments = " ".join(_mark(text, role, ROLES) for text, role, _, _ in frame.arguments)
+        rows.append(
+            f"<li><b style='display: inline-block; min-width: 4.5em'>{_escaped(frame.text)}</b>{arguments}</li>"
+        )
+    style = "margin: 4px 0 0; padding: 0; list-style: none; font-size: 14px"
+    return f"<ul style='{style}'>{''.join(rows)}</ul>" if rows else ""
 
 
 def _label(x: float, y: float, label: str, meanings: Mapping[str, str]) -> str:
@@ -78,21 +96,23 @@ def _label(x: float, y: float, label: str, meanings: Mapping[str, str]) -> str:
 
 
 def _drawing(sentence: Sentence) -> str:
-    words, heads = sentence.words or [], sentence.heads or []
+    """The words and their tags, with the tree above them and the semantic graph below."""
+    words, graph = sentence.words or [], sentence.graph or []
     tags, relations = sentence.pos or [""] * len(words), sentence.deprels or [""] * len(words)
-    edges = [0.0]
-    for word, tag, relation in zip(words, tags, relations):
-        edges.append(edges[-1] + max(9 * width(visible(word)), 7 * width(tag), 7 * width(relation) + 10, 24) + 16)
-    centres, levels = [(left + right) / 2 for left, right in itertools.pairwise(edges)], arc_levels(heads)
-    base = (max(levels) + 2) * _LEVEL if heads else 0
+    tree = list(zip(itertools.count(1), sentence.heads or (), relations))
+    room = [max(9 * width(visible(word)), 7 * width(tag), 24) for word, tag in zip(words, tags)]
+    for dependent, _, label in (*tree, *graph):
+        room[dependent - 1] = max(room[dependent - 1], 7 * width(label) + 10)
+    edges = [0.0, *accumulate(each + 16.0 for each in room)]
+    centres = [(left + right) / 2 for left, right in itertools.pairwise(edges)]
+    tree_levels, graph_levels = (arc_levels([arc[:2] for arc in arcs]) for arcs in (tree, graph))
+    base, depth = ((max(levels) + 2) * _LEVEL if levels else 0 for levels in (tree_levels, graph_levels))
+    starts, ends = ([span[side] for span in sentence.offsets or ()] for side in (0, 1))
     shapes = []
     for entity in sentence.entities or ():
-        inside = [
-            index
-            for index, (start, end) in enumerate(sentence.offsets or ())
-            if start < entity.end and entity.start < end
-        ]
-        for left, right in [(edges[inside[0]] + 3, edges[inside[-1] + 1] - 3)] if inside else ():
+        first, stop = bisect_right(ends, entity.start), bisect_left(starts, entity.end)
+        if first < stop:
+            left, right = edges[first] + 3, edges[stop] - 3
             shapes.append(
                 f'<rect x="{left:g}" y="{base + 3}" width="{right - left:g}" height="25" rx="4" '
                 f'fill="{_colour(entity.type)}"/>'
@@ -101,15 +121,31 @@ def _drawing(sentence: Sentence) -> str:
         shapes.append(
             f'<text x="{x:g}" y="{base + 21}">{_escaped(word)}</text>{_label(x, base + 42, tag, TAGS) if tag else ""}'
         )
-    labels = []
-    for x, head, level, relation in zip(centres, heads, levels, relations):
+    shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS)
+    shapes += _arcs(graph, graph_levels, centres, base + 50, 1, GRAPH_LABELS)
+    return f'<div><svg width="{edges[-1]:g}" height="{base + 50 + depth}" role="img">{"".join(shapes)}</svg></div>'
+
+
+def _arcs(
+    arcs: Sequence[Arc],
+    levels: Sequence[int],
+    centres: Sequence[float],
+    base: int,
+    outward: int,
+    meanings: Mapping[str, str],
+) -> list[str]:
+    """Arrows that leave the line ``base`` upwards if ``outward`` is -1, and downwards if it is 1. Labels come last."""
+    lines, labels, bend, tip = [], [], 6 * outward, 5 * outward
+    for (dependent, head, label), level in zip(arcs, levels):
+        x = source = centres[dependent - 1]
         if head:
             side = 1 if x > centres[head - 1] else -1
-            source, top = centres[head - 1] + 5 * side, base - level * _LEVEL
-            line = f"M{source:g} {base}V{top + 6}q0 -6 {6 * side} -6H{x - 6 * side:g}q{6 * side} 0 {6 * side} 6V{base}"
+            source, far = centres[head - 1] + 5 * side, base + outward * level * _LEVEL
+            line = f"M{source:g} {base}V{far - bend}q0 {bend} {6 * side} {bend}"
+            line += f"H{x - 6 * side:g}q{6 * side} 0 {6 * side} {-bend}V{base}"
         else:
-            source, top = x, 12
-            line = f"M{x:g} {top + 6}V{base}"
-        shapes.append(f'<g><path d="{line}{_ARROW}"/></g>')
-        labels.append(_label((source + x) / 2, top + 3, relation, RELATIONS) if relation else "")
-    return f'<div><svg width="{edges[-1]:g}" height="{base + 50}" role="img">{"".join(shapes + labels)}</svg></div>'
+            far = base + outward * ((max(levels) + 2) * _LEVEL - 12)
+            line = f"M{x:g} {far - bend}V{base}"
+        lines.append(f'<g><path d="{line}m-3 {tip}l3 {-tip}l3 {tip}"/></g>')
+        labels.append(_label((source + x) / 2, far + 3, label, meanings) if label else "")
+    return lines + labels

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 
 from ltptorch.render.alignment import aligned
 from ltptorch.render.arcs import arc_levels
+from ltptorch.render.cells import arcs_by_word
 from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.tasks.semantic_layers import Frame
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
 _UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
 # By the sum of the directions in which lines leave a cell.
 _BOXES = " │││─┘┐┤─└┌├─┴┬┼"
-_DEEPEST = 40
 
 
 def table(doc: TextView) -> Iterator[str]:
@@ -21,7 +22,16 @@ def table(doc: TextView) -> Iterator[str]:
             yield from aligned([["", visible(entity.text), visible(entity.type)] for entity in sentence.entities or ()])
         else:
             yield from aligned(list(zip(*([name, *map(visible, cells)] for name, cells in _columns(sentence).items()))))
+        if sentence.frames:
+            yield ""
+            yield from aligned(
+                [[f"{frame.predicate + 1}", visible(frame.text), _roles(frame)] for frame in sentence.frames]
+            )
         yield ""
+
+
+def _roles(frame: Frame) -> str:
+    return visible("  ".join(f"{role}: {text}" for text, role, _, _ in frame.arguments))
 
 
 def _columns(sentence: Sentence) -> dict[str, list[str]]:
@@ -33,19 +43,24 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
         "entity": None if sentence.entities is None else [label * (label != "O") for label in entity_labels(sentence)],
         "head": [str(head) for head in heads or ()],
         "relation": sentence.deprels,
+        "graph": None if sentence.graph is None else [" ".join(cell) for cell in arcs_by_word(sentence)],
         "tree": _tree(heads) if heads else None,
     }
     return {name: cells for name, cells in columns.items() if cells}
 
 
 def _tree(heads: Sequence[int]) -> list[str]:
-    levels = [min(level, _DEEPEST) for level in arc_levels(heads)]
+    levels = arc_levels(list(enumerate(heads, 1)))
     grid = [[0] * (2 * max(levels) + 1) for _ in heads]
-    for word, (head, level) in enumerate(zip(heads, levels)):
-        first, last = sorted((word, head - 1)) if head else (0, 0)
-        for row in range(first, last):
+    drawn_to = [0] * (max(levels) + 1)
+    for first, last, level in sorted(
+        (*sorted((word, head - 1)), level) for word, (head, level) in enumerate(zip(heads, levels)) if head
+    ):
+        # Arcs at the highest level may overlap, and each stretch of its line is drawn once.
+        for row in range(max(first, drawn_to[level]), last):
             grid[row][2 * level] |= _DOWN
             grid[row + 1][2 * level] |= _UP
+        drawn_to[level] = max(drawn_to[level], last)
         for row in (first, last):
             for column in range(2 * level):
                 grid[row][column] |= _RIGHT

@@ -27,8 +27,11 @@ class LayerLists(dict[str, Column]):
         if batch is not None and name == "sentence_texts":
             filled = batch.located.whole_sentences(batch.spans.codes)
             column = filled.spans.strings(), filled.bounds.tolist()
-        elif batch is not None and (flat := batch.result(name)) is not None:
-            layer = LAYERS.get(name) or _UNLISTED[name]
+        elif (
+            batch is not None
+            and (flat := batch.result(name)) is not None
+            and (layer := LAYERS.get(name) or _UNLISTED[name]).is_written
+        ):
             bounds = layer.bounds(flat)
             column = layer.unpack(flat, batch), self.word_bounds if bounds is None else bounds.tolist()
         self[name] = column

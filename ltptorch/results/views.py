@@ -5,6 +5,7 @@ from typing import Any
 
 from ltptorch.results.lists import LayerLists
 from ltptorch.tasks.example import Span
+from ltptorch.tasks.semantic_layers import Arc, Frame
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.tasks.table import LAYERS
 
@@ -69,6 +70,15 @@ class Sentence(View):
     @property
     def deprels(self) -> list[str] | None:
         return self._layer("deprels")
+
+    @property
+    def graph(self) -> list[Arc] | None:
+        """The semantic graph as ``(dependent, head, label)``, with words from 1 and 0 for the root."""
+        return self._layer("graph")
+
+    @property
+    def frames(self) -> list[Frame] | None:
+        return self._layer("frames")
 
     def __repr__(self) -> str:
         return f"Sentence({self.text!r})"

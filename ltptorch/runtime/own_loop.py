@@ -38,7 +38,8 @@ def _for_training(runner: Runner) -> Runner:
 
 def teaches(example: Example, task: str) -> bool:
     """Whether the example has labels for the task. Entities count for the segmenter: they show where words end."""
-    return TASKS[task].is_labelled(example) or (task == "seg" and example.words is None and bool(example.entities))
+    shows_ends = task == "seg" and example.words is None and bool(example.entities) and task not in example.untaught
+    return shows_ends or TASKS[task].is_labelled(example)
 
 
 def _work(runner: Runner, examples: Sequence[Example], wanted: Wanted) -> list[tuple[Stage, list[Example]]]:

@@ -19,6 +19,9 @@ class Example:
     entities: list[TypedSpan] | None = None
     heads: list[int] | None = None
     deprels: list[str] | None = None
+    graph: list[tuple[int, int, str]] | None = None
+    frames: list[tuple[int, list[TypedSpan]]] | None = None
+    predicates: list[int] | None = None
     known_words: list[Span] | None = None
     """Some of the words, where not all are known."""
     known_types: frozenset[str] | None = None

@@ -43,11 +43,13 @@ class Layer:
     """The layer without which a record may not have this one."""
 
     hangs_on: ClassVar[str]
-    """``text``, ``word``, ``span`` or ``arc``. Writers and metrics choose by this."""
+    """``text``, ``word``, ``span``, ``arc``, ``graph`` or ``predicate``. Writers and metrics choose by this."""
     has_typed_spans: ClassVar[bool] = False
     """Whether its labels are types of span, of which a corpus may mark only some."""
     is_read: ClassVar[bool] = True
     """False for a layer that follows from others. It is written, and ignored when it is read back."""
+    is_written: ClassVar[bool] = True
+    """False for a layer that only steers a stage."""
     counts_within_sentence: ClassVar[bool] = False
     """Whether its items number the words of a sentence, so that a whole ``Doc`` cannot list them."""
 
@@ -78,6 +80,10 @@ class Layer:
 
     def renamed(self, value: Any, renames: Mapping[str, str]) -> Any:
         return value
+
+    def given_with_words(self, value: Any) -> dict[str, Any]:
+        """The layers that a model is handed beside the gold words, when it is scored on this one."""
+        return {}
 
     def moved(self, value: Any, positions: Mapping[int, int]) -> Any:
         """The value in another spelling of its text, given where each character has gone."""

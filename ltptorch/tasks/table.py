@@ -10,6 +10,7 @@ import numpy as np
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.layer import Layer, SentenceWords
+from ltptorch.tasks.semantic_layers import Frames, Graph, Predicates
 from ltptorch.tasks.span_layers import TypedSpans, positions_in_batch
 from ltptorch.tasks.word_layers import ArcLabels, Heads, Offsets, WordLabels, Words
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
@@ -101,6 +102,19 @@ add_task(
         given_on_dev=("seg", "pos"),
     )
 )
+_ENCODER_ONLY = ": only one with an encoder can, such as large"
+add_task(
+    Task(
+        "srl",
+        "roles",
+        (Frames("frames", "role"), Predicates("predicates")),
+        ("seg",),
+        "role-labeller",
+        ("seg",),
+        _ENCODER_ONLY,
+    )
+)
+add_task(Task("sdp", "graphs", (Graph("graph"),), ("seg",), "graph-parser", ("seg",), _ENCODER_ONLY))
 
 
 def checked_tasks(tasks: Any) -> tuple[str, ...]:

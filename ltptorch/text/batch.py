@@ -44,6 +44,9 @@ class Batch:
     entities: Entities | None = None
     heads: Array | None = None
     deprels: Labels | None = None
+    graph: Any = None
+    frames: Any = None
+    predicates: Array | None = None
     entity_labels: Labels | None = None
     """What a recognizer over words gave each word, fragments included."""
     shown: Mapping[str, Any] = {}

@@ -52,6 +52,51 @@ RELATIONS = {
     "WP": "punctuation",
 }
 
+ROLES = {
+    "A0": "doer or experiencer",
+    "A1": "what is affected, had or said",
+    "A2": "recipient or other party",
+    "A3": "starting point or further party",
+    "A4": "end point",
+    "ARGM-TMP": "time",
+    "ARGM-LOC": "place",
+    "ARGM-MNR": "manner or means",
+    "ARGM-PRP": "purpose or reason",
+    "ARGM-EXT": "amount",
+    "ARGM-ADV": "negation",
+}
+_GRAPH_ROLES = {
+    "AGT": "agent",
+    "EXP": "experiencer",
+    "PAT": "patient",
+    "CONT": "content",
+    "DATV": "other party",
+    "LINK": "what it is or has",
+    "TOOL": "tool",
+    "MATL": "material",
+    "MANN": "manner",
+    "SCO": "scope",
+    "REAS": "reason or purpose",
+    "TIME": "time",
+    "LOC": "place",
+    "MEAS": "amount",
+    "STAT": "state",
+    "FEAT": "feature",
+}
+GRAPH_LABELS = {
+    "Root": "centre of the sentence",
+    **_GRAPH_ROLES,
+    **{f"d{label}": f"a clause as {meaning}" for label, meaning in _GRAPH_ROLES.items()},
+    **{f"r{label}": f"a modifying verb, whose {meaning} is the head" for label, meaning in _GRAPH_ROLES.items()},
+    "eCOO": "coordinated with",
+    "ePREC": "earlier event",
+    "eSUCC": "later event",
+    "mPUNC": "punctuation",
+    "mNEG": "negation",
+    "mRELA": "conjunction or preposition",
+    "mDEPD": "particle or adverb",
+}
+
 _PKU = {
     "nr": "nh",
     "nrt": "nh",

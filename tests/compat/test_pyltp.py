@@ -57,5 +57,5 @@ def test_a_missing_wrong_or_unprovided_model_raises(toy_ltp_files):
     for path in ("nowhere/cws.model", toy_ltp_files / "pos.model"):
         with pytest.raises(LtpTorchError, match='"base"'):
             Segmentor(path)
-    with pytest.raises(LtpTorchError, match="not provided"):
+    with pytest.raises(LtpTorchError, match=r"pisrl\.model.*cannot be read"):
         SementicRoleLabeller().load("pisrl.model")

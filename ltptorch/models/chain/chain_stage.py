@@ -22,7 +22,8 @@ from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.sequences import Sequences
 
-_HANDICAP = 0.1
+# How far a new label starts behind the scores that it is copied from.
+HANDICAP = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +116,7 @@ class ChainStage(Stage):
         handicap = torch.zeros(len(labels))
         if stand_in is not None:
             is_new = mixture.sum(0) == 0
-            mixture, handicap = mixture + stand_in[:, None] * is_new, _HANDICAP * is_new
+            mixture, handicap = mixture + stand_in[:, None] * is_new, HANDICAP * is_new
         transitions = self.transitions.detach()
         mixture, handicap = mixture.to(transitions), handicap.to(transitions)
         self.remix(mixture)

@@ -1,0 +1,60 @@
+"""The format ``conllu``."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+from ltptorch.render.cells import arcs_by_word, plain_cells, spaced_cells
+from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.tasks.table import LAYERS
+from ltptorch.text.visible import visible
+
+
+def conllu_lines(doc: TextView) -> Iterator[str]:
+    for sentence in doc.sentences:
+        yield "# text = " + visible(re.sub(r"[ \t]+", " ", sentence.text))
+        # Some readers take two spaces for the end of a column.
+        words = [re.sub("  +", " ", word).strip(" ") or "\xa0" for word in plain_cells(sentence.words)]
+        blanks = ["_"] * len(words)
+        columns = (
+            words,
+            spaced_cells(sentence.pos) or blanks,
+            sentence.heads or blanks,
+            plain_cells(sentence.deprels) or blanks,
+            arcs_by_word(sentence),
+            _misc(sentence, doc.text),
+        )
+        for number, (word, tag, head, relation, deps, misc) in enumerate(zip(*columns), 1):
+            yield f"{number}\t{word}\t_\t_\t{tag or '_'}\t_\t{head}\t{relation}\t{_cell(deps)}\t{_cell(misc)}"
+        yield ""
+
+
+def _cell(items: list[str]) -> str:
+    return "|".join(item.replace("|", "/") for item in spaced_cells(items)) or "_"
+
+
+def _misc(sentence: Sentence, text: str) -> list[list[str]]:
+    """The tag has a column of its own. Every other label of a word goes here."""
+    named = {"NE": None if sentence.entities is None else entity_labels(sentence), "Frame": _frames(sentence)}
+    named |= {
+        name: getattr(sentence, name) for name, layer in LAYERS.items() if layer.hangs_on == "word" and name != "pos"
+    }
+    marks = [[f"{name}={label}" for label in labels] for name, labels in named.items() if labels]
+    return [
+        [*own, *["SpaceAfter=No"] * (not text[end : end + 1].isspace())]
+        for (_, end), *own in zip(sentence.offsets or (), *marks)
+    ]
+
+
+def _frames(sentence: Sentence) -> list[str] | None:
+    """For a predicate, each argument's role with its first and last word, or Yes if it has none."""
+    if sentence.frames is None:
+        return None
+    starts, cells = [start for start, _ in sentence.offsets or ()], ["No"] * len(sentence.offsets or ())
+    for frame in sentence.frames:
+        arguments = (
+            f"{role}:{bisect_right(starts, start)}-{bisect_left(starts, end)}"
+            for _, role, start, end in frame.arguments
+        )
+        cells[frame.predicate] = ",".join(arguments) or "Yes"
+    return cells

@@ -1,0 +1,75 @@
+"""The entity corpora, brought to one convention: LTP's three types and ``Nz``, short forms included."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from ltptorch.corpora.read import read_corpus
+from ltptorch.tasks.example import Example
+from recipes.common import corpus
+
+UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
+
+# CLUENER's addresses run on to the street number, so they say nothing of where a place's name ends.
+_FROM_CLUENER = {"name": "Nh", "scene": "Ns", "position": "O", "address": "address"}
+_FROM_CLUENER |= dict.fromkeys(("company", "government", "organization"), "Ni")
+_FROM_CLUENER |= dict.fromkeys(("book", "game", "movie"), "Nz")
+
+
+def with_short_forms_unknown(example: Example) -> Example:
+    """``news`` never marks a word tagged ``j``, such as 欧盟, as a name of its own."""
+    unknown = [
+        word
+        for word, tag in zip(example.words or (), example.pos or ())
+        if tag == "j" and not any(start <= word[0] < end for start, end, _ in example.entities or ())
+    ]
+    return example.replace(unknown_spans=unknown)
+
+
+def news(shared: Path, split: str) -> list[Example]:
+    return [with_short_forms_unknown(example) for example in corpus(shared, f"news/{split}.jsonl")]
+
+
+def msra(shared: Path, split: str) -> list[Example]:
+    """It has no dev split, so every fifteenth run of 100 training sentences serves as one."""
+    if split == "test":
+        return corpus(shared, "msra-ner/msra_test_bio")
+    examples = corpus(shared, "msra-ner/msra_train_bio")
+    return [each for index, each in enumerate(examples) if (index // 100 % 15 == 7) == (split == "dev")]
+
+
+def boson(shared: Path, split: str) -> list[Example]:
+    """Its paragraphs as sentences, without its times."""
+    paragraphs = read_corpus([shared / f"data/boson/{split}.jsonl.xz"], skip_bad=True, renames={"TIME": "O"}).examples
+    return [sentence for paragraph in paragraphs for sentence in _sentences(paragraph)]
+
+
+def cluener(shared: Path) -> list[Example]:
+    examples = read_corpus([shared / "data/cluener/train.json.xz"], renames=_FROM_CLUENER).examples
+    return [
+        each.replace(
+            entities=[span for span in each.entities or () if span[2] != "address"],
+            unknown_spans=[span[:2] for span in each.entities or () if span[2] == "address"],
+            known_types=frozenset(("Nh", "Ni")),
+        )
+        for each in examples
+    ]
+
+
+def without_type(examples: Sequence[Example], kind: str) -> list[Example]:
+    return [each.replace(entities=[span for span in each.entities or () if span[2] != kind]) for each in examples]
+
+
+def _sentences(paragraph: Example) -> list[Example]:
+    text, entities = paragraph.text, paragraph.entities or []
+    ends = (match.end() for match in re.finditer("[。！？][”’）]*", text))
+    edges = [0, *(cut for cut in ends if not any(start < cut < end for start, end, _ in entities)), len(text)]
+    return [
+        paragraph.replace(
+            text=text[first:stop],
+            entities=[(start - first, end - first, kind) for start, end, kind in entities if first <= start < stop],
+        )
+        for first, stop in pairwise(edges)
+        if text[first:stop].strip()
+    ]
