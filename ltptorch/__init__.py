@@ -9,12 +9,13 @@ if TYPE_CHECKING:
     from ltptorch.doc import Doc
     from ltptorch.evaluation.api import evaluate
     from ltptorch.pipeline import Pipeline, load
+    from ltptorch.render.tables.arrow import to_table
     from ltptorch.results.views import Sentence
     from ltptorch.tasks.span_layers import Entity
     from ltptorch.training.api import train
 
 __version__ = "0.1.0"
-__all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "evaluate", "load", "train"]
+__all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "evaluate", "load", "to_table", "train"]
 
 # These bring in torch and Numba, which `ltptorch --help` should not wait for.
 _LAZY = {
@@ -23,6 +24,7 @@ _LAZY = {
     "Sentence": "results.views",
     "Pipeline": "pipeline",
     "load": "pipeline",
+    "to_table": "render.tables.arrow",
     "train": "training.api",
     "evaluate": "evaluation.api",
 }

@@ -22,3 +22,8 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         raise LtpTorchError(
             f'{purpose} needs {error.name or module}. In the clone, run: pip install ".[{extra}]"'
         ) from None
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """torch reports it as a ``RuntimeError``, and on the CPU with no class of its own."""
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in ("allocate memory", "out of memory"))

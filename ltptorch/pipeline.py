@@ -10,21 +10,21 @@ from torch import Tensor, nn
 
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.locate_model import find_stages
-from ltptorch.corpora.dictionary_files import dictionary_entries
+from ltptorch.corpora.dictionary_files import entity_entries, word_entries
 from ltptorch.corpora.read import examples_of_records
 from ltptorch.doc import Doc, docs_of
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
 from ltptorch.native.engines import BACKENDS
 from ltptorch.native.threads import building
-from ltptorch.runtime.check_input import check_count
+from ltptorch.runtime.check_input import check_count, checked_items
 from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.own_loop import extend_stages, mean_loss
 from ltptorch.runtime.runner import Runner, Wanted
 from ltptorch.runtime.warm_up import warm_up
 from ltptorch.tasks.table import checked_tasks
 from ltptorch.text.batch import RunOptions
-from ltptorch.text.dictionary import Dictionary
+from ltptorch.text.dictionary import SOFT, WHOLE_WORD, Entry
 
 Item = str | Mapping[str, Any]
 Tasks = str | Iterable[str] | None
@@ -39,16 +39,22 @@ def load(
     exact: bool = False,
     user_words: UserWords | None = None,
     threads: int | None = None,
+    *,
+    soft_words: UserWords | None = None,
+    user_entities: UserWords | None = None,
 ) -> "Pipeline":
     """Load a model.
 
     Args:
-        path: ``"base"`` for the bundled model, a checkpoint, a folder of LTP's model files, or one such file.
+        path: ``"base"`` or ``"large"`` for a bundled model, a checkpoint, a folder of LTP's model files, one such
+            file, or ``"hf://owner/name"`` for any of those on the Hugging Face hub.
         device: a torch device, or ``"auto"`` for CUDA where there is one.
         backend: ``"auto"`` for compiled kernels, or ``"torch"`` for the tensor versions alone.
         exact: take each text as one sentence, and with LTP's models do just what LTP does.
         user_words: a dictionary file, or what ``Pipeline.add_words`` takes.
         threads: how many batches ``pipe`` works on at once. By default, one for each core, up to 8.
+        soft_words: the same as ``user_words``, as hints.
+        user_entities: a file of names with their types, or what ``Pipeline.add_entities`` takes.
     """
     if backend not in BACKENDS:
         raise LtpTorchError(f"There is no backend {shown(backend)}. Choose one of: {', '.join(BACKENDS)}.")
@@ -59,6 +65,10 @@ def load(
         nlp.to(target)
     if user_words is not None:
         nlp.add_words(user_words)
+    if soft_words is not None:
+        nlp.add_words(soft_words, force=False)
+    if user_entities is not None:
+        nlp.add_entities(user_entities)
     return nlp
 
 
@@ -83,44 +93,58 @@ class Pipeline(nn.Module):
         """The tasks that this model has a stage for."""
         return self._runner.stages.tasks
 
-    def forward(self, item: Item, tasks: Tasks = None) -> Doc:
+    def forward(self, item: Item, tasks: Tasks = None, *, confidence: bool = False) -> Doc:
         """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``."""
-        runner, wanted = self._runner, _wanted(tasks)
+        runner, wanted = self._runner.with_options(confidence=True) if confidence else self._runner, _wanted(tasks)
         if type(item) is str and len(item) <= runner.always_fits:
             return docs_of(runner.analyse([item], (), wanted))[0]
         plain, given, _ = runner.accept(wanted, item)
         return docs_of(runner.analyse([plain], given, wanted))[0]
 
     def pipe(
-        self, items: Iterable[Item], tasks: Tasks = None, batch_size: int | None = None, errors: str = "raise"
+        self,
+        items: Iterable[Item],
+        tasks: Tasks = None,
+        batch_size: int | None = None,
+        errors: str = "raise",
+        *,
+        confidence: bool = False,
     ) -> Iterator[Doc]:
         """Analyse many items, lazily and in order.
 
         Args:
             batch_size: about how many units to take at a time.
             errors: with ``"keep"``, a bad item gives a ``Doc`` with an ``error``, and the rest go on.
+            confidence: also work out the chance that each word, tag, entity and head is right.
         """
         if errors not in ("raise", "keep"):
             raise LtpTorchError(f'errors is {shown(errors)}. Give "raise" or "keep".')
-        if isinstance(items, str | bytes | Mapping) or not (
-            hasattr(items, "__iter__") or hasattr(items, "__getitem__")
-        ):
-            raise LtpTorchError(
-                f"pipe takes many items, and was given {shown(items)}. Put it in a list, or call the pipeline on it."
-            )
         check_count("batch_size", batch_size)
-        return self._runner.pipe(items, _wanted(tasks), batch_size, errors == "keep")
+        runner = self._runner.with_options(confidence=bool(confidence))
+        return runner.pipe(checked_items(items), _wanted(tasks), batch_size, errors == "keep")
 
     def warm_up(self) -> None:
         """Build every stage and compile or load every kernel now, so that no later call waits for either."""
         warm_up(self._runner)
 
-    def add_words(self, words: UserWords) -> None:
-        """Keep these words whole from now on. Give words, ``(word, tag)`` pairs, or the path of a dictionary file."""
-        entries = dictionary_entries(words)
+    def add_words(self, words: UserWords, force: bool = True) -> None:
+        """Keep these words whole from now on. Give words, ``(word, tag)`` pairs, or the path of a dictionary file.
+
+        Without ``force`` they are hints: each joins what the model would cut, unless it is sure of another reading.
+        """
+        self._change_dictionary(word_entries(words, WHOLE_WORD if force else SOFT))
+
+    def add_entities(self, entities: UserWords) -> None:
+        """Mark these names wherever they occur. Give ``(name, type)`` pairs, or the path of a file of them."""
+        self._change_dictionary(entity_entries(entities))
+
+    def remove_words(self, words: UserWords) -> None:
+        """Forget all that ``add_words`` and ``add_entities`` were told of these. The model decides them again."""
+        self._change_dictionary([(word, None) for word, _ in word_entries(words, SOFT)])
+
+    def _change_dictionary(self, entries: Iterable[Entry]) -> None:
         with building:
-            dictionary = self._runner.options.dictionary or Dictionary()
-            self._runner = self._runner.with_options(dictionary=dictionary.extended(entries))
+            self._runner = self._runner.with_entries(entries)
 
     def loss(self, sentences: Iterable[Mapping[str, Any]], tasks: Tasks = None) -> Tensor:
         """The mean loss a sentence, summed over the tasks. By default, those that both model and sentences have."""

@@ -24,7 +24,7 @@ CLASSES = {
     "alone": r"[\p{Cf}\p{Cs}\p{Co}\ufffd]",
     "picture": r"\p{Extended_Pictographic}",
     "regional": r"\p{Regional_Indicator}",
-    "mark": r"[\p{Grapheme_Cluster_Break=Extend}\p{Grapheme_Cluster_Break=SpacingMark}\u200d]",
+    "mark": r"[\p{Grapheme_Cluster_Break=Extend}\p{Grapheme_Cluster_Break=SpacingMark}\u200d\u2080-\u209c]",
     "stop": r"[。！？‼⁇⁈⁉]",
     "comma": r"[，、；：]",
     "open": r"[“‘（《〈【〔〖\[{]",
@@ -37,6 +37,14 @@ CLASSES = {
 WIDE = ",:;?!()"
 # OpenCC keeps these, which Taiwan and Hong Kong write where the mainland has the character below.
 VARIANTS = dict(zip("「」『』‧・•著妳牠瞭藉揹甦暱伕钜", "“”‘’···着你它了借背苏昵夫巨"))
+# Those of the CJK Radicals Supplement that look like a whole character. Unicode gives them no decomposition.
+RADICALS = dict(
+    zip(
+        "⺁⺇⺊⺌⺎⺐⺒⺓⺛⺜⺝⺞⺠⺧⺩⺫⺬⺮⺶⺻⺼⻁⻃⻄⻅⻆⻉⻊⻋⻑⻓⻔⻗⻘⻙⻚⻛⻜⻝⻢⻣⻤⻥⻦⻧⻨⻩⻪⻫⻬⻭⻮⻯⻰⻱⻲⻳",
+        "厂几卜小兀尢巳幺旡日月歹民牛王目示竹羊聿月虎西西见角贝足车长长门雨青韦页风飞食马骨鬼鱼鸟卤麦黄黾齐齐齿齿龙龙龟龟龟",
+        strict=True,
+    )
+)
 
 
 def folds() -> dict[str, str]:
@@ -48,13 +56,14 @@ def folds() -> dict[str, str]:
             if (simple := converter.convert(character)) != character and len(simple) == 1:
                 steps[character] = simple
                 break
-    for character in regex.findall(r"[\uff01-\uffee\ufe50-\ufe6b]", EVERYTHING):
+    # Other widths, and the radicals and compatibility ideographs that PDFs hold in place of characters.
+    for character in regex.findall(r"[\uff01-\uffee\ufe50-\ufe6b\u2e80-\u2fdf\uf900-\ufaff]", EVERYTHING):
         if len(plain := unicodedata.normalize("NFKC", character)) == 1 and plain != character:
             steps[character] = plain
     for mark in WIDE:
         steps[mark] = chr(ord(mark) + 0xFEE0)
         del steps[steps[mark]]
-    steps |= VARIANTS
+    steps |= VARIANTS | RADICALS
     for _ in range(3):
         steps = {source: steps.get(target, target) for source, target in steps.items()}
     return {source: target for source, target in sorted(steps.items()) if source != target}

@@ -17,20 +17,6 @@ _FROM_CLUENER |= dict.fromkeys(("company", "government", "organization"), "Ni")
 _FROM_CLUENER |= dict.fromkeys(("book", "game", "movie"), "Nz")
 
 
-def with_short_forms_unknown(example: Example) -> Example:
-    """``news`` never marks a word tagged ``j``, such as 欧盟, as a name of its own."""
-    unknown = [
-        word
-        for word, tag in zip(example.words or (), example.pos or ())
-        if tag == "j" and not any(start <= word[0] < end for start, end, _ in example.entities or ())
-    ]
-    return example.replace(unknown_spans=unknown)
-
-
-def news(shared: Path, split: str) -> list[Example]:
-    return [with_short_forms_unknown(example) for example in corpus(shared, f"news/{split}.jsonl")]
-
-
 def msra(shared: Path, split: str) -> list[Example]:
     """It has no dev split, so every fifteenth run of 100 training sentences serves as one."""
     if split == "test":

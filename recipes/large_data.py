@@ -59,7 +59,7 @@ def _sources(shared: Path, split: str) -> dict[str, list[Example]]:
         "msra": entity_data.msra(shared, split),
         "wikipedia": _wikipedia(shared, split),
     }
-    return {"news": entity_data.news(shared, split)} | {
+    return {"news": corpus(shared, f"news/{split}.jsonl")} | {
         name: [each.replace(untaught=_OTHER_WORDS) for each in examples] for name, examples in with_other_words.items()
     }
 
@@ -69,7 +69,7 @@ def _news_with_trees(shared: Path) -> list[Example]:
     trees = {each.text: each for each in corpus(shared, "model-labelled/news-trees.jsonl")}
     return [
         each.replace(heads=tree.heads, deprels=tree.deprels)
-        for each in entity_data.news(shared, "train")
+        for each in corpus(shared, "news/train.jsonl")
         if (tree := trees.get(each.text)) and tree.words == each.words
     ]
 

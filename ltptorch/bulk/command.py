@@ -2,59 +2,24 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import torch
 
 from ltptorch import __version__
-from ltptorch.bulk import cluster, job
+from ltptorch.bulk import cluster, cluster_parquet, job
 from ltptorch.bulk.input_files import input_files, refuse_to_replace
 from ltptorch.bulk.journal import Progress
-from ltptorch.bulk.records import Request, resolved_tasks
-from ltptorch.checkpoint.locate_model import model_files
-from ltptorch.corpora.dictionary_files import dictionary_entries, read_word_list
+from ltptorch.bulk.model_choice import ModelChoice
+from ltptorch.bulk.records import TABLE_FORMATS, Request, resolved_tasks
+from ltptorch.bulk.table_output import input_columns
 from ltptorch.errors import LtpTorchError
+from ltptorch.extract.additions import CONFIDENCE_NAME
 from ltptorch.files.job_identity import fingerprint
 from ltptorch.files.lines import STDIN
-from ltptorch.pipeline import load, runner_of
 from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.runner import Runner
-
-
-@dataclass(frozen=True)
-class ModelChoice:
-    """The options that say which model runs, and how."""
-
-    model: str
-    device: str
-    backend: str
-    exact: bool
-    threads: int | None
-    user_words: str | None
-
-    @property
-    def files(self) -> list[str | Path]:
-        return [*model_files(self.model), *filter(None, [self.user_words])]
-
-    def runner(self, device: torch.device, encoding: str | None) -> Runner:
-        nlp = load(self.model, device, self.backend, self.exact, threads=self.threads)
-        if self.user_words is not None:
-            nlp.add_words(_user_words(self.user_words, encoding))
-        if self.threads and self.backend == "torch":
-            torch.set_num_threads(1)
-        return runner_of(nlp)
-
-
-def _user_words(path: str, encoding: str | None) -> Any:
-    """A dictionary is read in the input's encoding only if it cannot be read in the one that is detected."""
-    try:
-        return dictionary_entries(path)
-    except LtpTorchError:
-        if encoding is None:
-            raise
-        return [entry[:2] for entry in read_word_list(path, encoding)]
 
 
 def predict_text(choice: ModelChoice, request: Request, text: str, output: Path | None) -> None:
@@ -72,11 +37,19 @@ def predict_files(
     ray: str | None,
 ) -> Progress:
     files, device = input_files(paths or [STDIN], output), find_device("cpu" if ray else choice.device)
-    with_origins = bool(ray) or len(files) > 1 or any(Path(path).is_dir() for path in paths)
+    on_workers = bool(ray) and request.format == "parquet"
+    with_origins = not on_workers and (bool(ray) or len(files) > 1 or any(Path(path).is_dir() for path in paths))
+    if request.format in TABLE_FORMATS and request.field and not all(Path(path).is_file() for path in files):
+        raise LtpTorchError("To write a table, --field reads its input twice, and a pipe cannot be. Save it to a file.")
     runner, request = _prepared(choice, replace(request, with_origins=with_origins), files, output, device)
     fingerprints = [fingerprint(path)[1:] for path in choice.files if output]
     model = [__version__, choice.exact, choice.backend, device.type, fingerprints]
+    model += [len(choice.user_words), len(choice.soft_words)]
     if ray and output:
+        if on_workers:
+            return cluster_parquet.predict(
+                runner, files, request, output, batch_size, ray, choice.device, choice.threads
+            )
         return cluster.predict(
             runner, files, request, output, model, resume, batch_size, ray, choice.device, choice.threads
         )
@@ -87,7 +60,9 @@ def predict_files(
 def _prepared(
     choice: ModelChoice, request: Request, files: Sequence[str], output: Path | None, device: torch.device
 ) -> tuple[Runner, Request]:
-    runner = choice.runner(device, request.encoding)
+    if request.format in TABLE_FORMATS:
+        request = replace(request, columns=input_columns(files, request))
+    runner = choice.runner(device).with_options(confidence=CONFIDENCE_NAME in request.add)
     if output is not None:
         refuse_to_replace([*files, *choice.files], output)
     return runner, replace(request, tasks=resolved_tasks(runner, request))

@@ -1,12 +1,15 @@
 """Which files a job reads, and keeping its output off them."""
 
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ltptorch.bulk.journal import side_files
 from ltptorch.errors import LtpTorchError
+from ltptorch.files.atomic import reporting
 from ltptorch.files.lines import STDIN
+from ltptorch.text.visible import visible
 
 
 def input_files(paths: Sequence[str], output: Path | None) -> list[str]:
@@ -20,11 +23,7 @@ def input_files(paths: Sequence[str], output: Path | None) -> list[str]:
                     f"{output} lies inside the input folder {path}, and could replace an input or be read as one. "
                     "Write it elsewhere."
                 )
-            found = sorted(
-                each
-                for each in Path(path).rglob("*")
-                if each.is_file() and not any(part.startswith(".") for part in each.relative_to(path).parts)
-            )
+            found = sorted(_files_under(Path(path), frozenset()))
             if not found:
                 raise LtpTorchError(f"{path}: this folder has no files. Check the path.")
             files += map(str, found)
@@ -33,6 +32,21 @@ def input_files(paths: Sequence[str], output: Path | None) -> list[str]:
         else:
             raise LtpTorchError(f"{path}: there is no such file. Check the path; to analyse a string, use --text.")
     return files
+
+
+def _files_under(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+    """Symbolic links are followed, except one that leads back to a folder above it."""
+    if (real := folder.resolve()) in above:
+        return
+    with reporting(folder, "read"):
+        paths = [path for path in folder.iterdir() if not path.name.startswith(".")]
+    for path in paths:
+        if path.is_dir():
+            yield from _files_under(path, above | {real})
+        elif path.is_file():
+            yield path
+        else:
+            print(f"Warning: {visible(str(path))} is left out, since it is a broken link or no file.", file=sys.stderr)
 
 
 def refuse_to_replace(inputs: Sequence[str | os.PathLike[str]], output: Path) -> None:

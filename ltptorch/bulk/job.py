@@ -1,10 +1,11 @@
 """Analysing files in bounded memory, to standard output or to a file that can be resumed."""
 
+import io
 import os
 import sys
 import time
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,19 +13,23 @@ from typing import Any, BinaryIO
 from tqdm import tqdm
 
 from ltptorch.bulk.journal import Journal, Progress
-from ltptorch.bulk.records import Output, Request, output_for
+from ltptorch.bulk.records import Output, Request, outputs_for
 from ltptorch.bulk.source import Chunk, Part, Source
+from ltptorch.bulk.table_output import table_writer
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import keep_permissions, replacing, reporting
 from ltptorch.files.job_identity import fingerprint
 from ltptorch.files.lines import STDIN
 from ltptorch.render.formats import FORMATS
+from ltptorch.render.tables.spreadsheets import csv_head
 from ltptorch.runtime.runner import Runner
 from ltptorch.runtime.thread_pool import in_order
 from ltptorch.text.visible import visible
 
 _SECONDS_BETWEEN_RECORDS = 1.0
 _ERRORS_SHOWN = 10
+# These formats end in an index of their content, so a part of one cannot be resumed.
+_WHOLE_FILES = ("xlsx", "parquet")
 
 
 def report(error: str, count: int) -> None:
@@ -49,9 +54,12 @@ def predict(
     if output.exists() and not output.is_file():
         with reporting(output, "write"), output.open("wb") as device:
             return _write(runner, files, request, batch_size, device, Progress(), None)
+    if request.format in _WHOLE_FILES:
+        with replacing(output.resolve()) as file:
+            return _write(runner, files, request, batch_size, file, Progress(), None)
     journal = Journal(output.resolve() if output.is_symlink() else output, job_identity(files, request, model))
     with journal.locked(), reporting(output, "write"):
-        progress = (journal.resumed() if resume else None) or Progress()
+        progress = journal.starting_point(resume)
         journal.partial.touch()
         keep_permissions(output, journal.partial)
         if progress.lines:
@@ -67,23 +75,40 @@ def predict(
 
 
 def predict_text(runner: Runner, text: str, request: Request, output: Path | None) -> None:
-    data, _, errors = output_for(runner, request, [Chunk("--text", 1, [text])])
+    ((result, _, errors),) = outputs_for(runner, request, [Chunk("--text", 1, [text])])
     if errors:
         raise LtpTorchError(errors[0])
-    data = FORMATS[request.format].head + data + FORMATS[request.format].tail
+    with _writer(data := io.BytesIO(), request, True) as write:
+        write(result)
     with reporting(output or "standard output", "write"):
         if output is None:
-            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.write(data.getvalue())
             sys.stdout.buffer.flush()
         elif output.exists() and not output.is_file():
-            output.write_bytes(data)
+            output.write_bytes(data.getvalue())
         else:
             with replacing(output.resolve()) as file:
-                file.write(data)
+                file.write(data.getvalue())
+
+
+@contextmanager
+def _writer(file: BinaryIO, request: Request, is_new: bool) -> Iterator[Callable[[Any], Any]]:
+    """Gives the function that takes each batch's output, and writes what comes before and after them all."""
+    if request.format in _WHOLE_FILES:
+        with table_writer(file, request) as write:
+            yield write
+    else:
+        form = FORMATS.get(request.format)
+        if is_new:
+            file.write(form.head if form else csv_head(request.layout.names))
+        yield file.write
+        file.write(form.tail if form else b"")
+    file.flush()
 
 
 def job_identity(files: Sequence[str], request: Request, model: Any) -> dict[str, Any]:
-    return {"the input": [fingerprint(path) for path in files], "the model": model, "the options": asdict(request)}
+    options = {name: value for name, value in vars(request).items() if name != "columns"}
+    return {"the input": [fingerprint(path) for path in files], "the model": model, "the options": options}
 
 
 def _write(
@@ -95,30 +120,22 @@ def _write(
     progress: Progress,
     journal: Journal | None,
 ) -> Progress:
-    form, source = (
-        FORMATS[request.format],
-        Source(files, request.encoding, progress, batch_size or runner.batch_size(request.tasks)),
-    )
-    if progress.size == 0:
-        file.write(form.head)
+    source = Source(files, request.open, progress, batch_size or runner.batch_size(request.tasks))
 
-    def analysed(part: Part) -> tuple[Part, Output]:
-        return part, output_for(runner, request, part.chunks)
+    def analysed(part: Part) -> tuple[Part, list[Output]]:
+        return part, outputs_for(runner, request, part.chunks)
 
     due = time.monotonic() + _SECONDS_BETWEEN_RECORDS
-    with source.progress_bar() as bar:
+    with _writer(file, request, progress.size == 0) as write, source.progress_bar() as bar:
         # Results that scroll by on a terminal are their own sign of progress.
         bar.disable = file.isatty() or (STDIN in files and not sys.stderr.isatty())
         while not source.ended:
-            for part, output in in_order(
-                (partial(analysed, part) for part in source.burst()), runner.threads(request.tasks)
-            ):
-                file.write(output.data)
+            jobs = (partial(analysed, part) for part in source.burst())
+            for part, outputs in in_order(jobs, runner.threads(request.tasks)):
+                for output in outputs:
+                    write(output.data)
+                    count_output(output, progress)
                 progress.file, progress.line = part.file, part.last_line
-                progress.lines += output.lines
-                for error in output.errors:
-                    progress.errors += 1
-                    report(error, progress.errors)
                 if time.monotonic() > due:
                     advance(bar, part.position)
                     if journal is not None:
@@ -128,9 +145,14 @@ def _write(
                         journal.record(progress)
                     due = time.monotonic() + _SECONDS_BETWEEN_RECORDS
             file.flush()
-    file.write(form.tail)
-    file.flush()
     return progress
+
+
+def count_output(output: Output, progress: Progress) -> None:
+    progress.lines += output.lines
+    for error in output.errors:
+        progress.errors += 1
+        report(error, progress.errors)
 
 
 def advance(bar: tqdm, position: int) -> None:

@@ -1,19 +1,23 @@
 """The lines of a job's files, cut into parts of about one batch."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from ltptorch.bulk.journal import Progress
+from ltptorch.bulk.line_contents import warn_if_records
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.lines import STDIN, BadLine, LineReader
+from ltptorch.files.tables.reader import FieldReader
 from ltptorch.text.spans import offsets_of
+
+OpenFile = Callable[[str], LineReader | FieldReader]
 
 
 class Chunk(NamedTuple):
@@ -22,7 +26,8 @@ class Chunk(NamedTuple):
     name: str
     first: int
     """The first one's number, from 1."""
-    lines: list[str | BadLine]
+    lines: list[Any]
+    """Strings, ``BadLine``s or ``TableRow``s."""
 
 
 class Part(NamedTuple):
@@ -65,11 +70,21 @@ def regrouped(chunks: Iterable[Chunk], size: int) -> Iterator[list[Chunk]]:
     yield from gatherer.flush()
 
 
+class ProseReader(LineReader):
+    """Reads lines that are to be whole texts."""
+
+    def chunks(self) -> Iterator[list[str | BadLine]]:
+        for number, lines in enumerate(super().chunks()):
+            if number == 0:
+                warn_if_records(self.name, lines)
+            yield lines
+
+
 class Source:
     """Reads from where an earlier run got to. Its work is by the chunk: it has no loop over lines in Python."""
 
-    def __init__(self, files: Sequence[str], encoding: str | None, start: Progress, part_size: int) -> None:
-        self._files, self._encoding, self._start, self._part_size = files, encoding, replace(start), part_size
+    def __init__(self, files: Sequence[str], open_file: OpenFile, start: Progress, part_size: int) -> None:
+        self._files, self._open, self._start, self._part_size = files, open_file, replace(start), part_size
         self._sizes = [Path(path).stat().st_size if path != STDIN and Path(path).is_file() else None for path in files]
         self._before = [0, *accumulate(size or 0 for size in self._sizes)]
         self._parts = self._read()
@@ -110,7 +125,7 @@ class Source:
     def _chunks(self) -> Iterator[tuple[Chunk, int, int] | LtpTorchError | None]:
         """Each with its file's index and the bytes read by then. ``None`` stands where a stream pauses."""
         for index in range(self._start.file, len(self._files)):
-            reader, count = LineReader(self._files[index], self._encoding), 0
+            reader, count = self._open(self._files[index]), 0
             done = self._start.line if index == self._start.file else 0
             try:
                 for lines in reader.chunks():

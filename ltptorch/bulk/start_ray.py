@@ -71,3 +71,19 @@ def started(address: str) -> Iterator[Any]:
                 yield ray
             finally:
                 ray.shutdown()
+
+
+@contextmanager
+def on_ray(address: str) -> Iterator[Any]:
+    """``started``, for a job of ours: Ray Data keeps quiet, and its failures become one message."""
+    with started(address) as ray:
+        context = ray.data.DataContext.get_current()
+        context.enable_progress_bars = context.print_on_execution_start = False
+        logging.getLogger("ray.data").setLevel(logging.ERROR)
+        try:
+            yield ray
+        except ray.exceptions.RayError as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise LtpTorchError(
+                f"The job stopped on the cluster ({cause}). Mend that, then go on with --resume."
+            ) from None

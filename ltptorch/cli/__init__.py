@@ -59,6 +59,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         print("Interrupted. A training run, or a job with --output, goes on with --resume.", file=sys.stderr)
         status = 130
+    except MemoryError:
+        print(
+            "Error: there is not enough memory. Split the input, or lower --batch-size or --threads.", file=sys.stderr
+        )
+        status = 1
     except BrokenPipeError:
         status = 0
     except OSError as error:

@@ -9,6 +9,13 @@ from typing import Any
 
 import click
 
+# These are repeated, a file each time, since the arguments that follow them are inputs.
+_DICTIONARIES = {
+    "--user-words": "A dictionary of words to keep whole.",
+    "--soft-words": "A dictionary of hints, which yield where the model is sure.",
+    "--user-entities": "A dictionary of names, each with its type.",
+}
+
 
 def _tasks(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[str, ...] | None:
     if value is None:
@@ -45,6 +52,7 @@ class ManyValued(click.Command):
                 last = argument
             elif (
                 last in repeatable
+                and last not in _DICTIONARIES
                 and spread[-1] != last
                 and ("=" in argument or repeatable[last].callback is not _pairs)
             ):
@@ -53,6 +61,12 @@ class ManyValued(click.Command):
                 argument = f"{spread.pop()},{argument}"
             spread.append(argument)
         return super().parse_args(context, spread)
+
+
+def dictionaries(command: Any) -> Any:
+    for name, meaning in reversed(_DICTIONARIES.items()):
+        command = click.option(name, metavar="FILE", multiple=True, help=f"{meaning} It may be repeated.")(command)
+    return command
 
 
 def tasks_option(name: str, help: str) -> Any:
@@ -64,15 +78,23 @@ def pairs_option(*names: str, metavar: str, help: str) -> Any:
 
 
 model = click.option(
-    "--model", default="base", metavar="PATH", help="A checkpoint, or LTP's model files. By default, the bundled model."
+    "--model",
+    default="base",
+    metavar="PATH",
+    help="base, which is the default, large, a checkpoint, LTP's model files, or hf://owner/name.",
 )
 encoding = click.option(
-    "--encoding", metavar="NAME", help="The input's encoding, such as big5. UTF-8, GB18030 and UTF-16 are detected."
+    "--encoding",
+    metavar="NAME",
+    help="The input's encoding, such as latin-1. UTF-8, GB18030, Big5 and UTF-16 are detected.",
 )
 exact = click.option(
     "--exact", is_flag=True, help="Take a line as one sentence, and with LTP's models do just what LTP does."
 )
-user_words = click.option("--user-words", metavar="FILE", help="A dictionary of words to keep whole.")
+backend = click.option(
+    "--backend", type=click.Choice(["auto", "torch"]), default="auto", help="torch runs no compiled decoder."
+)
+compact = click.option("--compact", is_flag=True, help="Save the weights in 8 and 16 bits, as base's are.")
 renames = pairs_option(
     "--map", "renames", metavar="OLD=NEW", help="Rename labels of the corpus. TYPE=O drops an entity type."
 )

@@ -12,6 +12,8 @@ from ltptorch.errors import LtpTorchError
 from ltptorch.files.encoding import detect
 
 _FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
+_TABLES = ("csv", "xlsx", "parquet")
+_ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "confidence")
 # Taken for a file, one of these would replace the log that stdout is being appended to.
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
@@ -22,14 +24,23 @@ _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 @options.model
 @options.tasks_option("--tasks", "The tasks to run. By default, all that the model has and the format shows.")
 @click.option(
-    "--format", "form", type=click.Choice(_FORMATS), help="By default, table on a terminal and jsonl elsewhere."
+    "--format",
+    "form",
+    type=click.Choice(_FORMATS + _TABLES),
+    help="By default, table on a terminal, what an --output of csv, xlsx or parquet names, and else jsonl.",
 )
 @click.option("--output", type=Path, metavar="FILE", help="Write here instead of to stdout. With --ray, a folder.")
-@click.option("--field", metavar="KEY", help="Read JSON lines and analyse this key. The other keys pass through.")
-@options.user_words
+@click.option(
+    "--field", metavar="KEY", help="Analyse this key of JSON lines, or this column of a table. The others pass through."
+)
+@click.option("--add", metavar="NAME,...", help=f"Also give any of: {', '.join(_ADDITIONS)}.")
+@click.option(
+    "--rows", type=click.Choice(["texts", "words", "entities"]), default="texts", help="What a table has a row for."
+)
+@options.dictionaries
 @options.exact
 @click.option("--device", help="cpu, cuda, cuda:1 or auto. By default, auto for files and cpu for --text.")
-@click.option("--backend", type=click.Choice(["auto", "torch"]), default="auto", help="torch runs no compiled decoder.")
+@options.backend
 @click.option(
     "--threads", type=click.IntRange(1), metavar="N", help="Batches analysed at once. With --ray, the most actors."
 )
@@ -53,6 +64,7 @@ def predict(
     Examples:
       ltptorch predict --text "他叫汤姆去拿外衣。"
       ltptorch predict news.txt.gz --tasks ner --output news.jsonl
+      ltptorch predict reviews.xlsx --field 评论 --add keywords --output out.xlsx
     """
     if ray is not None and Path(ray).exists() and ray != "local":  # `--ray FILE` meant no address.
         files, ray = (*files, ray), "local"
@@ -61,21 +73,23 @@ def predict(
         raise click.UsageError("Give either --text or files.")
     if (resume or ray) and (output is None or not files or "-" in files):
         raise click.UsageError("--resume and --ray need input files and --output.")
-    if ray and given["form"] not in (None, "jsonl"):
-        raise click.UsageError("--ray writes only jsonl.")
-    form = given["form"] or ("table" if output is None and sys.stdout.isatty() else "jsonl")
-    if output is not None and not given["form"] and (implied := output.suffix[1:]) in ("conllu", "html"):
-        print(f"Writing jsonl, the default. For {implied}, add --format {implied}.", file=sys.stderr)
-    device = given["device"] or ("cpu" if text is not None else "auto")
+    form, add = _chosen_format(given["form"], output), tuple((given["add"] or "").replace(",", " ").split())
+    _check_format(form, add, given["rows"], output)
+    if ray and form not in ("jsonl", "parquet"):
+        raise click.UsageError("--ray writes only jsonl and parquet.")
+    if resume and form in ("xlsx", "parquet"):
+        raise click.UsageError(f"A file of {form} cannot be resumed. Leave out --resume, or write jsonl or csv.")
+    given["device"] = given["device"] or ("cpu" if text is not None else "auto")
 
     with options.starting_up():
-        from ltptorch.bulk.command import ModelChoice, predict_files, predict_text
+        from ltptorch.bulk.command import predict_files, predict_text
+        from ltptorch.bulk.model_choice import ModelChoice
         from ltptorch.bulk.records import Request
 
-    choice = ModelChoice(
-        given["model"], device, given["backend"], given["exact"], given["threads"], given["user_words"]
+    choice = ModelChoice.among(given)
+    request = Request(
+        form, given["tasks"], given["kind"], given["field"], given["encoding"], add=add, rows=given["rows"]
     )
-    request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"])
     try:
         if text is not None:
             predict_text(choice, request, _as_typed(text), output)
@@ -87,6 +101,29 @@ def predict(
         others = " The others were." * (done.errors < done.lines)
         raise LtpTorchError(f"{done.errors:,} of {done.lines:,} lines could not be analysed.{others}")
     return 0
+
+
+def _chosen_format(named: str | None, output: Path | None) -> str:
+    if named or output is None:
+        return named or ("table" if sys.stdout.isatty() else "jsonl")
+    if (implied := output.suffix[1:].lower()) in ("conllu", "html"):
+        print(f"Writing jsonl, the default. For {implied}, add --format {implied}.", file=sys.stderr)
+    elif implied in ("tsv", "xls"):
+        print("Writing jsonl, the default. For a table, name the output .csv or .xlsx.", file=sys.stderr)
+    return implied if implied in _TABLES else "jsonl"
+
+
+def _check_format(form: str, add: tuple[str, ...], rows: str, output: Path | None) -> None:
+    if unknown := [name for name in add if name not in _ADDITIONS]:
+        raise click.UsageError(f"--add has no {unknown[0]!r}. Choose among: {', '.join(_ADDITIONS)}.")
+    if add and form not in ("jsonl", "table", "html", *_TABLES):
+        raise click.UsageError(f"The format {form} has no place for --add. Write jsonl, or a table.")
+    if rows != "texts" and form not in _TABLES:
+        raise click.UsageError("--rows needs --format csv, xlsx or parquet, or an --output that is so named.")
+    if rows != "texts" and set(add) - {"confidence"}:
+        raise click.UsageError(f"With --rows {rows}, --add takes only confidence. The others belong to whole texts.")
+    if form in ("xlsx", "parquet") and output is None and sys.stdout.isatty():
+        raise click.UsageError(f"A terminal cannot show {form}. Give --output.")
 
 
 def _as_typed(text: str) -> str:

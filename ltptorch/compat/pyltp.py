@@ -24,7 +24,7 @@ from ltptorch.runtime.check_input import checked
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch, RunOptions
-from ltptorch.text.dictionary import Dictionary
+from ltptorch.text.dictionary import WHOLE_WORD, Dictionary, Listing
 from ltptorch.text.tokens import Labels
 
 __version__ = "0.4.0"
@@ -184,7 +184,9 @@ class Segmentor(_Model):
         listed, forced = ([row[0] for row in self._rows(path)] for path in paths)
         if not _is_ltp3(self._stage):  # With any other model, both are a dictionary that always wins.
             if listed or forced:
-                dictionary = Dictionary().extended((word, None) for word in listed + forced if word.strip())
+                dictionary = Dictionary().extended(
+                    (word, Listing(WHOLE_WORD)) for word in listed + forced if word.strip()
+                )
                 self._options = replace(_EXACT, dictionary=dictionary)
             return
         if listed:

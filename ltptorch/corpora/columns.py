@@ -1,17 +1,18 @@
 """Corpora with a token a line: CoNLL-U, CoNLL-X, and columns of tags or of span labels."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from ltptorch.corpora.conll import holds_graphs, read_conll
-from ltptorch.corpora.label_runs import LABEL, closes_spans, spans_of
-from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora.label_runs import LABEL, are_span_labels, respelled_label
+from ltptorch.corpora.recognised import Recognised, unknown_format
 from ltptorch.corpora.role_columns import role_reader
-from ltptorch.corpora.rows import Row, columns_of, heads_of, in_characters
+from ltptorch.corpora.rows import Row, columns_of, heads_of
+from ltptorch.corpora.token_labels import TokenLabels
 from ltptorch.errors import LtpTorchError
-from ltptorch.files.lines import unquoted
+from ltptorch.files.lines import csv_cells, unquoted
 from ltptorch.tasks.example import Example
 
 _TAG = re.compile(r"[!-~]+")
@@ -34,8 +35,7 @@ _HEADINGS = {
 }
 _COMMENT = re.compile('"?#|-DOCSTART-')
 _LOWER_CASE_LABEL = re.compile(r"o|[bimes]([-_].+)?")
-# Types that say only "this is a word".
-_WORD_TYPES = ("SEG", "CWS", "WORD")
+_TYPED_LABEL = re.compile(r"[BIES][-_]\w\w+|\w\w+[-_][BIES]")
 # Chinese words average under two characters.
 _LONGEST_MEAN_WORD = 3
 
@@ -49,8 +49,8 @@ def recognise(lines: list[str]) -> Recognised | None:
         return "columns of semantic roles", (
             (block[0][0], partial(roles, block)) for block in _blocks(lines, cells_of, _never)
         )
-    if _has_lower_case_labels(sample):
-        cells_of = partial(_with_capital_label, cells_of)
+    if respell := _respelling([cells[-1] for cells in sample]):
+        cells_of = partial(_with_label_respelled, cells_of, respell)
         sample = list(filter(None, map(cells_of, plain)))
     width = max({len(cells) for cells in sample}, key=[len(cells) for cells in sample].count)
 
@@ -68,20 +68,7 @@ def recognise(lines: list[str]) -> Recognised | None:
     label_column = next(filter(holds_labels, range(width - 1, numbered, -1)), None)
     is_conll = numbered and width >= 7
     if not (is_conll or label_column or (width in (2, 4) and mostly(is_tagged))):
-        if width > 1 and holds_labels(0):
-            raise LtpTorchError(
-                "the labels are in the first column. Put the character or word first, and its label last."
-            )
-        if (
-            width > 2
-            and "" in lines
-            and len(sample) >= 10
-            and mostly(lambda cells: _TAG.fullmatch(cells[-1]) and cells[-1][0].isalpha())
-        ):
-            raise LtpTorchError(
-                f"the format is ambiguous: it has {width} columns, and none holds span labels or heads. "
-                "Keep only the word and its tag, or use another format from docs/training.md."
-            )
+        _refuse_other_columns(sample, width, mostly, "" in lines)
         return None
 
     tags = {"wp", "w", "PU", "PUNCT", *(cells[1] for cells in sample if len(cells) > 1)}
@@ -103,29 +90,53 @@ def recognise(lines: list[str]) -> Recognised | None:
         rows = [cells for block in blocks for _, cells in block if len(cells) > label_column]
         name, read = _span_reader(rows, numbered, label_column)
     else:
-        chinese = sum(not character.isascii() for _, cells in blocks[0] for character in cells[0])
-        if len(blocks) == 1 and chinese > _LONGEST_MEAN_WORD * len(blocks[0]):
-            raise LtpTorchError(
-                "the lines look like whole texts with a class each, and no task here classifies texts. "
-                "Give a word a line, with an empty line between sentences, or another format from docs/training.md."
-            )
+        _refuse_unless_tags(blocks)
         name, read = "columns of words and tags", partial(_tagged, width=width)
     return name, ((block[0][0], partial(read, block)) for block in blocks)
+
+
+def _refuse_other_columns(sample: list[list[str]], width: int, mostly: Callable[[Any], bool], has_blocks: bool) -> None:
+    if width > 1 and mostly(lambda cells: LABEL.fullmatch(cells[0])):
+        raise LtpTorchError("the labels are in the first column. Put the character or word first, and its label last.")
+    if (
+        width > 2
+        and has_blocks
+        and len(sample) >= 10
+        and mostly(lambda cells: _TAG.fullmatch(cells[-1]) and cells[-1][0].isalpha())
+    ):
+        raise LtpTorchError(
+            f"the format is ambiguous: it has {width} columns, and none holds span labels or heads. "
+            "Keep only the word and its tag, or use another format from docs/training.md."
+        )
+
+
+def _refuse_unless_tags(blocks: list[list[Row]]) -> None:
+    rows = [row for block in blocks[:1000] for row in block if len(row[1]) > 1]
+    if sum(not character.isascii() for _, cells in rows for character in cells[0]) > _LONGEST_MEAN_WORD * len(rows):
+        raise unknown_format(
+            rows[0][0], " ".join(rows[0][1]), "the lines look like whole texts with a class each, or a dictionary"
+        )
+    for test, found in ((str.isdigit, "numbers"), (_TYPED_LABEL.fullmatch, "some span labels among other things")):
+        odd = [row for row in rows if test(row[1][1])]
+        if 10 * len(odd) > len(rows):
+            raise unknown_format(odd[0][0], " ".join(odd[0][1]), f"the second column holds {found}, and not tags")
 
 
 def _never(cells: list[str]) -> bool:
     return False
 
 
-def _has_lower_case_labels(sample: list[list[str]]) -> bool:
-    """Most of these letters are part-of-speech tags too, but no tagged text gets by on them alone."""
-    last = [cells[-1] for cells in sample[1:]]
-    return any(label[:1] == "b" for label in last) and all(map(_LOWER_CASE_LABEL.fullmatch, last))
+def _respelling(last_cells: list[str]) -> Callable[[str], str] | None:
+    """How to bring the last column's labels to the usual spelling, if that column has labels."""
+    # Most of these letters are part-of-speech tags too, but no tagged text gets by on them alone.
+    if any(label[:1] == "b" for label in last_cells[1:]) and all(map(_LOWER_CASE_LABEL.fullmatch, last_cells[1:])):
+        return lambda label: label[:1].upper() + label[1:]
+    return respelled_label if are_span_labels(last_cells) else None
 
 
-def _with_capital_label(cells_of: Callable[[str], list[str]], line: str) -> list[str]:
+def _with_label_respelled(cells_of: Callable[[str], list[str]], respell: Callable[[str], str], line: str) -> list[str]:
     cells = cells_of(line)
-    return cells and [*cells[:-1], cells[-1][:1].upper() + cells[-1][1:]]
+    return cells and [*cells[:-1], respell(cells[-1])]
 
 
 def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
@@ -142,9 +153,7 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
         is_conll = share(f"^[0-9]+({delimiter}[^{delimiter}]*){{7}}") > 0.9
         if is_conll or (share(f"^[^ ]*{delimiter}[ -~]*$") > 0.9 and share(f"^[^{delimiter}]* ") < 0.1):
             return lambda line: (
-                [cell.strip(" ") or cell for cell in next(csv.reader([line], delimiter=delimiter))]
-                if line.strip(f'{delimiter}"')
-                else []
+                [cell.strip(" ") or cell for cell in csv_cells(line, delimiter)] if line.strip(f'{delimiter}"') else []
             )
     return lambda line: re.split(" +", line) if line else []
 
@@ -177,29 +186,11 @@ def _tagged(block: list[Row], width: int) -> list[Example]:
 def _span_reader(
     rows: list[list[str]], numbered: bool, label_column: int
 ) -> tuple[str, Callable[[list[Row]], list[Example]]]:
-    labels = list({cells[label_column] for cells in rows if LABEL.fullmatch(cells[label_column])})
-    closed = closes_spans(labels)
-    # The Weibo corpus writes each character's place in a word behind it.
-    has_places = sum(re.fullmatch(r".+\d", cells[numbered]) is not None for cells in rows) > 0.9 * len(rows)
-    by_character = has_places or sum(len(cells[numbered]) <= 1 for cells in rows) > 0.95 * len(rows)
-    is_untyped = all(label[2:].upper() in ("", *_WORD_TYPES) for label in labels)
-    marks_words = "O" not in labels and (
-        is_untyped or len(labels) > 12 or all(len(label) == 1 or label[2:].islower() for label in labels)
-    )
+    scheme = TokenLabels([cells[numbered] for cells in rows], (cells[label_column] for cells in rows))
 
     def read(block: list[Row]) -> list[Example]:
         columns = columns_of(block, label_column + 1, numbered)
-        tokens = [re.sub(r"(?<=.)\d+$", "", token) for token in columns[numbered]] if has_places else columns[numbered]
-        example = Example.of_words(tokens)
-        spans = spans_of(columns[label_column], [number for number, _ in block], closed)
-        located = in_characters(example, spans)
-        if marks_words:
-            tags: list[str | None] | None = None if is_untyped else [kind or None for _, _, kind in spans]
-            return [Example(example.text, words=[span[:2] for span in located], pos=tags)]
-        if by_character:
-            return [Example(example.text, entities=located)]
-        example.entities = located
-        example.pos = list(columns[numbered + 1]) if label_column > numbered + 1 else None
-        return [example]
+        tags = columns[numbered + 1] if label_column > numbered + 1 else None
+        return [scheme.example(columns[numbered], columns[label_column], [number for number, _ in block], tags)]
 
-    return f"columns of {'word' if marks_words else 'entity'} labels by {'character' if by_character else 'word'}", read
+    return f"columns of {scheme}", read

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from ltptorch.corpora.label_runs import closes_spans, spans_of
+from ltptorch.corpora.label_runs import closes_spans, mark_entities, runs_of
 from ltptorch.corpora.recognised import LineError
-from ltptorch.corpora.rows import Row, columns_of, heads_of, in_characters
-from ltptorch.errors import shown
+from ltptorch.corpora.rows import Row, columns_of, heads_of
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.layer import SentenceWords
 from ltptorch.tasks.semantic_layers import Arc
@@ -28,6 +28,8 @@ def holds_graphs(blocks: Sequence[list[Row]]) -> bool:
 def read_conll(block: list[Row], as_graph: bool) -> list[Example]:
     rows = [(number, cells) for number, cells in block if not re.fullmatch(r"\d+[-.]\d+", cells[0])]
     block = [row for index, row in enumerate(rows) if not (as_graph and index and row[1][:2] == rows[index - 1][1][:2])]
+    if not block:
+        raise LtpTorchError("The sentence has no word of its own. Give its words, numbered from 1.")
     for expected, (number, cells) in enumerate(block, 1):
         if cells[0] != str(expected):
             raise LineError(
@@ -49,9 +51,7 @@ def read_conll(block: list[Row], as_graph: bool) -> list[Example]:
         dict(item.partition("=")[::2] for item in cells[9].split("|")) if len(cells) > 9 else {} for _, cells in block
     ]
     if all(labels := [each.get("NE", "") for each in misc]):
-        example.entities = in_characters(
-            example, spans_of(labels, [number for number, _ in block], closes_spans(labels))
-        )
+        mark_entities(example, runs_of(labels, [number for number, _ in block], closes_spans(labels)))
     if any("Frame" in each for each in misc):
         frames = [
             {"predicate": word, "arguments": _arguments(each["Frame"])}

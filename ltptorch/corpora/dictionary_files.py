@@ -1,42 +1,103 @@
-"""Dictionary files: ours (``word TAB tag``), LTP's, THUOCL's (``word TAB count``) and jieba's (``word count tag``)."""
+"""Dictionaries in the layouts of LTP, jieba, HanLP, LAC, THUOCL and Sogou Labs, and lists of entities."""
 
-import csv
 import os
 import re
-from collections.abc import Iterable
-from itertools import chain, islice
-from typing import Any
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import islice
+from typing import Any, NamedTuple
 
+from ltptorch.corpora.dictionary_rows import DictionaryRows
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.files.lines import LineReader, unquoted
-from ltptorch.text.dictionary import LONGEST_ENTRY
+from ltptorch.text.dictionary import APART, LONGEST_ENTRY, Entry, Listing
 from ltptorch.text.tag_sets import TAGS, from_pku
 
-Entry = tuple[str, str | None]
-
-_HEADINGS = {"word", "words", "term", "词", "词语", "词条", "单词"}
 # jieba's marks for what it could not tag.
 _NO_TAG = ("x", "zg")
-# A word and its tag, as people type them.
-_TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
-_SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z]*"?|\d+)(\2[^\t]*)?')
-_TAG_FIRST = re.compile(f"({'|'.join(TAGS)})([,;])")
-_JIEBAS_ROW = re.compile(r"\S+ \d+ [A-Za-z]+\s*")
+_LAC_TAGS = {"PER": "nh", "LOC": "ns", "ORG": "ni", "TIME": "nt", "nw": "nz"}
+_SOGOU_TAGS = {
+    "N": "n",
+    "V": "v",
+    "ADJ": "a",
+    "ADV": "d",
+    "CLAS": "q",
+    "ECHO": "o",
+    "PREP": "p",
+    "PRON": "r",
+    "NUM": "m",
+}
+_SOGOU_TAGS |= {
+    "STRU": "u",
+    "AUX": "u",
+    "COOR": "c",
+    "CONJ": "c",
+    "SUFFIX": "k",
+    "PREFIX": "h",
+    "QUES": "r",
+    "IDIOM": "i",
+}
+_LACS_ENTRY = re.compile(r"(.*[^\0-\x7f].*)/([A-Za-z_]+)")
+_COUNT = re.compile(r"\d[\d.,eE+]*")
+_LATIN_END = re.compile(r".*[!-~]")
 
 
-def dictionary_entries(words: Any) -> list[Entry]:
+class Listed(NamedTuple):
+    word: str
+    tag: str | None = None
+    count: int = 0  # type: ignore[assignment]
+    is_word: bool = True
+    """False for jieba's frequency 0."""
+
+
+def word_entries(words: Any, use: int, encoding: str | None = None) -> list[Entry]:
     """The entries of a file, or of a collection of words and ``(word, tag)`` pairs."""
-    if isinstance(words, str | os.PathLike):
-        if not os.path.exists(words) and not os.path.exists(os.path.expanduser(words)):  # noqa: PTH110, PTH111
-            raise LtpTorchError(
-                f"{words}: there is no such dictionary file. Check the path; to add one word, give it in a list."
-            )
-        return [entry[:2] for entry in read_word_list(words)]
+    listed = (
+        read_word_list(_existing(words), encoding) if _is_path(words) else [Listed(*each) for each in _pairs(words)]
+    )
+    listing = cache(Listing)  # Many entries share one.
+    return [(each.word, listing(use, each.tag) if each.is_word else listing(APART)) for each in listed]
+
+
+def entity_entries(entities: Any, encoding: str | None = None) -> list[Entry]:
+    """The entries of a file of ``name TAB type``, or of a collection of such pairs."""
+    found: Iterable[tuple[str, str, str | None]]
+    if _is_path(entities):
+        rows = DictionaryRows(_existing(entities), encoding)
+        found = ((f"{rows.name}:{number}: ", *_name_and_type(cells, rows.is_tabbed)) for number, cells in rows)
+    else:
+        found = (("", *pair) for pair in _pairs(entities))
+    entries: list[Entry] = []
+    for where, name, kind in found:
+        if not kind or kind.isdigit():
+            raise LtpTorchError(f"{where}the entity {shown(name)} has no type. Give the name, and then its type.")
+        entries.append((name, Listing(entity_type=kind)))
+    return entries
+
+
+def _name_and_type(cells: list[str], is_tabbed: bool) -> tuple[str, str | None]:
+    if len(cells) == 1:
+        parted = re.fullmatch("(.+)[/,;，；](.+)", cells[0])
+        return (parted[1], parted[2]) if parted else (cells[0], None)
+    return (cells[0], cells[1]) if is_tabbed else (" ".join(cells[:-1]).rstrip(",;，；"), cells[-1])
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _existing(path: Any) -> Any:
+    if not os.path.exists(path) and not os.path.exists(os.path.expanduser(path)):  # noqa: PTH110, PTH111
+        raise LtpTorchError(
+            f"{path}: there is no such dictionary file. Check the path; to add one word, give it in a list."
+        )
+    return path
+
+
+def _pairs(words: Any) -> Iterator[tuple[str, str | None]]:
     if not isinstance(words, Iterable):
         raise LtpTorchError(
             f"The user words are {shown(words)}. Give a list of words, or the path of a dictionary file."
         )
-    entries = []
     for item in words.items() if isinstance(words, dict) else words:
         entry = tuple(item) if isinstance(item, list | tuple) else (item, None)
         if (
@@ -48,69 +109,81 @@ def dictionary_entries(words: Any) -> list[Entry]:
             raise LtpTorchError(
                 f"The user words hold {shown(item)}. Give a word, or a pair of a word and a tag without spaces."
             )
-        entries.append((entry[0], entry[1] or None))
+        yield entry[0], entry[1] or None
+
+
+def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) -> list[Listed]:
+    rows = DictionaryRows(path, encoding)
+    sample = [cells for _, cells in islice(rows, 1000)]
+    if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for cells in sample) > len(sample):
+        raise LtpTorchError(f"{rows.name}: the lines begin with tags. Put the word first, and then its tag.")
+    is_lacs = 2 * sum(bool(_LACS_ENTRY.fullmatch(cells[-1])) for cells in sample) > len(sample)
+    has_pku_tags, entries = _has_pku_tags(sample, rows.is_tabbed), []
+    for number, cells in rows:
+        try:
+            entry = _lacs_entry(cells, is_lacs) if "/" in cells[0] else None
+            entries.append(
+                entry or _entry(cells if rows.is_tabbed else _with_spaced_word(cells), has_pku_tags, rows.is_tabbed)
+            )
+            if len(entries[-1].word) > LONGEST_ENTRY:
+                raise LtpTorchError(
+                    f"an entry of {len(entries[-1].word):,} characters is past the limit of {LONGEST_ENTRY}. "
+                    "Give a word a line."
+                )
+        except LtpTorchError as error:
+            raise LtpTorchError(f"{rows.name}:{number}: {error}") from None
     return entries
 
 
-def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) -> list[tuple[str, str | None, int]]:
-    """Each line's word, its tag if it has one, and its frequency or 0."""
-    reader = LineReader(path, encoding)
-    lines = {number: line for number, line in reader.numbered() if line and not line.isspace()}
-    if re.match(r'\s*[\[{]\s*[\[{]?\s*"', "".join(islice(lines.values(), 3))):
-        raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
-    if delimiter := _delimiter(list(islice(lines.values(), 1000))):
-        lines = {number: "\t".join(next(csv.reader([line], delimiter=delimiter))) for number, line in lines.items()}
-        lines = {number: line for number, line in lines.items() if not line.startswith("sep=")}  # Excel's hint.
-    # With a tab anywhere the file is ours, and a space is part of a word. Without, it parts the columns.
-    tabbed = any("\t" in line and not _JIEBAS_ROW.fullmatch(line) for line in lines.values())
-    cells_of = _cells if tabbed else _spaced_cells
-    # Rows are made as they are needed: a list kept for each would set the garbage collector scanning the whole process.
-    rows = ((number, cells) for number, line in lines.items() if (cells := cells_of(line)))
-    sample = list(islice(rows, 100))
-    if sample and _is_heading(sample[0][1]):
-        del sample[0]
-    if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for _, cells in sample) > len(sample):
-        raise LtpTorchError(f"{reader.name}: the lines begin with tags. Put the word first, and then its tag.")
-    is_jiebas = not tabbed and any(len(cells) == 3 and cells[1][0].isdigit() for cells in map(cells_of, lines.values()))
-    entries = []
-    for number, (word, *columns) in chain(sample, rows):
-        if len(word) > LONGEST_ENTRY:
-            raise LtpTorchError(
-                f"{reader.name}:{number}: an entry of {len(word):,} characters is past the limit of {LONGEST_ENTRY}. "
-                "Give a word a line."
-            )
-        counted = bool(columns) and columns[0][0].isdigit()
-        tag = columns[counted] if len(columns) > counted else None
-        if tag is not None and not tabbed and not counted and tag not in TAGS and from_pku(tag) is None:
-            raise LtpTorchError(
-                f"{reader.name}:{number}: {shown(tag)} is neither a frequency nor a known tag. "
-                "For a word that holds spaces, or a tag of your own, write the word, a tab, and then any tag."
-            )
-        if tag is not None and (counted or is_jiebas or (not tabbed and tag not in TAGS)):
-            tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
-        entries.append((word, tag, int(columns[0]) if counted and columns[0].isdecimal() else 0))
-    return entries
+def _is_tag(cell: str) -> bool:
+    return cell in TAGS or cell in _NO_TAG or from_pku(cell) is not None
 
 
-def _is_heading(cells: list[str]) -> bool:
-    return len(cells) > 1 and cells[0].lower() in _HEADINGS and cells[1] not in TAGS and not cells[1][0].isdigit()
+def _has_pku_tags(sample: list[list[str]], is_tabbed: bool) -> bool:
+    """It matters because ``nt`` is an organisation for jieba and HanLP, and a time for LTP."""
+    tags = {cell for cells in sample for cell in cells[1:3] if _is_tag(cell)}
+    if any(len(cells) > 2 and _COUNT.fullmatch(cells[2]) and _is_tag(cells[1]) for cells in sample):  # HanLP's order.
+        return bool(tags - set(TAGS)) or tags.isdisjoint(("nh", "ni", "nd", "wp", "ws"))
+    has_counts = any(len(cells) == 3 and _COUNT.fullmatch(cells[1]) for cells in sample)
+    return not is_tabbed and (has_counts or bool(tags - set(TAGS)))
 
 
-def _delimiter(lines: list[str]) -> str | None:
-    """That of a CSV file, in which at least half the lines are a word and then a tag, a frequency or nothing."""
-    rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line) or _TAG_FIRST.match(line))]
-    return rows[0][2] if rows and 2 * len(rows) >= len(lines) and not any("\t" in line for line in lines) else None
+def _lacs_entry(cells: list[str], is_lacs: bool) -> Listed | None:
+    found = _LACS_ENTRY.fullmatch(cells[0])
+    if not found or not (is_lacs or found[2] in _LAC_TAGS or _is_tag(found[2])):
+        return None
+    if len(cells) > 1 and not _COUNT.fullmatch(cells[1]):
+        raise LtpTorchError("LAC's phrases of several words cannot be listed. Give one word/tag a line.")
+    return Listed(found[1], _LAC_TAGS.get(found[2]) or from_pku(found[2]) or found[2])
 
 
-def _spaced_cells(line: str) -> list[str]:
-    cells = line.split()
-    if len(cells) < 3 and (typed := _TYPED_ROW.fullmatch(line)):
-        return [typed[1].strip(), typed[2]]
-    return unquoted(line.strip()).split() if line[0] == '"' else cells
+def _with_spaced_word(cells: list[str]) -> list[str]:
+    """jieba's words may hold spaces. Such a word ends at its frequency, or is in Latin letters."""
+    if len(cells) == 1 or (
+        len(cells) < 4 and _COUNT.fullmatch(cells[1]) and not (len(cells) == 3 and cells[2].isdigit())
+    ):
+        return cells
+    if _is_tag(cells[1]) or cells[-1].endswith(","):
+        return cells
+    for size in (len(cells) - 1, len(cells) - 2):
+        if size > 0 and _COUNT.fullmatch(cells[size]):
+            return [" ".join(cells[:size]), *cells[size:]]
+    size = len(cells) - _is_tag(cells[-1])
+    if not _LATIN_END.fullmatch(cells[0]):
+        raise LtpTorchError(
+            f"{shown(cells[1])} is neither a frequency nor a known tag. "
+            "For a word that holds spaces, or a tag of your own, write the word, a tab, and then any tag."
+        )
+    return [" ".join(cells[:size]), *cells[size:]]
 
 
-def _cells(line: str) -> list[str]:
-    if typed := _TYPED_ROW.fullmatch(line):
-        return [typed[1].strip(), typed[2]]
-    cells = (cell.strip() for cell in line.split("\t"))
-    return [unquoted(cell) for cell in cells if cell and cell != '""']
+def _entry(cells: list[str], has_pku_tags: bool, is_tabbed: bool) -> Listed:
+    word, *columns = cells
+    count = next(filter(_COUNT.fullmatch, columns[:2]), "")
+    tag = next((cell for cell in columns[:2] if cell != count), None)
+    if tag is not None and set(names := tag.rstrip(",").split(",")) <= _SOGOU_TAGS.keys() and count:
+        tag = _SOGOU_TAGS[names[0]] if len(names) == 1 else None  # Among several, the tagger chooses.
+    elif tag is not None and (has_pku_tags or columns[0] == count):
+        tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
+    # THUOCL's lists, which have tabs, give 0 to words that it never counted.
+    return Listed(word, tag, int(count) if count.isdecimal() and len(count) < 19 else 0, is_tabbed or count != "0")

@@ -1,93 +1,76 @@
 """Corpora in JSON: sentences with ``words``, the records that ``predict`` writes, and texts with character spans."""
 
-import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import chain
 from typing import Any
 
+from ltptorch.corpora.json_text import holds_records, records_in
 from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora.span_records import as_text_and_spans, placed_entities, with_spans
+from ltptorch.corpora.utf16_offsets import in_code_points
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.tasks.example import Example, Span, spans_of_words
-from ltptorch.tasks.layer import SentenceWords, is_whole
-from ltptorch.tasks.span_layers import entity_spans
+from ltptorch.tasks.layer import SentenceWords
 from ltptorch.tasks.table import LAYERS, read_layers
 from ltptorch.tasks.word_layers import checked_words
 
-_BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _DROPPED = re.compile("[\\s\0-\x1f\x7f-\x9f\ufeff\u200b\u200c]*")
 
 
 def recognise(lines: list[str], counts: Counter[str]) -> Recognised | None:
-    filled = [line.strip() for line in lines[:200] if line.strip()]
-    if not filled:
+    if not holds_records(lines):
         return None
-    if 2 * sum(bool(re.match(r'\{\s*["\'“]', line)) for line in filled) < len(filled) and not re.match(
-        r'\[?\s*\{\s*"', "".join(filled[:3])
-    ):
-        return None
-    return "JSON", ((number, partial(_read, record, counts)) for number, record in _records(lines))
+    numbered = list(records_in(lines))
+    records = in_code_points([_normalised(record) for _, record in numbered], counts)
+    return "JSON", ((number, partial(_read, record, counts)) for (number, _), record in zip(numbered, records))
 
 
-def _records(lines: list[str]) -> Iterator[tuple[int, Any]]:
-    """One a line, or as an editor may have laid them out: indented over many lines, or in one array."""
-    text, decoder = "\n".join(lines).rstrip(), json.JSONDecoder()
-    position, counted, number = 0, 0, 1
-    if text.lstrip().startswith("["):
-        text = text.replace("[", " ", 1).removesuffix("]")
-    while (position := _BETWEEN_RECORDS.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        number, counted = number + text.count("\n", counted, position), position
-        indent = text[text.rfind("\n", max(position - 80, 0), position) + 1 or position : position]
-        following = re.compile(r"\n" + re.escape(indent) + r"\{|\Z")
-        # The search for an error's line would start from the top of the file each time, so decode a record's own text.
-        end = following.search(text, position).start()  # type: ignore[union-attr]
-        while (position := _BETWEEN_RECORDS.match(text, position).end()) < end:  # type: ignore[union-attr]
-            try:
-                record, size = (
-                    decoder.raw_decode(text[position:end])
-                    if end - position < 1 << 16
-                    else _decode_at(decoder, text, position)
-                )
-            except (ValueError, RecursionError) as error:
-                cause = getattr(error, "msg", "nested too deeply")
-                record, size = LtpTorchError(f"This is not valid JSON ({cause}). Correct it."), end - position
-            number, counted = number + text.count("\n", counted, position), position
-            yield number, record
-            position += size
-
-
-def _decode_at(decoder: json.JSONDecoder, text: str, position: int) -> tuple[Any, int]:
-    record, end = decoder.raw_decode(text, position)
-    return record, end - position
+def _normalised(record: Any) -> Any:
+    try:
+        return as_text_and_spans(record)
+    except LtpTorchError as error:
+        return error
 
 
 def _read(record: Any, counts: Counter[str]) -> list[Example]:
     if isinstance(record, LtpTorchError):
         raise record
-    return examples_of(record, counts)
+    return _examples(record, counts)
 
 
 def examples_of(record: Any, counts: Counter[str]) -> list[Example]:
     """The sentences of one record."""
+    return _examples(as_text_and_spans(record), counts)
+
+
+def _examples(record: Any, counts: Counter[str]) -> list[Example]:
+    if isinstance(record, list) and all(isinstance(word, str) for word in record):
+        if len(record) == 2 and record[1].isascii() and record[1].isalnum() and not record[0].isascii():
+            raise LtpTorchError(f'Found {shown(record)}, a word with a label. Give an object with "words" and "pos".')
+        record = {"words": record}
     if not isinstance(record, Mapping):
         raise LtpTorchError(f'Found {shown(record)}. Give an object with "words", or with "text" and "entities".')
     if record.get("error") and not record.get("sentences"):
         counts["records of errors were passed over"] += 1
         return []
+    if record.get("unlabelled") is True:
+        counts["tasks with no annotation were passed over"] += 1
+        return []
     text, sentences = record.get("text"), record.get("sentences")
     if not isinstance(text, str | None):
         raise LtpTorchError(f'"text" is {shown(text)}. Give a string.')
     if sentences is None:
-        return _with_words([record], text, counts) if record.get("words") is not None else [_with_spans(record, text)]
+        return _with_words([record], text, counts) if record.get("words") is not None else [with_spans(record, text)]
     if not isinstance(sentences, list) or not all(isinstance(sentence, Mapping) for sentence in sentences):
         raise LtpTorchError(f'"sentences" is {shown(sentences)}. Give a list of objects.')
     if all(sentence.get("words") is not None for sentence in sentences):
         return _with_words(sentences, text, counts)
-    return [
-        _with_spans({"entities": [entity for sentence in sentences for entity in sentence.get("entities") or ()]}, text)
-    ]
+    if not all(isinstance(sentence.get("entities"), list | None) for sentence in sentences):
+        raise LtpTorchError('A sentence has no "words", and its "entities" are no list. Give one or the other.')
+    return [with_spans({"entities": [each for sentence in sentences for each in sentence.get("entities") or ()]}, text)]
 
 
 def _with_words(sentences: list[Mapping[str, Any]], text: str | None, counts: Counter[str]) -> list[Example]:
@@ -104,7 +87,7 @@ def _with_words(sentences: list[Mapping[str, Any]], text: str | None, counts: Co
         origin, limit = own[0][0], own[-1][1]
         record = {
             **_without_stale_layers(sentence, counts),
-            "entities": _placed(sentence.get("entities"), text, origin),
+            "entities": placed_entities(sentence.get("entities"), text, origin),
         }
         layers = read_layers(record, SentenceWords(own_forms, (text, own)))
         for name in layers:
@@ -145,53 +128,3 @@ def _locate(words: list[str], text: str) -> list[Span] | None:
         spans.append((position, position + len(word)))
         position += len(word)
     return spans
-
-
-def _placed(entities: Any, text: str, origin: int) -> Any:
-    """An entity may be given by its ``text`` alone. If it has offsets too, the two must agree."""
-    if not isinstance(entities, list):
-        return entities
-    placed = []
-    for entity in entities:
-        if isinstance(entity, Mapping) and isinstance(name := entity.get("text"), str):
-            start, end = entity.get("start"), entity.get("end")
-            if start is None and end is None and (found := text.find(name, origin)) >= 0:
-                entity = {**entity, "start": found, "end": found + len(name)}
-            elif is_whole(start) and is_whole(end) and text[start:end] != name:
-                raise LtpTorchError(
-                    f"The entity {shown(name)} has the offsets of {shown(text[start:end])}. "
-                    'Correct them, or remove "start" and "end".'
-                )
-        placed.append(entity)
-    return placed
-
-
-def _with_spans(record: Mapping[str, Any], text: str | None) -> Example:
-    spans = next((record[key] for key in ("entities", "label", "labels", "spans") if record.get(key) is not None), None)
-    known = record.get("known_words")
-    if text is None or (spans is None and known is None):
-        raise LtpTorchError(
-            f"The record has the keys {shown(list(record), 80)}. "
-            'Give "words", or "text" with "entities", "label" or "known_words".'
-        )
-    example = Example(text)
-    try:
-        if isinstance(spans, Mapping):  # CLUENER: types, then names, then places with inclusive ends.
-            spans = [
-                [start, end + 1, kind]
-                for kind, names in spans.items()
-                for places in names.values()
-                for start, end in places
-            ]
-        known = known and [[start, end, "word"] for start, end in known]
-    except (AttributeError, TypeError, ValueError):
-        raise LtpTorchError(
-            f"The spans {shown(spans or known, 80)} cannot be read. Give each as a start and an end."
-        ) from None
-    if spans is not None:
-        example.entities = entity_spans(_placed(spans, text, 0), text, None)
-    if known:
-        example.known_words = sorted(span[:2] for span in entity_spans(known, text, None))
-        if any(left[1] > right[0] for left, right in zip(example.known_words, example.known_words[1:])):
-            raise LtpTorchError('Two of the "known_words" overlap. Keep one.')
-    return example

@@ -2,19 +2,23 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from ltptorch.corpora import columns, json_records, sentence_lines
-from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora import brat, columns, json_records, sentence_lines
+from ltptorch.corpora.recognised import LineError, Recognised
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.files.encoding import UNREADABLE
 from ltptorch.files.lines import BadLine, LineReader, unquoted
 from ltptorch.tasks.example import MOST_WORDS, Example
 from ltptorch.tasks.table import LAYERS, span_types
 
 _LONGEST_TEXT = 500_000
 _FAULTS_SHOWN = 3
+_SHORT_FORM, _FEWEST_SHORT_FORMS = "j", 20
 
 CorpusSource = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Iterable[Mapping[str, Any]]
 
@@ -24,6 +28,8 @@ class Corpus:
     examples: list[Example] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What was found, skipped or changed, for the user to see."""
+    sizes: list[tuple[str, int]] = field(default_factory=list)
+    """Each file's name, without its folder, and its number of sentences."""
 
 
 def read_corpus(
@@ -36,34 +42,13 @@ def read_corpus(
     corpus, unused = Corpus(), set(renames or ())
     for path in paths:
         reader, counts = LineReader(path, encoding), Counter[str]()
-        lines = list(reader)
-        faults = [line.message for line in lines if isinstance(line, BadLine)]
-        name, parts = _recognise(["" if isinstance(line, BadLine) else line for line in lines], reader.name, counts)
-        examples: list[Example] = []
-        for number, read in parts:
-            try:
-                examples += [
-                    _finished(example, f"{reader.name}:{number}", renames or {}, unused, counts)
-                    for example in read()
-                    if example.text.strip()
-                ]
-            except LtpTorchError as error:
-                faults.append(f"{reader.name}:{getattr(error, 'line', number)}: {error}")
-        if faults and not skip_bad:
-            raise LtpTorchError(
-                "\n".join(faults[:_FAULTS_SHOWN])
-                + f"\n{reader.name}, read as {name}, has {len(faults):,} bad and {len(examples):,} good sentences. "
-                "Correct the bad ones, or leave them out with --skip-bad."
-            )
-        if not examples:
-            raise LtpTorchError(
-                f"{reader.name}: the corpus is empty: it holds no usable sentence. Give a file of labelled sentences."
-            )
-        counts["bad sentences were skipped"] = len(faults)
-        marked = frozenset(span_types(examples))
-        for example in examples:
-            example.known_types = marked
+        name, examples = _read_file(
+            reader, encoding, skip_bad, partial(_finished, renames=renames or {}, unused=unused, counts=counts), counts
+        )
+        _count_broken_runs(examples, reader.name, counts)
+        _mark_unknown(examples, counts)
         corpus.examples += examples
+        corpus.sizes.append((Path(reader.name).name, len(examples)))
         remarks = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
         corpus.notes.append(f"{reader.name}: {len(examples):,} sentences, read as {name}{remarks}")
     if unused and corpus.examples:
@@ -73,16 +58,95 @@ def read_corpus(
     return corpus
 
 
-def _recognise(lines: list[str], file: str, counts: Counter[str]) -> Recognised:
+def _read_file(
+    reader: LineReader,
+    encoding: str | None,
+    skip_bad: bool,
+    finish: Callable[[Example, str], Example],
+    counts: Counter[str],
+) -> tuple[str, list[Example]]:
+    """The format's name, and the good sentences."""
+    lines = list(reader)
+    if (unreadable := [line.message for line in lines if isinstance(line, BadLine)]) and not skip_bad:
+        raise LtpTorchError(
+            "\n".join(unreadable[:_FAULTS_SHOWN])
+            + f"\n{reader.name} has {len(unreadable):,} such lines. --skip-bad leaves their sentences out."
+        )
+    name, parts = _recognise(
+        [line.text if isinstance(line, BadLine) else line for line in lines], reader.name, encoding, counts
+    )
+    examples, faults = list[Example](), []
+    for number, read in parts:
+        try:
+            found = [finish(example, f"{reader.name}:{number}") for example in read() if example.text.strip()]
+            if unreadable and any(ascii(UNREADABLE)[1:-1] in ascii(example) for example in found):
+                raise LtpTorchError("The sentence cannot be decoded.")
+            examples += found
+        except LtpTorchError as error:
+            faults.append(f"{reader.name}:{getattr(error, 'line', number)}: {error}")
+    if faults and not skip_bad:
+        raise LtpTorchError(
+            "\n".join(faults[:_FAULTS_SHOWN])
+            + f"\n{reader.name}, read as {name}, has {len(faults):,} bad and {len(examples):,} good sentences. "
+            "Correct the bad ones, or leave them out with --skip-bad."
+        )
+    if not examples:
+        raise LtpTorchError(
+            "".join(f"{fault}\n" for fault in (unreadable or faults)[:1])
+            + f"{reader.name}: the corpus is empty: it holds no usable sentence. Give a file of labelled sentences."
+        )
+    counts["bad sentences were skipped"] = len(faults)
+    return name, examples
+
+
+def _count_broken_runs(examples: Sequence[Example], file: str, counts: Counter[str]) -> None:
+    """A few are slips. Many are another scheme, such as IOB1, in which I opens a span."""
+    broken = [example for example in examples for _ in example.unknown_spans]
+    whole = sum(len(example.entities or example.known_words or example.words or ()) for example in examples)
+    if len(broken) > max(_FAULTS_SHOWN, whole / 4):
+        raise LtpTorchError(
+            f"{broken[0].where}: the labels of a span do not fit together here, nor in {len(broken) - 1:,} more of the "
+            f"{len(broken) + whole:,} spans of {file}. Open each span with B, and close it with E if any is."
+        )
+    counts[f"broken spans count as unknown, the first at {broken[0].where if broken else ''}"] = len(broken)
+
+
+def _mark_unknown(examples: Sequence[Example], counts: Counter[str]) -> None:
+    """What a corpus never marks is unknown, not absent: other types, and short forms if none is ever a name."""
+    marked = frozenset(span_types(examples))
+    short_forms = [
+        (example, word, next((span[:2] for span in example.entities if span[0] <= word[0] < span[1]), None))
+        for example in examples
+        if example.entities is not None and example.pos and _SHORT_FORM in example.pos
+        for word, tag in zip(example.words or (), example.pos)
+        if tag == _SHORT_FORM
+    ]
+    if len(short_forms) >= _FEWEST_SHORT_FORMS and 100 * sum(word == span for _, word, span in short_forms) < len(
+        short_forms
+    ):
+        for example, word, span in short_forms:
+            if span is None:
+                example.unknown_spans = [*example.unknown_spans, word]
+                counts["short forms, tagged j, count as neither names nor other words"] += 1
+    for example in examples:
+        example.known_types = marked
+
+
+def _recognise(lines: list[str], file: str, encoding: str | None, counts: Counter[str]) -> Recognised:
     # A spreadsheet fills short rows with tabs, and puts quotes round a line that has any.
     lines = [line.rstrip(" \t") for line in lines]
     whole = [line if "\t" in line else unquoted(line) for line in lines]
     try:
         return (
-            json_records.recognise(whole, counts) or columns.recognise(lines) or sentence_lines.recognise(lines, whole)
+            json_records.recognise(whole, counts)
+            or brat.recognise(lines, file, encoding)
+            or columns.recognise(lines)
+            or sentence_lines.recognise(lines, whole)
         )
     except LtpTorchError as error:
-        raise LtpTorchError(f"{file}: {error}") from None
+        raise LtpTorchError(
+            f"{file}:{error.line}: {error}" if isinstance(error, LineError) else f"{file}: {error}"
+        ) from None
 
 
 def _finished(
@@ -141,4 +205,5 @@ def corpus_from(source: Any, encoding: str | None, skip_bad: bool, renames: Mapp
     items = list(source) if isinstance(source, Iterable) and not isinstance(source, str | Mapping) else [source]
     if all(isinstance(item, str | os.PathLike) for item in items):
         return read_corpus(items, encoding, skip_bad, renames)
-    return Corpus(examples_of_records(items, renames))
+    examples = examples_of_records(items, renames)
+    return Corpus(examples, sizes=[("sentences given in Python", len(examples))])

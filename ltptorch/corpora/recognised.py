@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ltptorch.errors import LtpTorchError
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.tasks.example import Example
 
 # A format's name, and for each record its first line's number and a function that reads it.
@@ -15,3 +15,12 @@ class LineError(LtpTorchError):
     def __init__(self, message: str, line: int) -> None:
         super().__init__(message)
         self.line = line
+
+
+def unknown_format(number: int, line: str, found: str) -> LineError:
+    return LineError(
+        f"The format is not known: {found}, as in {shown(line)}. The formats are spaced words, word/tag, CoNLL-U, "
+        "columns of BIO labels or roles, JSON with words or spans, and brat; docs/training.md shows each. "
+        "A list of names or terms needs no training: give it to --user-words or --user-entities.",
+        number,
+    )

@@ -198,44 +198,45 @@ def _read(
             for pad in range(REACH):
                 hashes[place], powers[place] = specs[column, 2] + pad * specs[column, 6], specs[column, 3]
                 place += 1
-            for token in range(bounds[sentence], bounds[sentence + 1] if operation != _STATE else 0):
-                start, end = at(starts, token), at(ends, token)
-                kind = at(kinds, token) if len(kinds) else 0
-                value, power = 0, 0
-                if operation == _FORM and placeholders[kind, 1]:
-                    value, power = placeholders[kind, 0], placeholders[kind, 1]
-                elif operation <= _LAST:
-                    if operation == _INITIAL:
-                        end = start + 1 if start < end and 32 <= codes[start] < 127 else end
-                        value, power = spelled_hash(codes, start, end, WIDENED if end == start + 1 else 0)
-                    elif end - start >= number:
-                        if operation == _PREFIX or operation == _FIRST:
-                            start, end = start + (number - 1) * (operation == _FIRST), start + number
-                        elif operation == _SUFFIX or operation == _LAST:
-                            start, end = end - number, end - (number - 1) * (operation == _LAST)
-                        value, power = spelled_hash(codes, start, end, spelling)
-                elif operation == _CLASS:
-                    by_kind = classes[number, CODE_LIMIT + kind]
-                    value, power = _small(by_kind or classes[number, min(codes[start], CODE_LIMIT - 1)])
-                elif operation == _GIVEN:
-                    value, power = given[number, 0, token], given[number, 1, token]
-                elif operation == _LENGTH or operation == _SIZE:
-                    value, power = _decimal(end - start if operation == _LENGTH else min(end - start, 5))
-                elif operation == _SHAPE:
-                    value, power = _small(_shape(codes, start, end, classes))
-                elif operation == _ENTRY:
-                    value, power = _small(find(lexicon, 0, len(lexicon), values[0, 0, place]) >> 1)
-                elif operation == _BRACKET:
-                    category = classes[0, min(codes[start], CODE_LIMIT - 1)] - FIRST_GENERAL_TYPE
-                    opened = 0 if category == CLOSE or token == bounds[sentence] else opened
-                    value, power = _small(opened)
-                    opened = np.int64(codes[start]) if category == OPEN else opened  # type: ignore[assignment]
-                elif operation == _ECHO:
-                    power = 1 * (codes[start] == (codes[starts[token - 2]] if token - 2 >= bounds[sentence] else 0))
-                else:
-                    power = 1 * (operation == _BIAS or codes[start] != 0)
-                hashes[place], powers[place], places[token] = value, power, place
-                place += 1
+            if operation != _STATE:
+                for token in range(bounds[sentence], bounds[sentence + 1]):
+                    start, end = at(starts, token), at(ends, token)
+                    kind = at(kinds, token) if len(kinds) else 0
+                    value, power = 0, 0
+                    if operation == _FORM and placeholders[kind, 1]:
+                        value, power = placeholders[kind, 0], placeholders[kind, 1]
+                    elif operation <= _LAST:
+                        if operation == _INITIAL:
+                            end = start + 1 if start < end and 32 <= codes[start] < 127 else end
+                            value, power = spelled_hash(codes, start, end, WIDENED if end == start + 1 else 0)
+                        elif end - start >= number:
+                            if operation == _PREFIX or operation == _FIRST:
+                                start, end = start + (number - 1) * (operation == _FIRST), start + number
+                            elif operation == _SUFFIX or operation == _LAST:
+                                start, end = end - number, end - (number - 1) * (operation == _LAST)
+                            value, power = spelled_hash(codes, start, end, spelling)
+                    elif operation == _CLASS:
+                        by_kind = classes[number, CODE_LIMIT + kind]
+                        value, power = _small(by_kind or classes[number, min(codes[start], CODE_LIMIT - 1)])
+                    elif operation == _GIVEN:
+                        value, power = given[number, 0, token], given[number, 1, token]
+                    elif operation == _LENGTH or operation == _SIZE:
+                        value, power = _decimal(end - start if operation == _LENGTH else min(end - start, 5))
+                    elif operation == _SHAPE:
+                        value, power = _small(_shape(codes, start, end, classes))
+                    elif operation == _ENTRY:
+                        value, power = _small(find(lexicon, 0, len(lexicon), values[0, 0, place]) >> 1)
+                    elif operation == _BRACKET:
+                        category = classes[0, min(codes[start], CODE_LIMIT - 1)] - FIRST_GENERAL_TYPE
+                        opened = 0 if category == CLOSE or token == bounds[sentence] else opened
+                        value, power = _small(opened)
+                        opened = np.int64(codes[start]) if category == OPEN else opened  # type: ignore[assignment]
+                    elif operation == _ECHO:
+                        power = 1 * (codes[start] == (codes[starts[token - 2]] if token - 2 >= bounds[sentence] else 0))
+                    else:
+                        power = 1 * (operation == _BIAS or codes[start] != 0)
+                    hashes[place], powers[place], places[token] = value, power, place
+                    place += 1
             place = bounds[sentence + 1] + REACH * (2 * sentence + 1)
             for pad in range(REACH):
                 hashes[place], powers[place] = specs[column, 4] + pad * specs[column, 6], specs[column, 5]
@@ -295,7 +296,8 @@ def _match(
                 if states[token, _ROLE] == 1 + side:
                     nearest = states[token, _COVERING] >> 2
         for column in range(len(specs)):
-            for token in range(size if specs[column, 0] == _STATE else 0):
-                values[column, 0, origin + token], values[column, 1, origin + token] = _small(
-                    states[token, specs[column, 1]]
-                )
+            if specs[column, 0] == _STATE:
+                for token in range(size):
+                    values[column, 0, origin + token], values[column, 1, origin + token] = _small(
+                        states[token, specs[column, 1]]
+                    )

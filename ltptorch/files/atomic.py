@@ -68,3 +68,10 @@ def filling(folder: Path) -> Iterator[Callable[[str], AbstractContextManager[Bin
             for path in made:
                 path.rmdir()
         raise
+
+
+def remove_drafts(folder: Path, name: str = "*") -> None:
+    """Remove what killed writers have left of the files that match ``name``. Call it only under their lock."""
+    for draft in folder.glob(f".{name}.*.tmp"):
+        if draft.suffixes[-2][1:].isdigit():
+            draft.unlink(missing_ok=True)

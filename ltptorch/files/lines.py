@@ -1,15 +1,12 @@
 """The one reader of the files that users bring. It streams, and the locale plays no part in it."""
 
-import bz2
 import codecs
-import gzip
+import csv
 import io
-import lzma
 import os
 import re
 import select
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
@@ -18,6 +15,7 @@ from typing import Any, NamedTuple
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import reporting
+from ltptorch.files.compression import decompressed
 from ltptorch.files.encoding import MARKING, UNREADABLE, detect, known_encoding
 
 STDIN = "-"
@@ -26,21 +24,25 @@ LONGEST_LINE = 20_000_000
 _CHUNK = 1 << 16
 _SAMPLE = 1 << 17
 _BEYOND_ASCII = re.compile(rb"[\0\x80-\xff]")
+_AS_TEXT, _AS_TABLE = "Save or unpack it as plain text.", "For predict, name its column of texts with --field."
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Office document",
-    b"%PDF-": "a PDF",
-    b"\x89PNG\r\n": "a picture",
-    b"\xff\xd8\xff": "a picture",
-    b"\xd0\xcf\x11\xe0\xa1\xb1": "an Office document",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    rb"PK\x03\x04": ("a zip archive or an Office document", f"{_AS_TEXT} {_AS_TABLE}"),
+    rb"PAR1[\0-\x1f]": ("a Parquet table", _AS_TABLE),
+    rb"(?s).{257}ustar[\0 ]": ("a tar archive", "Unpack it, and give the folder."),
+    rb"%PDF-": ("a PDF", _AS_TEXT),
+    rb"\x89PNG\r\n|\xff\xd8\xff": ("a picture", _AS_TEXT),
+    rb"\xd0\xcf\x11\xe0\xa1\xb1": ("an old Office document", "Save it as plain text, or a table as .xlsx."),
+    rb"\x28\xb5\x2f\xfd": ("compressed with zstd", _AS_TEXT),
+    rb"\x40\x15\0\0[DE]CS": ("a Sogou cell dictionary", "Convert it to a word a line."),
 }
-_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ\x00": lzma, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2}
 
 
 class BadLine(NamedTuple):
     """Stands for a line that cannot be read."""
 
     message: str
+    text: str = UNREADABLE
+    """What could be decoded, with ``UNREADABLE`` for the rest."""
 
 
 class LineReader:
@@ -101,7 +103,8 @@ class LineReader:
     def _bad_bytes(self, number: int, line: str) -> BadLine:
         return BadLine(
             f"{self.name}:{number}: the bytes at character {line.index(UNREADABLE) + 1} are not {self.encoding}, "
-            "as which this file is read. Correct the line, or name the file's encoding with --encoding."
+            "as which this file is read. Correct the line, or name the file's encoding with --encoding.",
+            line,
         )
 
     def _texts(self) -> Iterator[str]:
@@ -135,23 +138,16 @@ class LineReader:
             )
             file = file if hasattr(file, "peek") else io.BufferedReader(file)
             self._stream = None if file.seekable() else file
-            head, stream = file.peek(16), file
-            for magic, what in _NOT_TEXT.items():
-                if head.startswith(magic):
-                    raise LtpTorchError(
-                        f"{self.name}: this is {what}, not a text file. Save or unpack it as plain text."
-                    )
-            for magic, module in _COMPRESSIONS.items():
-                if re.match(magic, head):
-                    stream = stack.enter_context(module.open(file))
-            try:
-                while data := stream.read1(_CHUNK):
-                    self.position = self.position + len(data) if self._stream else file.tell()
-                    yield data
-            except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
-                raise LtpTorchError(
-                    f"{self.name}: its compression is cut short or damaged ({error}). Get a whole copy."
-                ) from None
+            for number, data in enumerate(decompressed(file, self.name, _CHUNK)):
+                if number == 0:
+                    self._refuse_unless_text(data)
+                self.position = self.position + len(data) if self._stream else file.tell()
+                yield data
+
+    def _refuse_unless_text(self, head: bytes) -> None:
+        for magic, (what, advice) in _NOT_TEXT.items():
+            if re.match(magic, head):
+                raise LtpTorchError(f"{self.name}: this is {what}, not a text file. {advice}")
 
 
 def _decoder(encoding: str, head: bytes) -> codecs.IncrementalDecoder:
@@ -166,3 +162,11 @@ def unquoted(cell: str) -> str:
     inner = cell[1:-1]
     is_quoted = len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', "")
     return inner.replace('""', '"') if is_quoted else cell
+
+
+def csv_cells(line: str, delimiter: str) -> list[str]:
+    """A line that ``csv`` cannot take, such as one with an overlong cell, is one cell."""
+    try:
+        return next(csv.reader([line], delimiter=delimiter), [])
+    except csv.Error:
+        return [line]

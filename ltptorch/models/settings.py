@@ -15,6 +15,8 @@ class Settings:
     """
 
     labels: tuple[str, ...] = ()
+    temperature: float = 1.0
+    """Scores are divided by it before they become probabilities. It changes no answer."""
 
     def to_json(self) -> dict[str, Any]:
         values = {}

@@ -118,7 +118,16 @@ class Stage(StoredModule):
 
     def annotate(self, batch: Batch) -> None:
         sequences = self.sequences(batch)
-        self.store(batch, sequences, self.answers(sequences))
+        self.store(batch, sequences, answers := self.answers(sequences))
+        if batch.options.confidence and (chances := self.confidence(sequences, answers)) is not None:
+            layer = TASKS[self.task].layers[0]
+            if layer.hangs_on in ("word", "arc"):  # A tag or a head is right only if its word is.
+                chances = chances * batch.confidence.get("words", 1.0)
+            batch.confidence = {**batch.confidence, layer.name: chances}
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array | None:
+        """The chance that each item of the layer just stored is right, if this stage can tell."""
+        return None
 
     @property
     def batch_size(self) -> int | None:

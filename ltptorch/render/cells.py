@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from ltptorch.results.views import Sentence
+from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
 
@@ -24,3 +26,16 @@ def arcs_by_word(sentence: Sentence) -> list[list[str]]:
     for dependent, head, label in sentence.graph or ():
         deps[dependent - 1].append(f"{head}:{label}")
     return deps
+
+
+def addition_cells(items: Iterable[Any]) -> list[str]:
+    """An addition's items in short: a term, a keyword without its weight, or a quantity with its type."""
+    return [
+        item if isinstance(item, str) else f"{item['text']}/{item['type']}" if isinstance(item, dict) else item[0]
+        for item in items
+    ]
+
+
+def word_confidence(sentence: Sentence) -> dict[str, list[float]]:
+    """The confidence of those layers that have an item for each word."""
+    return {name: each for name, each in (sentence.confidence or {}).items() if LAYERS[name].hangs_on != "span"}

@@ -9,12 +9,20 @@ from ltptorch.results.views import Sentence, TextView, entity_labels
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
+_SPACE_AHEAD = re.compile(r"[\0-\x08\x0e-\x1b\x7f-\x9f\ufeff\u200b\u200c]*\s")
 
-def conllu_lines(doc: TextView) -> Iterator[str]:
-    for sentence in doc.sentences:
-        yield "# text = " + visible(re.sub(r"[ \t]+", " ", sentence.text))
+
+def conllu_lines(doc: TextView, place: str) -> Iterator[str]:
+    """``place`` tells the text from the job's others."""
+    for index, sentence in enumerate(doc.sentences, 1):
         # Some readers take two spaces for the end of a column.
         words = [re.sub("  +", " ", word).strip(" ") or "\xa0" for word in plain_cells(sentence.words)]
+        spaces = _spaces_after(sentence, doc.text)
+        if index == 1:
+            yield "# newpar"
+        yield "# sent_id = " + re.sub(r"[\s/]", "_", visible(f"{place}-{index}"))
+        # UD's validator wants the text that the words spell, so what belongs to no word is a space or nothing.
+        yield "# text = " + "".join(word + " " * space for word, space in zip(words, spaces)).rstrip(" ")
         blanks = ["_"] * len(words)
         columns = (
             words,
@@ -22,7 +30,7 @@ def conllu_lines(doc: TextView) -> Iterator[str]:
             sentence.heads or blanks,
             plain_cells(sentence.deprels) or blanks,
             arcs_by_word(sentence),
-            _misc(sentence, doc.text),
+            _misc(sentence, spaces),
         )
         for number, (word, tag, head, relation, deps, misc) in enumerate(zip(*columns), 1):
             yield f"{number}\t{word}\t_\t_\t{tag or '_'}\t_\t{head}\t{relation}\t{_cell(deps)}\t{_cell(misc)}"
@@ -33,17 +41,18 @@ def _cell(items: list[str]) -> str:
     return "|".join(item.replace("|", "/") for item in spaced_cells(items)) or "_"
 
 
-def _misc(sentence: Sentence, text: str) -> list[list[str]]:
+def _spaces_after(sentence: Sentence, text: str) -> list[bool]:
+    return [bool(_SPACE_AHEAD.match(text, end)) for _, end in sentence.offsets or ()]
+
+
+def _misc(sentence: Sentence, spaces: list[bool]) -> list[list[str]]:
     """The tag has a column of its own. Every other label of a word goes here."""
     named = {"NE": None if sentence.entities is None else entity_labels(sentence), "Frame": _frames(sentence)}
     named |= {
         name: getattr(sentence, name) for name, layer in LAYERS.items() if layer.hangs_on == "word" and name != "pos"
     }
     marks = [[f"{name}={label}" for label in labels] for name, labels in named.items() if labels]
-    return [
-        [*own, *["SpaceAfter=No"] * (not text[end : end + 1].isspace())]
-        for (_, end), *own in zip(sentence.offsets or (), *marks)
-    ]
+    return [[*own, *["SpaceAfter=No"] * (not space)] for space, *own in zip(spaces, *marks)]
 
 
 def _frames(sentence: Sentence) -> list[str] | None:

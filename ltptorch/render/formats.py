@@ -1,8 +1,9 @@
 """The formats that ``predict`` writes. Each turns one ``Doc`` into whole lines."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ltptorch.extract.additions import additions
 from ltptorch.render import html
 from ltptorch.render.cells import plain_cells, spaced_cells
 from ltptorch.render.conllu import conllu_lines
@@ -11,9 +12,17 @@ from ltptorch.render.terminal import table
 from ltptorch.results.views import Sentence, TextView, entity_labels
 
 
+class Line(NamedTuple):
+    """What a writer may need to know of the input line beside its ``Doc``."""
+
+    extra: Mapping[str, Any] = {}
+    """The keys that pass through from the input, or say where it came from."""
+    place: str = "1"
+    add: Collection[str] = ()
+
+
 class Format(NamedTuple):
-    write: Callable[[TextView, Mapping[str, Any]], bytes]
-    """Takes the keys that pass through from the input, or say where it came from."""
+    write: Callable[[TextView, Line], bytes]
     needs: tuple[str, ...] = ("seg",)
     shows: tuple[str, ...] | None = None
     """The tasks to run when none is named, if not all."""
@@ -21,8 +30,12 @@ class Format(NamedTuple):
     tail: bytes = b""
 
 
-def _plain(lines: Callable[[TextView], Iterable[str]]) -> Callable[[TextView, Mapping[str, Any]], bytes]:
-    return lambda doc, extra: "".join(f"{line}\n" for line in lines(doc)).encode()
+def _encoded(lines: Iterable[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _plain(lines: Callable[[TextView], Iterable[str]]) -> Callable[[TextView, Line], bytes]:
+    return lambda doc, line: _encoded(lines(doc))
 
 
 def _words(doc: TextView) -> list[str]:
@@ -67,12 +80,17 @@ def _relations(sentence: Sentence) -> list[str]:
 
 
 FORMATS = {
-    "table": Format(_plain(table), ()),
-    "jsonl": Format(json_line, ()),
+    "table": Format(lambda doc, line: _encoded(table(doc, additions(doc, line.add))), ()),
+    "jsonl": Format(lambda doc, line: json_line(doc, line.extra, line.add), ()),
     "words": Format(_plain(_words), shows=("seg",)),
     "tagged": Format(_plain(_tagged), ("pos",), ("pos",)),
     "heads": Format(_plain(_heads), ("dep",), ("dep",)),
     "ltp": Format(_plain(_ltp)),
-    "conllu": Format(_plain(conllu_lines)),
-    "html": Format(_plain(lambda doc: [html.view(doc)]), (), head=html.HEAD.encode(), tail=html.TAIL.encode()),
+    "conllu": Format(lambda doc, line: _encoded(conllu_lines(doc, line.place))),
+    "html": Format(
+        lambda doc, line: _encoded([html.view(doc, additions(doc, line.add))]),
+        (),
+        head=html.HEAD.encode(),
+        tail=html.TAIL.encode(),
+    ),
 }

@@ -4,17 +4,19 @@ import html
 import itertools
 import zlib
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate, repeat
+from typing import Any
 
 from ltptorch.render.alignment import width
 from ltptorch.render.arcs import arc_levels
+from ltptorch.render.cells import addition_cells
 from ltptorch.results.views import Sentence, TextView
 from ltptorch.tasks.semantic_layers import Arc
 from ltptorch.text.tag_sets import ENTITY_TYPES, GRAPH_LABELS, RELATIONS, ROLES, TAGS
 from ltptorch.text.visible import visible
 
-_STYLE = """<style>
+STYLE = """<style>
 .ltp { font: 16px/1.9 system-ui, "Noto Sans CJK SC", "PingFang SC", "Microsoft YaHei", sans-serif; color: #1d2430;
   background: #fff; padding: 10px 16px; border-bottom: 1px solid #e1e5ea }
 .ltp p { margin: 0; white-space: pre-wrap; overflow-wrap: anywhere }
@@ -25,6 +27,13 @@ _STYLE = """<style>
 .ltp svg { display: block }
 .ltp text { text-anchor: middle; fill: #1d2430; white-space: pre }
 .ltp .label { font-size: 11px; fill: #44546a; cursor: help; paint-order: stroke; stroke: #fff; stroke-width: 4px }
+.ltp .doubt { text-decoration: underline wavy #b3261e; text-underline-offset: 4px }
+.ltp text.doubt { fill: #b3261e }
+.ltp .doubt path { stroke: #b3261e; stroke-dasharray: 4 3 }
+.ltp li { overflow-wrap: anywhere }
+.ltp ul { margin: 4px 0 0; padding: 0; list-style: none; font-size: 14px }
+.ltp li b { display: inline-block; min-width: 4.5em; margin-right: 8px }
+.ltp li span { background: #edf0f4; border-radius: 4px; padding: 2px 6px }
 .ltp path { fill: none; stroke: #8493a8 }
 .ltp g:hover path { stroke: #0b57d0; stroke-width: 2 }
 </style>"""
@@ -32,19 +41,21 @@ HEAD = f"""<!doctype html>
 <html lang="zh"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <meta name="viewport" content="width=device-width"><title>ltptorch</title>
-{_STYLE}</head><body>
+{STYLE}</head><body>
 """
 TAIL = "</body></html>\n"
 
 _HUES = {"Nh": 30, "Ni": 210, "Ns": 130, "A0": 50, "A1": 185, "A2": 280}
 _LEVEL = 20
+# What is less likely than this to be right is marked.
+_DOUBTFUL = 0.7
 
 
 def notebook_view(doc: TextView) -> str:
-    return _STYLE + view(doc)
+    return STYLE + view(doc, {})
 
 
-def view(doc: TextView) -> str:
+def view(doc: TextView, added: Mapping[str, list[Any]]) -> str:
     if doc.error is not None:
         return f'<section class="ltp"><p class="error">{_escaped(doc.error)}</p></section>'
     parts, position = [], 0
@@ -53,6 +64,11 @@ def view(doc: TextView) -> str:
         position = start + len(sentence.text)
         drawing = _drawing(sentence) if sentence.words else ""
         parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}{_frames(sentence)}</section>')
+    if added:
+        rows = {
+            name: [f"<span>{_escaped(cell)}</span>" for cell in addition_cells(items)] for name, items in added.items()
+        }
+        parts.append(f'<section class="ltp">{_listed(rows.items())}</section>')
     return "\n".join(parts)
 
 
@@ -66,33 +82,40 @@ def _colour(kind: str) -> str:
 
 def _marked(sentence: Sentence, origin: int) -> str:
     text, parts, position = sentence.text, [], 0
-    for name, kind, start, end in sentence.entities or ():
-        parts.append(f"{_escaped(text[position : start - origin])}{_mark(name, kind, ENTITY_TYPES)}")
+    for (name, kind, start, end), doubt in zip(sentence.entities or (), _doubts(sentence, "entities")):
+        parts.append(f"{_escaped(text[position : start - origin])}{_mark(name, kind, ENTITY_TYPES, doubt)}")
         position = end - origin
     return "".join(parts) + _escaped(text[position:])
 
 
-def _mark(text: str, kind: str, meanings: Mapping[str, str]) -> str:
+def _mark(text: str, kind: str, meanings: Mapping[str, str], doubt: str = "") -> str:
     attributes = (
         f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{_escaped(meanings.get(kind, kind))}"'
     )
-    return f"<mark {attributes}>{_escaped(text)}</mark>"
+    return f'<mark class="{doubt}" {attributes}>{_escaped(text)}</mark>'
+
+
+def _doubts(sentence: Sentence, layer: str) -> Iterable[str]:
+    """A class for each item of the layer."""
+    chances = (sentence.confidence or {}).get(layer)
+    return repeat("") if chances is None else ["doubt" * (chance < _DOUBTFUL) for chance in chances]
+
+
+def _listed(rows: Iterable[tuple[str, list[str]]]) -> str:
+    items = "".join(f"<li><b>{_escaped(name)}</b>{' '.join(cells)}</li>" for name, cells in rows)
+    return items and f"<ul>{items}</ul>"
 
 
 def _frames(sentence: Sentence) -> str:
-    rows = []
-    for frame in sentence.frames or ():
-        arguments = " ".join(_mark(text, role, ROLES) for text, role, _, _ in frame.arguments)
-        rows.append(
-            f"<li><b style='display: inline-block; min-width: 4.5em'>{_escaped(frame.text)}</b>{arguments}</li>"
-        )
-    style = "margin: 4px 0 0; padding: 0; list-style: none; font-size: 14px"
-    return f"<ul style='{style}'>{''.join(rows)}</ul>" if rows else ""
+    return _listed(
+        (frame.text, [_mark(text, role, ROLES) for text, role, _, _ in frame.arguments])
+        for frame in sentence.frames or ()
+    )
 
 
-def _label(x: float, y: float, label: str, meanings: Mapping[str, str]) -> str:
+def _label(x: float, y: float, label: str, meanings: Mapping[str, str], doubt: str = "") -> str:
     meaning = _escaped(meanings.get(label, label))
-    return f'<text class="label" x="{x:g}" y="{y:g}">{_escaped(label)}<title>{meaning}</title></text>'
+    return f'<text class="label {doubt}" x="{x:g}" y="{y:g}">{_escaped(label)}<title>{meaning}</title></text>'
 
 
 def _drawing(sentence: Sentence) -> str:
@@ -117,13 +140,14 @@ def _drawing(sentence: Sentence) -> str:
                 f'<rect x="{left:g}" y="{base + 3}" width="{right - left:g}" height="25" rx="4" '
                 f'fill="{_colour(entity.type)}"/>'
             )
-    for x, word, tag in zip(centres, words, tags):
-        shapes.append(
-            f'<text x="{x:g}" y="{base + 21}">{_escaped(word)}</text>{_label(x, base + 42, tag, TAGS) if tag else ""}'
-        )
-    shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS)
-    shapes += _arcs(graph, graph_levels, centres, base + 50, 1, GRAPH_LABELS)
-    return f'<div><svg width="{edges[-1]:g}" height="{base + 50 + depth}" role="img">{"".join(shapes)}</svg></div>'
+    for x, word, tag, of_word, of_tag in zip(
+        centres, words, tags, _doubts(sentence, "words"), _doubts(sentence, "pos")
+    ):
+        shapes.append(f'<text class="{of_word}" x="{x:g}" y="{base + 21}">{_escaped(word)}</text>')
+        shapes.append(_label(x, base + 42, tag, TAGS, of_tag) if tag else "")
+    shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS, _doubts(sentence, "heads"))
+    shapes += _arcs(graph, graph_levels, centres, base + 50, 1, GRAPH_LABELS, repeat(""))
+    return f'<div tabindex="0"><svg width="{edges[-1]:g}" height="{base + 50 + depth}" role="img" aria-label="analysis">{"".join(shapes)}</svg></div>'
 
 
 def _arcs(
@@ -133,10 +157,11 @@ def _arcs(
     base: int,
     outward: int,
     meanings: Mapping[str, str],
+    doubts: Iterable[str],
 ) -> list[str]:
     """Arrows that leave the line ``base`` upwards if ``outward`` is -1, and downwards if it is 1. Labels come last."""
-    lines, labels, bend, tip = [], [], 6 * outward, 5 * outward
-    for (dependent, head, label), level in zip(arcs, levels):
+    lines, labels, bend, tip, highest = [], [], 6 * outward, 5 * outward, max(levels, default=0)
+    for (dependent, head, label), level, doubt in zip(arcs, levels, doubts):
         x = source = centres[dependent - 1]
         if head:
             side = 1 if x > centres[head - 1] else -1
@@ -144,8 +169,8 @@ def _arcs(
             line = f"M{source:g} {base}V{far - bend}q0 {bend} {6 * side} {bend}"
             line += f"H{x - 6 * side:g}q{6 * side} 0 {6 * side} {-bend}V{base}"
         else:
-            far = base + outward * ((max(levels) + 2) * _LEVEL - 12)
+            far = base + outward * ((highest + 2) * _LEVEL - 12)
             line = f"M{x:g} {far - bend}V{base}"
-        lines.append(f'<g><path d="{line}m-3 {tip}l3 {-tip}l3 {tip}"/></g>')
+        lines.append(f'<g class="{doubt}"><path d="{line}m-3 {tip}l3 {-tip}l3 {tip}"/></g>')
         labels.append(_label((source + x) / 2, far + 3, label, meanings) if label else "")
     return lines + labels

@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import orjson
 
+from ltptorch.extract.additions import additions
+from ltptorch.files.tables.rows import Formatted, as_text, plain
 from ltptorch.native.first_use import is_compiling
 from ltptorch.native.jit import Array
 from ltptorch.render import json_kernels
@@ -28,21 +30,42 @@ _RISKY = re.compile(rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8\xa9]")
 Items = tuple[Array, Array]
 
 
-def json_line(doc: TextView, extra: Mapping[str, Any]) -> bytes:
+class JsonNumber(str):
+    """A number that passes through as it was written. As a float, 1e400 would become infinity."""
+
+
+def json_line(doc: TextView, extra: Mapping[str, Any], add: Collection[str] = ()) -> bytes:
     """``extra`` has the keys that pass through from the input, or say where it came from."""
-    record = {**extra, **doc.to_dict()} if extra else doc.to_dict()
+    record = {**extra, **doc.to_dict(), **(additions(doc, add) if doc.error is None else {})}
+    return json_bytes(record) + b"\n"
+
+
+def json_bytes(value: Any) -> bytes:
     try:
-        line = _dumped(record, extra)
-    except (TypeError, UnicodeEncodeError):  # A lone surrogate, or a very large integer.
-        line = json.dumps(record, separators=(",", ":")).encode()
-    return _escaped(line) + b"\n"
+        return _escaped(_dumped(value))
+    except TypeError:  # A lone surrogate, a very large integer, or very deep nesting.
+        return _escaped(_in_ascii(value).encode())
 
 
-def _dumped(record: Mapping[str, Any], extra: Mapping[str, Any]) -> bytes:
-    # orjson would write a NaN that passes through as null.
-    if any(isinstance(value, float | list | dict) for value in extra.values()):
-        return json.dumps(record, ensure_ascii=False, separators=(",", ":")).encode()
-    return orjson.dumps(record)
+def _dumped(value: Any) -> bytes:
+    return orjson.dumps(value, _from_cell, orjson.OPT_PASSTHROUGH_SUBCLASS)
+
+
+def _from_cell(cell: Any) -> Any:
+    """What a value that passes through from JSON or from a table stands for."""
+    if isinstance(cell, JsonNumber):
+        return orjson.Fragment(str(cell))
+    if isinstance(cell, str):
+        return "".join(cell)
+    return value if (value := plain(cell)) is not cell else list(cell) if isinstance(cell, tuple) else as_text(cell)
+
+
+def _in_ascii(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(map("{}:{}".format, map(json.dumps, value), map(_in_ascii, value.values()))) + "}"
+    if isinstance(value, list | tuple) and not isinstance(value, Formatted):
+        return f"[{','.join(map(_in_ascii, value))}]"
+    return value if isinstance(value, JsonNumber) else json.dumps(plain(value), default=as_text)
 
 
 def _escaped(line: bytes) -> bytes:
@@ -54,12 +77,10 @@ def json_lines(batch: Batch, extras: Sequence[Mapping[str, Any]] | None = None) 
     present = [(layer, flat) for name, layer in LAYERS.items() if (flat := batch.result(name)) is not None]
     if not (present and is_compiling() and all(type(layer) in _WRITERS for layer, _ in present)):
         return None
-    if json_kernels.has_surrogates(batch.spans.codes):
+    if batch.options.confidence or json_kernels.has_surrogates(batch.spans.codes):
         return None
     try:
-        openings = (
-            [b'{"text":'] if extras is None else [_escaped(_dumped({**each, "text": 0}, each))[:-2] for each in extras]
-        )
+        openings = [b'{"text":'] if extras is None else [_escaped(_dumped({**each, "text": 0}))[:-2] for each in extras]
         written = [_WRITERS[type(layer)](flat, batch) for layer, flat in present]
     except (TypeError, UnicodeEncodeError):
         return None

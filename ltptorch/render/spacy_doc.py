@@ -1,10 +1,28 @@
 """A ``Doc`` as spaCy's."""
 
+import unicodedata
 from functools import cache
 from typing import Any
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.results.views import TextView
+
+_UNIVERSAL = {
+    tag: universal
+    for universal, tags in {
+        "ADJ": "a b z", "ADP": "p", "ADV": "d", "AUX": "", "CCONJ": "c", "DET": "", "INTJ": "e o", "NOUN": "n nd nl nt q",
+        "NUM": "m", "PART": "u h k", "PRON": "r", "PROPN": "nh ni ns nz j", "PUNCT": "wp", "SCONJ": "", "SPACE": "_SP",
+        "SYM": "", "VERB": "v i", "X": "ws x g",
+    }.items()
+    for tag in (universal, *tags.split())
+}  # fmt: skip
+
+
+def universal_tag(word: str, tag: str) -> str:
+    """UD's tag for one of LTP's. A model's own UD tags are kept, and any other is X."""
+    if tag == "wp" and unicodedata.category(word[0]).startswith("S"):
+        return "SYM"
+    return _UNIVERSAL.get(tag, "X")
 
 
 @cache
@@ -40,6 +58,8 @@ def to_spacy(doc: TextView) -> Any:
             filled.append((start, following, "_SP", "dep", False, token[0]))
     numbers = {token[0]: number for number, token in enumerate(filled)}
     layers_given: dict[str, Any] = {"tags": [token[2] for token in filled]} if doc.pos is not None else {}
+    if doc.pos is not None:
+        layers_given["pos"] = [universal_tag(doc.text[token[0] : token[1]], token[2]) for token in filled]
     if any(sentence.heads for sentence in doc.sentences):
         layers_given |= {"heads": [numbers[token[5]] for token in filled], "deps": [token[3] for token in filled]}
     else:

@@ -1,10 +1,11 @@
 """A table for people at a terminal: a word a row, aligned for wide characters, with the tree drawn beside it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ltptorch.render.alignment import aligned
 from ltptorch.render.arcs import arc_levels
-from ltptorch.render.cells import arcs_by_word
+from ltptorch.render.cells import addition_cells, arcs_by_word, word_confidence
 from ltptorch.results.views import Sentence, TextView, entity_labels
 from ltptorch.tasks.semantic_layers import Frame
 from ltptorch.tasks.table import LAYERS
@@ -15,7 +16,7 @@ _UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
 _BOXES = " │││─┘┐┤─└┌├─┴┬┼"
 
 
-def table(doc: TextView) -> Iterator[str]:
+def table(doc: TextView, added: Mapping[str, list[Any]]) -> Iterator[str]:
     for sentence in doc.sentences:
         if sentence.words is None:
             yield visible(sentence.text)
@@ -27,6 +28,9 @@ def table(doc: TextView) -> Iterator[str]:
             yield from aligned(
                 [[f"{frame.predicate + 1}", visible(frame.text), _roles(frame)] for frame in sentence.frames]
             )
+        yield ""
+    if added:
+        yield from aligned([[name, visible("  ".join(addition_cells(items)))] for name, items in added.items()])
         yield ""
 
 
@@ -44,6 +48,7 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
         "head": [str(head) for head in heads or ()],
         "relation": sentence.deprels,
         "graph": None if sentence.graph is None else [" ".join(cell) for cell in arcs_by_word(sentence)],
+        "confidence": [f"{min(each):.2f}" for each in zip(*word_confidence(sentence).values())],
         "tree": _tree(heads) if heads else None,
     }
     return {name: cells for name, cells in columns.items() if cells}

@@ -9,6 +9,9 @@ from ltptorch.text.batch import Batch
 
 # Lists that results need and records do not show.
 _UNLISTED = {"entity_labels": WordLabels("entity_labels")}
+# Before a layer's name, it names the list of that layer's confidence.
+CONFIDENCE = "confidence of "
+_DECIMALS = 4
 
 # The items, or None for a layer that was not computed, and where each sentence's items begin.
 Column = tuple[list[Any] | None, list[int]]
@@ -21,12 +24,19 @@ class LayerLists(dict[str, Column]):
 
     def __init__(self, texts: Sequence[str], word_bounds: list[int], batch: Batch | None = None) -> None:
         self.texts, self.word_bounds, self.batch = texts, word_bounds, batch
+        self.has_confidence = batch is not None and batch.options.confidence
 
     def __missing__(self, name: str) -> Column:
         batch, column = self.batch, cast(Column, (None, self.word_bounds))
         if batch is not None and name == "sentence_texts":
             filled = batch.located.whole_sentences(batch.spans.codes)
             column = filled.spans.strings(), filled.bounds.tolist()
+        elif name.startswith(CONFIDENCE):
+            if (
+                batch is not None
+                and (chances := batch.confidence.get(rated := name.removeprefix(CONFIDENCE))) is not None
+            ):
+                column = chances.round(_DECIMALS).tolist(), self[rated][1]
         elif (
             batch is not None
             and (flat := batch.result(name)) is not None
@@ -44,8 +54,8 @@ class LayerLists(dict[str, Column]):
             return [bound - bounds[first] for bound in bounds[first : last + 1]]
 
         part = LayerLists([self.texts[text]], shifted(self.word_bounds))
-        part.error = self.error
-        for name in (*LAYERS, *_UNLISTED, "sentence_texts"):
+        part.error, part.has_confidence = self.error, self.has_confidence
+        for name in (*LAYERS, *_UNLISTED, "sentence_texts", *(CONFIDENCE + name for name in LAYERS)):
             items, bounds = self[name]
             if items is not None:
                 part[name] = items[bounds[first] : bounds[last]], shifted(bounds)

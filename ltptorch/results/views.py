@@ -1,13 +1,17 @@
 """A text's or a sentence's share of its batch's lists. A layer that was not computed is ``None``."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from ltptorch.results.lists import LayerLists
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.results.lists import CONFIDENCE, LayerLists
 from ltptorch.tasks.example import Span
+from ltptorch.tasks.layer import is_whole
 from ltptorch.tasks.semantic_layers import Arc, Frame
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.tasks.table import LAYERS
+from ltptorch.text.batch import Batch
 
 
 class View:
@@ -80,6 +84,32 @@ class Sentence(View):
     def frames(self) -> list[Frame] | None:
         return self._layer("frames")
 
+    @property
+    def confidence(self) -> dict[str, list[float]] | None:
+        """By layer, the chance that each item is right, if it was asked for. Layers that were given are left out."""
+        return {name: chances for name in LAYERS if (chances := self._layer(CONFIDENCE + name)) is not None} or None
+
+    def children(self, word: int) -> list[int]:
+        """The words whose head this word is, in order. Words count from 0."""
+        return [child for child, head in enumerate(self._tree(word)) if head == word + 1]
+
+    def subtree(self, word: int) -> list[int]:
+        """This word and all that hang under it, in order. Words count from 0."""
+        children = defaultdict(list)
+        for child, head in enumerate(self._tree(word)):
+            children[head - 1].append(child)
+        under = [int(word)]
+        for each in under:
+            under.extend(children[each])
+        return sorted(under)
+
+    def _tree(self, word: int) -> list[int]:
+        if (heads := self.heads) is None:
+            raise LtpTorchError("This sentence has no tree. Analyse it with the task dep.")
+        if not is_whole(word) or not 0 <= word < len(heads):
+            raise LtpTorchError(f"The word {shown(word)} is missing from this sentence. Give 0 to {len(heads) - 1}.")
+        return heads
+
     def __repr__(self) -> str:
         return f"Sentence({self.text!r})"
 
@@ -120,6 +150,9 @@ class TextView(View):
             }
             for index in self._sentence_numbers()
         ]
+        if self._lists.has_confidence:
+            for record, sentence in zip(sentences, self.sentences):
+                record["confidence"] = sentence.confidence or {}
         return {"text": self.text, "sentences": sentences}
 
 
@@ -142,3 +175,8 @@ def labels_of(offsets: Sequence[tuple[int, int]], entities: Sequence[tuple[str, 
                 f"{place}-{kind}" for place in ("S" if word == first + 1 else "B" + "I" * (word - first - 2) + "E")
             ]
     return labels
+
+
+def place_in_batch(doc: TextView) -> tuple[Batch | None, int]:
+    """For writers that read the flat arrays. A ``Doc`` that failed or was pickled has no batch."""
+    return doc._lists.batch, doc._text

@@ -1,6 +1,6 @@
 """What a pipeline takes: texts, and sentences with given layers. Each is checked before it joins a batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ltptorch.errors import LtpTorchError, shown
@@ -42,6 +42,25 @@ def checked(item: Any, exact: bool) -> tuple[Any, tuple[str, ...], int]:
         mode = " under exact, which takes it as one sentence" if limit == LONGEST_UNSPLIT_TEXT else ""
         raise LtpTorchError(f"A text of {size:,} characters is past the limit of {limit:,}{mode}. Split it.")
     return plain, given, size
+
+
+def checked_items(items: Any) -> Iterable[Any]:
+    """What ``pipe`` goes through. In a column of pandas, Polars or Arrow, a missing value is an empty text."""
+    if isinstance(items, str | bytes | Mapping) or not (hasattr(items, "__iter__") or hasattr(items, "__getitem__")):
+        raise LtpTorchError(
+            f"pipe takes many items, and was given {shown(items)}. Put it in a list, or call the pipeline on it."
+        )
+    if hasattr(type(items), "columns"):
+        names = list(getattr(items, "column_names", None) or items.columns)
+        raise LtpTorchError(
+            f"pipe was given a whole table, with the columns {shown(names, 80)}. Give one of them, as in table[name]."
+        )
+    if hasattr(items, "isna"):
+        return ("" if is_missing else item for item, is_missing in zip(items, items.isna()))
+    if hasattr(items, "is_null"):
+        values = (item.as_py() for item in items) if hasattr(items, "to_pylist") else items
+        return ("" if item is None else item for item in values)
+    return items  # type: ignore[no-any-return]
 
 
 def batch_of(items: Sequence[Any], given: tuple[str, ...], options: RunOptions) -> Batch:

@@ -18,6 +18,7 @@ from ltptorch.runtime.planning import plan
 from ltptorch.runtime.thread_pool import in_order
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.dictionary import Dictionary, Entry
 
 Wanted = tuple[str, ...] | None
 
@@ -41,6 +42,9 @@ class Runner:
 
     def with_options(self, **changes: Any) -> "Runner":
         return Runner(self.stages, replace(self.options, **changes))
+
+    def with_entries(self, entries: Iterable[Entry]) -> "Runner":
+        return self.with_options(dictionary=(self.options.dictionary or Dictionary()).extended(entries))
 
     def accept(self, wanted: Wanted, item: Any) -> tuple[Any, tuple[str, ...], int]:
         """What ``checked`` gives, once it is known that the stages can serve the item."""

@@ -6,19 +6,20 @@ from ltptorch.render.json_lines import json_lines
 from ltptorch.runtime.lazy_stages import LazyStages
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
-from ltptorch.text.dictionary import Dictionary
+from ltptorch.text.dictionary import SOFT, WHOLE_WORD, Dictionary, Listing
 
 # Long enough for every route that a short text leaves out.
 _TEXT = "他叫汤姆，在2024年去了https://example.org。 " * 20
 
 
 def warm_up(runner: Runner) -> None:
-    """Each kind of call runs once: with and without a dictionary, from text and from given words."""
+    """Each kind of call runs once: with and without a dictionary and confidence, from text and from given words."""
     start_compiling()
     words = _TEXT.split()
-    dictionary = Dictionary().extended([("汤姆", "nh")])
+    dictionary = Dictionary().extended([("汤姆", Listing(WHOLE_WORD, "nh")), ("去了", Listing(SOFT, entity_type="X"))])
     stages = runner.stages
-    for each in (runner, runner.with_options(dictionary=dictionary), runner.with_options(dictionary=None)):
+    with_all = runner.with_options(dictionary=dictionary, confidence=True)
+    for each in (runner, with_all, runner.with_options(dictionary=None)):
         for given, item in (
             ((), _TEXT),
             (("words",), {"words": words}),

@@ -23,6 +23,7 @@ class RunOptions:
     backend: str = "auto"
     dictionary: Dictionary | None = None
     threads: int | None = None
+    confidence: bool = False
 
 
 DEFAULT_OPTIONS = RunOptions()
@@ -49,6 +50,10 @@ class Batch:
     predicates: Array | None = None
     entity_labels: Labels | None = None
     """What a recognizer over words gave each word, fragments included."""
+    confidence: Mapping[str, Array] = {}
+    """By layer, the chance that each of its items is right."""
+    entity_label_confidence: tuple[Tokens, Array] | None = None
+    """The recognizer's tokens, with the chance that each one's label is right. It also covers what is no entity."""
     shown: Mapping[str, Any] = {}
     """Layers that the user sees otherwise than later stages do, such as a dictionary's tags that the model lacks."""
 

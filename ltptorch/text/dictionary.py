@@ -1,10 +1,11 @@
-"""The user dictionary, whose words always come out whole.
+"""The user dictionary: what is listed, and where it occurs.
 
 An entry matches whole units, in either width and either script. A space in it stands for any whitespace within a line.
-Of matches that overlap, the one that starts first wins, and of those the longest.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,51 +13,119 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.lazy import lazy
 from ltptorch.native.hash_table import extend, find
 from ltptorch.native.jit import Array, kernel
-from ltptorch.text.characters import BREAK, CUT, GAP, GLUE, SPACE, classes, fold
+from ltptorch.text.characters import BREAK, GAP, GLUE, SPACE, classes, fold
 from ltptorch.text.lexicon import CONTINUES, prefix_table
 from ltptorch.text.spans import Spans, from_codes
 from ltptorch.text.tokens import Labels, Tokens
 
 LONGEST_ENTRY = 200
 
+# How an entry is used: it is no word at all, a hint, or always whole; or it is only an entity.
+APART, SOFT, WHOLE_WORD, UNUSED = range(4)
+
+
+class Listing(NamedTuple):
+    """What a dictionary says of one string."""
+
+    use: int = UNUSED
+    tag: str | None = None
+    entity_type: str | None = None
+
+    def updated(self, later: "Listing") -> "Listing":
+        """What the later one says wins, except that a hint does not weaken a word that is always whole."""
+        keeps_use = later.use == UNUSED or (self.use, later.use) == (WHOLE_WORD, SOFT)
+        return Listing(
+            self.use if keeps_use else later.use, later.tag or self.tag, later.entity_type or self.entity_type
+        )
+
+
+# A word with its listing, or with None to remove it.
+Entry = tuple[str, Listing | None]
+
+
+class Matches(NamedTuple):
+    """Entries that occur as the units ``firsts : stops``, ordered by those."""
+
+    firsts: Array
+    stops: Array
+    listings: Array
+    """Rows of the dictionary's ``index``."""
+
+    def where(self, chosen: Array) -> "Matches":
+        return Matches(self.firsts[chosen], self.stops[chosen], self.listings[chosen])
+
+
+class Index(NamedTuple):
+    """A hash table of the entries, whose values are rows of the arrays beside it. Row 0 is for unlisted strings."""
+
+    slots: Array
+    uses: Array
+    tags: Labels
+    entity_types: Labels
+    """Both have -1 for none."""
+
 
 class Dictionary:
-    """Words with optional tags. It never changes, so threads can share it while another is made by ``extended``."""
+    """It never changes, so threads can share it while another is made by ``extended``."""
 
-    def __init__(self, entries: dict[str, str | None] | None = None) -> None:
-        self.entries = entries or {}
-        self.tags = tuple(tag for tag in dict.fromkeys(self.entries.values()) if tag is not None)
+    def __init__(self, earlier: "Dictionary | None" = None, changes: Sequence[Entry] = ()) -> None:
+        # Changes are merged only when the dictionary is used, so adding words one at a time takes linear time.
+        self._state: tuple[Dictionary | None, Sequence[Entry]] | dict[str, Listing] = earlier, changes
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Dictionary, (self.entries,)
+        return Dictionary, (None, list(self.entries.items()))
 
-    def extended(self, entries: Iterable[tuple[str, str | None]]) -> "Dictionary":
-        """This dictionary and more entries. A later tag replaces an earlier one; a later entry with no tag does not."""
+    def extended(self, entries: Iterable[Entry]) -> "Dictionary":
         listed = list(entries)
-        merged = dict(self.entries)
-        for (word, tag), key in zip(listed, _spelled_for_matching([word for word, _ in listed])):
+        keys = _spelled_for_matching([word for word, _ in listed])
+        for (word, _), key in zip(listed, keys):
             if not 0 < len(key) <= LONGEST_ENTRY:
                 raise LtpTorchError(
                     f"The dictionary word {shown(word)} has {len(key)} visible characters. "
                     f"Give words of 1 to {LONGEST_ENTRY} characters."
                 )
-            if tag is not None or key not in merged:
-                merged[key] = tag
-        return Dictionary(merged)
+        return Dictionary(self, [(key, listing) for key, (_, listing) in zip(keys, listed)])
+
+    @property
+    def entries(self) -> dict[str, Listing]:
+        state, waiting = self._state, []
+        while isinstance(state, tuple):
+            waiting.append(state[1])
+            state = {} if state[0] is None else state[0]._state
+        if waiting:
+            state = dict(state)
+            for key, listing in chain.from_iterable(reversed(waiting)):
+                if listing is None:
+                    state.pop(key, None)
+                else:
+                    state[key] = state[key].updated(listing) if key in state else listing
+            self._state = state
+        return state
 
     @lazy
-    def _table(self) -> Array:
-        numbers = {None: 1} | {tag: number + 2 for number, tag in enumerate(self.tags)}
-        values = np.fromiter(map(numbers.__getitem__, self.entries.values()), np.int64, len(self.entries))
-        return prefix_table(Spans.of(list(self.entries)), values)
+    def index(self) -> Index:
+        entries = self.entries
+        rows = {listing: row for row, listing in enumerate(dict.fromkeys([Listing(), *entries.values()]))}
+        values = np.fromiter(map(rows.__getitem__, entries.values()), np.int64, len(entries))
+        uses, tags, types = zip(*rows)
+        return Index(prefix_table(Spans.of(list(entries)), values), np.array(uses), _numbered(tags), _numbered(types))
 
-    def constrain(self, units: Tokens, flags: Array) -> None:
-        """Set ``flags`` so that each match is one word. The units are over folded codes."""
-        _constrain(units.codes, units.starts, units.ends, units.bounds, flags, self._table)
+    def matches(self, units: Tokens, flags: Array) -> Matches:
+        """Every occurrence, overlapping ones too. The units are over folded codes, and none crosses their bounds."""
+        arguments = units.codes, units.starts, units.ends, units.bounds, flags, self.index.slots
+        count = _find_matches(*arguments, found := np.empty((3, len(flags)), np.int64))
+        if count > len(flags):
+            _find_matches(*arguments, found := np.empty((3, count), np.int64))
+        return Matches(*found[:, :count])
 
-    def tags_of(self, words: Spans) -> Labels:
-        """Each folded word's tag, with -1 for none."""
-        return Labels(_look_up(*words, classes(), self._table), self.tags)
+    def listings_of(self, words: Spans) -> Array:
+        """Each folded word's row of the ``index``."""
+        return _look_up(*words, classes(), self.index.slots)
+
+
+def _numbered(labels: Sequence[str | None]) -> Labels:
+    names = tuple(filter(None, dict.fromkeys(labels)))
+    return Labels(Labels.of(label or "" for label in labels).renumbered(names), names)
 
 
 def _spelled_for_matching(words: list[str]) -> list[str]:
@@ -69,12 +138,18 @@ def _spelled_for_matching(words: list[str]) -> list[str]:
 
 
 @kernel
-def _constrain(codes: Array, starts: Array, ends: Array, bounds: Array, flags: Array, slots: Array) -> None:
+def _find_matches(
+    codes: Array, starts: Array, ends: Array, bounds: Array, flags: Array, slots: Array, found: Array
+) -> int:
+    """Fill in as many as ``found`` has room for, and count them all."""
+    count = 0
     for text in range(len(bounds) - 1):
-        first, last = bounds[text], bounds[text + 1]
-        while first < last:
-            key, stop = 0, first
-            for unit in range(first, first if flags[first] & GLUE else last):
+        last = bounds[text + 1]
+        for first in range(bounds[text], last):
+            if flags[first] & GLUE:
+                continue
+            key = 0
+            for unit in range(first, last):
                 if unit > first and flags[unit] & GAP:
                     if flags[unit] & BREAK:
                         break
@@ -83,21 +158,17 @@ def _constrain(codes: Array, starts: Array, ends: Array, bounds: Array, flags: A
                     key = extend(key, codes[position])
                 value = find(slots, 0, len(slots), key)
                 if value > CONTINUES and (unit + 1 == last or not flags[unit + 1] & GLUE):
-                    stop = unit + 1
+                    if count < found.shape[1]:
+                        found[0, count], found[1, count], found[2, count] = first, unit + 1, value >> 1
+                    count += 1
                 if not value & CONTINUES:
                     break
-            if stop > first:
-                flags[first] |= CUT
-                for unit in range(first + 1, stop):
-                    flags[unit] = GLUE
-                if stop < last:
-                    flags[stop] |= CUT
-            first = max(stop, first + 1)
+    return count
 
 
 @kernel
 def _look_up(codes: Array, starts: Array, ends: Array, table: Array, slots: Array) -> Array:
-    tags = np.empty(len(starts), np.int32)
+    rows = np.empty(len(starts), np.int32)
     for word in range(len(starts)):
         key = 0
         for position in range(starts[word], ends[word]):
@@ -105,5 +176,5 @@ def _look_up(codes: Array, starts: Array, ends: Array, table: Array, slots: Arra
                 key = extend(key, codes[position])
             elif position == starts[word] or table[codes[position - 1]] < SPACE:
                 key = extend(key, 32)
-        tags[word] = max((find(slots, 0, len(slots), key) >> 1) - 2, -1)
-    return tags
+        rows[word] = find(slots, 0, len(slots), key) >> 1
+    return rows

@@ -145,18 +145,19 @@ def _scan(
         while start < end and is_among(codes[end - 1], _TRIMMED):
             end -= 1
         # One scan for URIs, one for each special token, and one for English words.
-        for scan in range(_SCHEMES - 1, len(literals) + 1 if has_ascii else 0):
-            position = start
-            while position < end:
-                resume = position + 1
-                if scan < _SCHEMES:
-                    stop = _uri_end(codes, position, end, literals)
-                elif scan < len(literals):
-                    stop = _literal_end(codes, position, end, literals, scan)
-                else:
-                    stop, resume = _english_end(codes, position, end)
-                _claim(claims, position, stop, ADDRESS if scan < _SCHEMES else LATIN)
-                position = max(stop, resume)
+        if has_ascii:
+            for scan in range(_SCHEMES - 1, len(literals) + 1):
+                position = start
+                while position < end:
+                    resume = position + 1
+                    if scan < _SCHEMES:
+                        stop = _uri_end(codes, position, end, literals)
+                    elif scan < len(literals):
+                        stop = _literal_end(codes, position, end, literals, scan)
+                    else:
+                        stop, resume = _english_end(codes, position, end)
+                    _claim(claims, position, stop, ADDRESS if scan < _SCHEMES else LATIN)
+                    position = max(stop, resume)
         flag = CUT
         for position in range(start, end):
             if claims[position] == _INSIDE:

@@ -33,7 +33,7 @@ TAGS = {
     "x": "not a word",
     "z": "descriptive word",
 }
-ENTITY_TYPES = {"Nh": "person", "Ni": "organisation", "Ns": "place"}
+ENTITY_TYPES = {"Nh": "person", "Ni": "organisation", "Ns": "place", "Nz": "product or work"}
 RELATIONS = {
     "HED": "head of the sentence",
     "SBV": "subject",
@@ -111,13 +111,19 @@ _PKU = {
 }
 _PKU_FAMILIES = {"f": "nd", "s": "nl", "t": "nt", "w": "wp", "y": "u", "l": "i"}
 _PKU_SUBTYPES = "ad ag an bg df dg mg mq ng rg rr rz tg ud ug uj ul uv uz vd vg vi vn vq yg"
+_HANLP_SUBTYPES = (
+    "ntc ntcb ntcf ntch nth nto nts ntu nr1 nr2 nrf nrj nsf nb nba nbc nbp nf nhd nhm nic nis nit nm nmc nn nnd nnt "
+    "gb gbc gc gg gi gm gp al bl cc dl vf vl vx vshi vyou qt qv ry rys ryt ryv rzs rzt rzv pba pbei"
+)
 
 
 @cache
 def from_pku(tag: str) -> str | None:
-    """The 863 tag for one of Peking University's or jieba's, or ``None`` if there is none."""
+    """The 863 tag for one of Peking University's, jieba's or HanLP's, or ``None`` if there is none."""
     if tag in _PKU:
         return _PKU[tag]
+    if tag in _HANLP_SUBTYPES.split():
+        return _PKU.get(tag[:2]) or ("n" if tag[0] == "g" else from_pku(tag[0]))
     if len(tag) == 1 or tag[0].lower() + tag[1:] in _PKU_SUBTYPES.split():
         family = tag[0].lower() if len(tag) > 1 else tag
         return _PKU_FAMILIES.get(family, family if family in TAGS else None)

@@ -26,6 +26,9 @@ class Options:
     epochs: int | None = None
     seed: int = 0
     word_lists: Sequence[str] = ()
+    encoding: str | None = None
+    """Of the word lists."""
+    compact: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the fields of the learners' tunings."""
 

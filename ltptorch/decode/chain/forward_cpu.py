@@ -28,11 +28,12 @@ def forward_backward_kernel(emissions: Array, transitions: Array, bounds: Array)
         start, end, used = bounds[sentence], bounds[sentence + 1], uses[sentence]
         for position in range(start, end):
             forward = marginals[position]
-            for previous in range(count if position > start else 0):
-                reached = marginals[position - 1, previous]
-                if reached > _NEGLIGIBLE:
-                    for label in range(count):
-                        forward[label] += reached * moves[previous, label]
+            if position > start:
+                for previous in range(count):
+                    reached = marginals[position - 1, previous]
+                    if reached > _NEGLIGIBLE:
+                        for label in range(count):
+                            forward[label] += reached * moves[previous, label]
             best, scale = emissions[position].max(), 0.0
             for label in range(count):
                 lead = emissions[position, label] - best
@@ -51,7 +52,9 @@ def forward_backward_kernel(emissions: Array, transitions: Array, bounds: Array)
                     weights[position, label] * behind[label] if marginals[position, label] > _NEGLIGIBLE else 0.0
                 )
                 behind[label] = 0.0
-            for other in range(count if position > start else 0):
+            if position == start:
+                break
+            for other in range(count):
                 leaving = arriving[other]
                 if leaving > 0:
                     for label in range(count):

@@ -40,7 +40,9 @@ def _lift(heads: Array) -> None:
         worst, shortest = 0, len(heads)
         for word in range(1, len(heads)):
             head = heads[word]
-            for between in range(min(word, head) + 1, max(word, head) if abs(word - head) < shortest else 0):
+            if abs(word - head) >= shortest:
+                continue
+            for between in range(min(word, head) + 1, max(word, head)):
                 while between != head and between != 0:
                     between = heads[between]
                 if between != head:
@@ -73,14 +75,16 @@ def _reachable(
         for last in range(depth - 1, count):
             for head in range(first, last + 1):
                 table[now, last, head] = 0 if first == last else -limit
-            for head in range(first + 1, last + 1 if first < depth - 1 else 0):
-                made = table[before, last, head]
-                table[now, last, head] = made + (gold[nodes[first]] == nodes[head])
-                table[now, last, first] = max(table[now, last, first], made + (gold[nodes[head]] == nodes[first]))
-            for head in range(first, last if last >= depth else 0):
-                made = table[now, last - 1, head]
-                table[now, last, head] = max(table[now, last, head], made + (gold[nodes[last]] == nodes[head]))
-                table[now, last, last] = max(table[now, last, last], made + (gold[nodes[head]] == nodes[last]))
+            if first < depth - 1:
+                for head in range(first + 1, last + 1):
+                    made = table[before, last, head]
+                    table[now, last, head] = made + (gold[nodes[first]] == nodes[head])
+                    table[now, last, first] = max(table[now, last, first], made + (gold[nodes[head]] == nodes[first]))
+            if last >= depth:
+                for head in range(first, last):
+                    made = table[now, last - 1, head]
+                    table[now, last, head] = max(table[now, last, head], made + (gold[nodes[last]] == nodes[head]))
+                    table[now, last, last] = max(table[now, last, last], made + (gold[nodes[head]] == nodes[last]))
     best = 0
     for head in range(count):
         best = max(best, table[0, count - 1, head] + (gold[nodes[head]] == ROOT))
@@ -150,7 +154,9 @@ def replay(
                     head, dependent = stack[top - side], stack[top - 1 + side]
                     wanted = relations[start + dependent - FIRST_WORD] if gold[dependent] == head else -1
                     legal[count, 1 + 2 * root_relation + side] = False
-                    for relation in range(relation_count if values[side] == best else 0):
+                    if values[side] != best:
+                        continue
+                    for relation in range(relation_count):
                         if relation != root_relation and (relation == wanted or wanted < 0 or wanted == root_relation):
                             action = 1 + 2 * relation + side
                             good[count, action] = True

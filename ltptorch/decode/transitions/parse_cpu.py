@@ -49,7 +49,7 @@ _LIKELY_POSITIONS = (0, 1, 3, 4, 5, 6)
 _WORTH_PREPARING = 200
 # Actions are scored a block at a time.
 _ACTIONS = 32
-_NO_NOISE = np.zeros((0, 0), np.float32)
+_NO_SCORES = np.zeros((0, 0), np.float32)
 
 
 class CpuParser:
@@ -77,12 +77,17 @@ class CpuParser:
             *(np.ascontiguousarray(each, dtype) for each in (*network[:4], network.fixed_rows)),
         )
 
-    def __call__(self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_NOISE) -> tuple[Array, Array]:
+    def __call__(self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_SCORES) -> tuple[Array, Array]:
         """Heads and relations as ``[2, words]``, and the two actions a word.
 
         ``noise``, ``[2 * words, actions]``, is added to the scores.
         """
-        return _parse(words, tags, bounds, noise, *self._arguments)
+        return _parse(words, tags, bounds, noise, _NO_SCORES, *self._arguments)
+
+    def scored_actions(self, words: Array, tags: Array, bounds: Array, action_count: int) -> tuple[Array, Array]:
+        """The two actions a word, and the scores of all actions at each of those steps."""
+        scores = np.zeros((2 * len(words), action_count), np.float32)
+        return _parse(words, tags, bounds, _NO_SCORES, scores, *self._arguments)[1], scores
 
 
 @helper
@@ -149,6 +154,7 @@ def _parse(
     tags: Array,
     bounds: Array,
     noise: Array,
+    kept_scores: Array,
     root_word: int,
     root_tag: int,
     root_relation: int,
@@ -209,6 +215,9 @@ def _parse(
                     simd.prefetch(cached, addresses[index] + len(bias))
                 variance = _hidden_layer(hidden, bias, spreads, cached, addresses, scales, count)
                 _output_layer(scores, hidden, output)
+                if len(kept_scores):
+                    for other in range(action_count):
+                        kept_scores[step, other] = scores[other]
                 if len(noise):
                     for other in range(action_count):
                         scores[other] += noise[step, other]

@@ -4,23 +4,28 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from ltptorch.decode.chain.dispatch import best_paths
+from ltptorch.decode.chain.dispatch import best_paths, marginals
+from ltptorch.decode.chain.forward import FORBIDDEN
+from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
 from ltptorch.decode.chain.objectives import ChainScores, crf_loss
 from ltptorch.decode.chain.rules import Rules, penalty
 from ltptorch.features.templates import DIALECTS, Dialect
+from ltptorch.models.pieces import cut_into_pieces
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import Stage
 from ltptorch.native.engines import engine_for
 from ltptorch.native.first_use import is_compiling
 from ltptorch.native.jit import Array
-from ltptorch.native.transfer import upload, upload_integers
+from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.sequences import Sequences
+from ltptorch.text.tokens import Tokens
 
 # How far a new label starts behind the scores that it is copied from.
 HANDICAP = 0.1
@@ -87,9 +92,53 @@ class ChainStage(Stage):
         moves, first, last, options, ties = self.from_weights(("masks", run.exact, emissions.dtype), masks)
         if len(sequences.choices):
             emissions = emissions + options[upload_integers(sequences.choices, self.device)]
-        engine = engine_for(self.device, run.backend)
-        engine = "torch" if engine == "numba" and not is_compiling() else engine
+        engine = self._engine(run)
         return best_paths(emissions, scores.transitions + moves, first, last, sequences.tokens.bounds, engine, ties)
+
+    def host_scores(self, sequences: Sequences) -> tuple[Array, Array]:
+        """What ``forward`` gives, by the kernels of the stage's shortcut."""
+        raise NotImplementedError
+
+    def chances(self, sequences: Sequences, label_sets: Array, wanted: Array) -> Array:
+        """For each token, the marginal probability that its label is in the set ``label_sets[wanted[token]]``.
+
+        Only the paths that decoding allows are counted.
+        """
+        run, bounds, found = sequences.batch.options, sequences.tokens.bounds, []
+        rules = self.from_settings(("rules", run.exact), lambda: self.rules(run))
+        self.notice_changes()
+        for first, last in cut_into_pieces(bounds, self.tokens_at_once):
+            piece, sets = sequences.sentences(first, last), label_sets[wanted[bounds[first] : bounds[last]]]
+            allowed = rules.at_edges(piece.tokens.bounds)
+            if len(piece.choices):
+                allowed &= rules.options[piece.choices]
+            weigh = self._chances_on_host if self.takes_shortcut(run) else self._chances_in_tensors
+            found.append(weigh(piece, allowed, rules.moves, sets))
+        return np.concatenate(found).clip(0, 1)
+
+    def _chances_on_host(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
+        emissions, transitions = (
+            np.where(mask, scores / np.float64(self.settings.temperature), FORBIDDEN).astype(np.float64, copy=False)
+            for mask, scores in zip((allowed, moves), self.host_scores(sequences))
+        )
+        return np.einsum("tl,tl->t", forward_backward_kernel(emissions, transitions, sequences.tokens.bounds)[1], sets)  # type: ignore[no-any-return]
+
+    @torch.no_grad()
+    def _chances_in_tensors(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
+        emissions, transitions = (
+            (scores.float() / self.settings.temperature).masked_fill(upload(~mask, self.device), FORBIDDEN)
+            for mask, scores in zip((allowed, moves), self(self.inputs(sequences)))
+        )
+        found = marginals(emissions, transitions, sequences.tokens.bounds, self._engine(sequences.batch.options))
+        return download((found * upload(sets, self.device)).sum(1)).astype(np.float64)
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        """For each token, the marginal probability of its label."""
+        return self.chances(sequences, np.eye(len(self.labels), dtype=bool), answers)
+
+    def _engine(self, run: RunOptions) -> str:
+        engine = engine_for(self.device, run.backend)
+        return "torch" if engine == "numba" and not is_compiling() else engine
 
     def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
         sequences, allowed = self.supervise(examples, batch)
@@ -134,3 +183,9 @@ class ChainStage(Stage):
     def lexicon_entries(self, examples: Sequence[Example]) -> Iterable[tuple[str, int]]:
         """The strings of the corpus that a lexicon feature should know, each with the bit that marks its class."""
         return ()
+
+
+def least_within(chances: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:
+    """For each span, the least chance among the tokens that it touches. A span is right only if all of them are."""
+    edges = np.stack([np.searchsorted(tokens.ends, starts, "right"), np.searchsorted(tokens.starts, ends)], 1)
+    return np.minimum.reduceat(np.append(chances, 1.0), edges.ravel())[::2] if len(starts) else np.zeros(0)

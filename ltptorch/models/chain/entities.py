@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ltptorch.decode.chain.label_runs import bioes_labels, group_spans, label_parts, split_label
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised
+from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised, least_within
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import check_labels
 from ltptorch.native.first_use import runnable
@@ -19,6 +19,8 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.span_layers import positions_in_batch
 from ltptorch.tasks.table import LAYERS, TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.emoji import emoji_among
+from ltptorch.text.listed_entities import with_listed_entities
 from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import ranges
 from ltptorch.text.tokens import Entities, Labels, Tokens
@@ -26,6 +28,8 @@ from ltptorch.text.units import find_units, units_within
 
 # A recognizer's lexicon has a bit for each type, above the bits that word lists set.
 FIRST_TYPE_BIT, _TYPE_BITS = 4, 16
+# The power to which the tags' confidence enters an entity's. Chosen on the dev splits of news and Boson.
+_WEIGHT_OF_TAGS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,15 +68,25 @@ class EntityChain(ChainStage):
         return self.settings.dialect == "ltp4" and (options.exact or not finishes)
 
     def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
+        """The options are any label, and O alone."""
         rules, free = Rules.for_spans([split_label(label) for label in self.labels]), Rules.free(len(self.labels))
         if self._is_lenient(options):
             rules = free
         elif self.follows_ltp_quirks(options):
             rules = free._replace(moves=rules.moves)
-        return rules._replace(last_tie_goes_high=self.dialect.last_tie_goes_high)
+        outside = np.array([label == "O" or "O" not in self.labels for label in self.labels])
+        return rules._replace(
+            options=np.vstack([rules.options, outside]), last_tie_goes_high=self.dialect.last_tie_goes_high
+        )
 
     def sequences(self, batch: Batch, cuts: Array | None = None) -> Sequences:
         """Training passes the gold ``cuts``, which no unit may cross."""
+        sequences = self._tokens(batch, cuts)
+        if not self.follows_ltp_quirks(batch.options) and len(emoji := emoji_among(sequences.tokens)):
+            return sequences._replace(choices=emoji)
+        return sequences
+
+    def _tokens(self, batch: Batch, cuts: Array | None) -> Sequences:
         if "seg" not in self.needs or batch.words is None:
             return Sequences(batch, self._units_without_words(batch, cuts))
         if self.settings.over == "words":
@@ -91,14 +105,35 @@ class EntityChain(ChainStage):
         return units_within(batch.located.whole_sentences(batch.folded), batch.spans.codes)[0]
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        batch.entities = found = self.entities_of(batch, sequences, answers)
+        if (dictionary := batch.options.dictionary) is not None:
+            batch.entities = with_listed_entities(found, batch, dictionary)
+            batch.shared["found entities"] = found
+        if self.settings.over == "words" and batch.words is not None and batch.entities is found:
+            batch.entity_labels = Labels(answers, self.labels)
+
+    def entities_of(self, batch: Batch, sequences: Sequences, answers: Array) -> Entities:
         names, prefixes, types, lenient = self.from_settings(
             ("grouping", batch.options.exact), lambda: self._grouping(batch.options)
         )
-        located = sequences.tokens if self.settings.over == "units" else batch.located
-        if located is batch.located and batch.words is not None:
-            batch.entity_labels = Labels(answers, self.labels)
-        found, bounds = runnable(group_spans, len(answers))(answers, *located[1:4], prefixes, types, lenient)
-        batch.entities = Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
+        found, bounds = runnable(group_spans, len(answers))(
+            answers, *self._located(sequences)[1:4], prefixes, types, lenient
+        )
+        return Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
+
+    def _located(self, sequences: Sequences) -> Tokens:
+        return sequences.tokens if self.settings.over == "units" else sequences.batch.located
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        batch, tokens, by_token = sequences.batch, self._located(sequences), super().confidence(sequences, answers)
+        assert batch.entities is not None
+        batch.entity_label_confidence, (starts, ends, _, _) = (tokens, by_token), batch.entities
+        chances = least_within(by_token, tokens, starts, ends)
+        if not self.parts and "pos" in self.needs and "pos" in batch.confidence:
+            # This chain takes the words and tags for true, so their doubt is missing from its marginals.
+            chances *= least_within(batch.confidence["pos"], batch.located, starts, ends) ** _WEIGHT_OF_TAGS
+        found = batch.shared.get("found entities", batch.entities)
+        return np.where(np.isin(starts, found.starts) & np.isin(ends, found.ends), chances, 1.0)  # The rest are listed.
 
     def _grouping(self, options: RunOptions) -> tuple[tuple[str, ...], Array, Array, bool]:
         return self.types, *label_parts(self.labels, self.types), self._is_lenient(options)

@@ -15,8 +15,8 @@ from ltptorch.models.chain.entities import RecognizerSettings
 from ltptorch.models.chain.recognizer import Recognizer
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
+from ltptorch.text.listed_entities import filled_in
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.spans import offsets_of
 from ltptorch.text.tokens import Entities, Labels
 
 
@@ -53,20 +53,30 @@ class GuidedRecognizer(Recognizer):
         super().check()
         self.guide.check()
 
-    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
-        super().store(batch, sequences, answers)
-        assert batch.entities is not None
+    def entities_of(self, batch: Batch, sequences: Sequences, answers: Array) -> Entities:
         hints = self._hints(batch)
         kept = [kind in self.settings.kept and kind not in self.types for kind in hints.types.names]
-        batch.entities = _filled_in(batch.entities, hints, np.array(kept, bool)[hints.types.ids])
+        return filled_in(super().entities_of(batch, sequences, answers), hints, np.array(kept, bool)[hints.types.ids])
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        """An entity that the guide passes on has the guide's confidence."""
+        chances, entities = super().confidence(sequences, answers), sequences.batch.entities
+        assert entities is not None
+        guided = sequences.batch.shared[self.guide]
+        is_passed_on = np.isin(entities.types.names, self.types, invert=True)[entities.types.ids]
+        is_passed_on &= np.isin(entities.starts, guided.entities.starts)
+        chances[is_passed_on] = guided.confidence["entities"][
+            np.searchsorted(guided.entities.starts, entities.starts[is_passed_on])
+        ]
+        return chances
 
     def _hints(self, batch: Batch) -> Entities:
         if self.guide not in batch.shared:
             scratch = copy.copy(batch)  # The guide's layers must not stay behind as ours.
-            scratch.options = replace(batch.options, exact=False)
+            scratch.options = replace(batch.options, exact=False, dictionary=None)
             self.guide.annotate(scratch)
-            batch.shared[self.guide] = scratch.entities
-        return batch.shared[self.guide]  # type: ignore[no-any-return]
+            batch.shared[self.guide] = scratch
+        return batch.shared[self.guide].entities  # type: ignore[no-any-return]
 
     def sequences(self, batch: Batch, cuts: Array | None = None) -> Sequences:
         sequences, hints = super().sequences(batch, cuts), self._hints(batch)
@@ -78,13 +88,3 @@ class GuidedRecognizer(Recognizer):
         places = np.array([[1, 2], [0, 3]])[opens.astype(int), closes.astype(int)]  # In the order B, I, E, S.
         labels = inside * (1 + 4 * np.append(hints.types.ids, 0)[owners] + places)
         return sequences._replace(guide=Labels(labels, tuple(bioes_labels(hints.types.names))))
-
-
-def _filled_in(own: Entities, others: Entities, wanted: Array) -> Entities:
-    """``own``, and those of the ``wanted`` others that overlap none of them."""
-    following = np.searchsorted(own.ends, others.starts, "right")
-    taken = wanted & (np.append(own.starts, np.iinfo(np.int64).max)[following] >= others.ends)
-    starts, ends = np.append(own.starts, others.starts[taken]), np.append(own.ends, others.ends[taken])
-    ids, order = np.append(own.types.ids, len(own.types.names) + others.types.ids[taken]), np.argsort(starts)
-    types = Labels(ids[order], own.types.names + others.types.names)
-    return Entities(starts[order], ends[order], types, own.bounds + offsets_of(taken)[others.bounds])

@@ -136,9 +136,14 @@ class LinearChain(ChainStage):
         return ChainScores(emissions, self.transitions.to(features.dtype))
 
     def shortcut(self, sequences: Sequences) -> Array:
-        options = sequences.batch.options
-        emit, decode = self.from_weights(("kernels", options.exact), lambda: self.compiled_for_cpu(options))
+        emit, decode = self._kernels(sequences.batch.options)
         return decode(emit(sequences), sequences.tokens.bounds, sequences.choices)
+
+    def host_scores(self, sequences: Sequences) -> tuple[Array, Array]:
+        return self._kernels(sequences.batch.options)[0](sequences)[:, : len(self.labels)], download(self.transitions)
+
+    def _kernels(self, options: RunOptions) -> tuple[Callable[[Sequences], Array], CpuViterbi]:
+        return self.from_weights(("kernels", options.exact), lambda: self.compiled_for_cpu(options))
 
     def compiled_for_cpu(self, options: RunOptions) -> tuple[Callable[[Sequences], Array], CpuViterbi]:
         """The present weights, laid out for the CPU's kernels."""

@@ -34,6 +34,7 @@ class Segmenter(WordChain, LinearChain):
         if (
             not options.exact
             and options.dictionary is None
+            and not options.confidence
             and len(batch.spans.codes) <= HOST_BUDGET
             and self.takes_shortcut(options)
         ):

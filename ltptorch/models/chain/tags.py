@@ -11,8 +11,11 @@ from ltptorch.models.stage import check_labels
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
-from ltptorch.text.sequences import Sequences
+from ltptorch.text.emoji import emoji_among
+from ltptorch.text.sequences import NO_CHOICES, Sequences
 from ltptorch.text.tokens import Labels
+
+_EMOJI_TAG = "wp"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +36,16 @@ class TagChain(ChainStage):
         return rules._replace(options=np.vstack([rules.options, np.eye(len(self.labels), dtype=bool), *sets]))
 
     def sequences(self, batch: Batch) -> Sequences:
-        sequences = super().sequences(batch)
-        if (listed := self._listed_tags(batch)) is None:
-            return sequences
-        return sequences._replace(choices=np.where(listed.ids >= 0, listed.renumbered(self.labels), -1) + 1)
+        sequences, choices = super().sequences(batch), NO_CHOICES
+        if not self.follows_ltp_quirks(batch.options) and _EMOJI_TAG in self.labels:
+            choices = emoji_among(sequences.tokens)
+            choices = choices * (1 + self.labels.index(_EMOJI_TAG)) if len(choices) else choices
+        if (listed := self._listed_tags(batch)) is not None:
+            forced = (
+                np.append(listed._replace(ids=np.arange(len(listed.names))).renumbered(self.labels), -1)[listed.ids] + 1
+            )
+            choices = np.where(forced > 0, forced, choices if len(choices) else 0).astype(np.int32)
+        return sequences._replace(choices=choices) if len(choices) else sequences
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         batch.pos = Labels(answers, self.labels)
@@ -47,10 +56,12 @@ class TagChain(ChainStage):
 
     def _listed_tags(self, batch: Batch) -> Labels | None:
         """The dictionary's tag for each word, with -1 for none."""
-        if (dictionary := batch.options.dictionary) is None or not dictionary.tags:
+        if (dictionary := batch.options.dictionary) is None or not (tags := dictionary.index.tags).names:
             return None
         if "listed tags" not in batch.shared:
-            batch.shared["listed tags"] = dictionary.tags_of(batch.folded_words().spans)
+            batch.shared["listed tags"] = Labels(
+                tags.ids[dictionary.listings_of(batch.folded_words().spans)], tags.names
+            )
         return batch.shared["listed tags"]  # type: ignore[no-any-return]
 
     def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised
+from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised, least_within
 from ltptorch.models.chain.segmenter_kernels import gap_choices, words_of
 from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array
@@ -15,6 +15,8 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.span_layers import positions_in_batch
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.characters import CHARACTER, CUT, GAP, GLUE, LATIN, NUMBER, YEAR
+from ltptorch.text.dictionary import WHOLE_WORD
+from ltptorch.text.listed_words import apart_from, follow_hints, keep_whole, leftmost_longest
 from ltptorch.text.ltp_units import ltp3_units, ltp4_units, without_blanks
 from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import ranges, to_codes
@@ -61,9 +63,21 @@ class WordChain(ChainStage):
             units, flags = (ltp3_units if self.settings.dialect == "ltp3" else ltp4_units)(batch.spans)
         else:
             units, flags = find_units(batch.spans, batch.folded, *self.from_settings("units", self._unit_options))
-        if (dictionary := batch.options.dictionary) is not None:
-            dictionary.constrain(units._replace(codes=batch.folded), flags)
-        return self._with_choices(batch, batch.into_sentences(units, flags), flags)
+        if (dictionary := batch.options.dictionary) is None:
+            return self._with_choices(batch, batch.into_sentences(units, flags), flags)
+        matches = dictionary.matches(units._replace(codes=batch.folded), flags)
+        is_forced = dictionary.index.uses[matches.listings] == WHOLE_WORD
+        keep_whole(flags, forced := leftmost_longest(matches.where(is_forced)))
+        units = batch.into_sentences(units, flags)
+        if not is_forced.all():
+            free = self._with_choices(batch, units, flags)
+            opens_word = self.chances(
+                free, np.array([[label in "BS" for label in self.labels]]), np.zeros(len(flags), int)
+            )
+            follow_hints(
+                flags, apart_from(matches.where(~is_forced), forced, units.bounds), dictionary.index, opens_word
+            )
+        return self._with_choices(batch, units, flags)
 
     def _with_choices(self, batch: Batch, units: Tokens, flags: Array) -> Sequences:
         read = units if self.settings.fold else units._replace(codes=batch.spans.codes)
@@ -81,6 +95,10 @@ class WordChain(ChainStage):
         batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, bounds)
         if quirks == "ltp3":
             batch.words = without_blanks(batch.located)
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        words = sequences.batch.located
+        return least_within(super().confidence(sequences, answers), sequences.tokens, words.starts, words.ends)
 
     def _edges(self) -> tuple[int, int]:
         """A bit for each label that opens a word, and for each that closes one."""

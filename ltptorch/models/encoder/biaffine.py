@@ -23,6 +23,7 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch
 from ltptorch.text.sequences import Sequences
+from ltptorch.text.spans import offsets_of
 from ltptorch.text.tokens import Labels
 
 _ARC_SIZE, _LABEL_SIZE = 320, 96
@@ -207,3 +208,13 @@ class BiaffineParser(BiaffineHead):
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         batch.heads, cells = best_trees(answers[0], sequences.tokens.bounds)
         batch.deprels = Labels(answers[1, cells].astype(np.int32), self.labels) if self.settings.labelled else None
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        """Each word's softmax over its heads, which is what training maximised."""
+        lengths = np.diff(sequences.tokens.bounds)
+        if not lengths.any():
+            return np.zeros(0)
+        rows = offsets_of(np.repeat(lengths + 1, lengths))
+        scores = answers[0].astype(np.float64) / self.settings.temperature
+        weights = np.exp(scores - np.repeat(np.maximum.reduceat(scores, rows[:-1]), np.diff(rows)))
+        return weights[rows[:-1] + sequences.batch.heads] / np.add.reduceat(weights, rows[:-1])  # type: ignore[no-any-return]

@@ -58,8 +58,9 @@ def ltp_slots(options: Sequence[str]) -> list[list[int]]:
         [next(numbers) for _ in range(size * (name in options))]
         for name, size in (("distance", 1), ("valency", 2), ("valency", 2))
     ]
-    for place in range(FEATURE_POSITIONS if "cluster" in options else 0):
-        words[place] += [next(numbers) for _ in range(3 if place in (_S0, _N0) else 1)]
+    if "cluster" in options:
+        for place in range(FEATURE_POSITIONS):
+            words[place] += [next(numbers) for _ in range(3 if place in (_S0, _N0) else 1)]
     return words + tags + counts
 
 

@@ -8,7 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ltptorch.decode.packing import ByLength
 from ltptorch.decode.transitions.arc_state import FEATURE_POSITIONS, GROUPS
+from ltptorch.decode.transitions.head_chances import head_chances
 from ltptorch.decode.transitions.network import Network, Wiring
 from ltptorch.decode.transitions.parse import parse
 from ltptorch.decode.transitions.parse_cpu import CpuParser
@@ -24,6 +26,7 @@ from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, ParserSetting
 from ltptorch.models.parser.sum_of_rows import SumOfRows
 from ltptorch.models.parser.treebank import Treebank, action_loss
 from ltptorch.models.parser.word_entries import UNKNOWN_HASH, look_up_words
+from ltptorch.models.pieces import in_pieces_on_host
 from ltptorch.models.stage import Stage, weight_as
 from ltptorch.native import hash_table
 from ltptorch.native.jit import Array
@@ -229,9 +232,15 @@ class Parser(Stage):
         )[0]
 
     def in_lock_step(
-        self, words: Tensor, tags: Tensor, bounds: Array, exact: bool = False, temperature: float = 0.0
+        self,
+        words: Tensor,
+        tags: Tensor,
+        bounds: Array,
+        exact: bool = False,
+        temperature: float = 0.0,
+        kept_scores: list[Tensor] | None = None,
     ) -> tuple[Tensor, list[Tensor]]:
-        """What ``parse`` gives. At a ``temperature``, actions are sampled.
+        """What ``parse`` gives. At a ``temperature``, actions are sampled. Each step adds to ``kept_scores``.
 
         The hidden cache holds every entry that this batch can show, so no step has to ask whether one is missing.
         """
@@ -253,6 +262,8 @@ class Parser(Stage):
 
         def score(states: Tensor) -> Tensor:
             scores: Tensor = self(states, cache)
+            if kept_scores is not None:
+                kept_scores.append(scores)
             # Adding Gumbel noise and taking the best is the same as sampling from the softmax.
             return scores - temperature * torch.empty_like(scores).exponential_().log() if temperature else scores
 
@@ -261,9 +272,37 @@ class Parser(Stage):
         )
 
     def shortcut(self, sequences: Sequences) -> Array:
+        return self._kernels(sequences)(
+            self.word_entries(sequences), self.tag_entries(sequences), sequences.tokens.bounds
+        )[0]
+
+    def _kernels(self, sequences: Sequences) -> CpuParser:
         exact = self.follows_ltp_quirks(sequences.batch.options)
-        compiled = self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))
-        return compiled(self.word_entries(sequences), self.tag_entries(sequences), sequences.tokens.bounds)[0]
+        return self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))
+
+    def confidence(self, sequences: Sequences, answers: Array) -> Array:
+        def of_piece(piece: Sequences) -> Array:
+            actions, scores = self._scored_actions(piece)
+            return head_chances(
+                actions, scores, piece.tokens.bounds, self.wiring.root_relation, self.settings.temperature
+            )
+
+        return in_pieces_on_host(of_piece, sequences)
+
+    @torch.no_grad()
+    def _scored_actions(self, sequences: Sequences) -> tuple[Array, Array]:
+        """The parse once more: its two actions a word, and the scores of all actions at each."""
+        bounds, options, count = sequences.tokens.bounds, sequences.batch.options, len(self.output_weight)
+        if self.takes_shortcut(options) or not bounds[-1]:
+            return self._kernels(sequences).scored_actions(
+                self.word_entries(sequences), self.tag_entries(sequences), bounds, count
+            )
+        scores: list[Tensor] = []
+        actions = self.in_lock_step(
+            *self.inputs(sequences), bounds, self.follows_ltp_quirks(options), kept_scores=scores
+        )[1]
+        in_order = ByLength.of(2 * bounds, self.device).by_time().argsort()
+        return download(torch.cat(actions)[in_order].int()), download(torch.cat(scores)[in_order].float())
 
     def compiled_for_cpu(self, exact: bool = False) -> CpuParser:
         """The present weights, with an empty hidden cache."""

@@ -59,16 +59,18 @@ def _update(
         largest = 0.0
         for label in range(labels):
             largest = max(largest, abs(gradients[token, label]))
-        for template in range(rows.shape[1] if largest > _SETTLED else 0):
-            live_rows[count], live_tokens[count] = rows[token, template], token
-            count += rows[token, template] >= 0
-    for index in range(count if adaptive else 0):
-        ahead = live_rows[min(index + 8, count - 1)] * labels
-        prefetch(squares, ahead)
-        prefetch(squares, ahead + labels - 1)
-        row, token = live_rows[index], live_tokens[index]
-        for label in range(labels):
-            squares[row, label] += gradients[token, label] * gradients[token, label]
+        if largest > _SETTLED:
+            for template in range(rows.shape[1]):
+                live_rows[count], live_tokens[count] = rows[token, template], token
+                count += rows[token, template] >= 0
+    if adaptive:
+        for index in range(count):
+            ahead = live_rows[min(index + 8, count - 1)] * labels
+            prefetch(squares, ahead)
+            prefetch(squares, ahead + labels - 1)
+            row, token = live_rows[index], live_tokens[index]
+            for label in range(labels):
+                squares[row, label] += gradients[token, label] * gradients[token, label]
     for index in range(count):
         ahead = live_rows[min(index + 8, count - 1)] * labels
         for place in (ahead, ahead + labels - 1):

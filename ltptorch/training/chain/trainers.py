@@ -109,7 +109,9 @@ def _start(context: Context, task: str) -> Any:
 def _learner(
     context: Context, stage: LinearChain, examples: Sequence[Example], frozen: Sequence[str] = ()
 ) -> ChainLearner:
-    add_word_lists(stage, context.options.word_lists if stage.task == "seg" or not stage.is_ltp else ())
+    add_word_lists(
+        stage, context.options.word_lists if stage.task == "seg" or not stage.is_ltp else (), context.options.encoding
+    )
     tuning = context.options.tuned(TUNINGS[stage.task])
     return ChainLearner(stage, examples, tuning, context.options.objective or "crf", context.device, frozen)
 

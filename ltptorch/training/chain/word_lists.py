@@ -11,7 +11,7 @@ _NAME_TAGS = ("nh", "ns", "ni", "nz")
 _HAN = re.compile("[\u3400-\u9fff·]+")
 
 
-def add_word_lists(stage: LinearChain, paths: Sequence[str]) -> None:
+def add_word_lists(stage: LinearChain, paths: Sequence[str], encoding: str | None) -> None:
     """A segmenter learns how common each listed word is, a tagger its tag, and a recognizer whether it is a name."""
     if not paths:
         return
@@ -19,10 +19,11 @@ def add_word_lists(stage: LinearChain, paths: Sequence[str]) -> None:
     longest = stage.settings.match_lengths[1]
     listed: dict[str, int] = {}
     for path in paths:
-        entries = [entry for entry in read_word_list(path) if len(entry[0]) <= longest and _HAN.fullmatch(entry[0])]
-        counts = sorted(count for _, _, count in entries)
+        entries = [entry for entry in read_word_list(path, encoding) if entry.is_word]
+        entries = [entry for entry in entries if len(entry.word) <= longest and _HAN.fullmatch(entry.word)]
+        counts = sorted(entry.count for entry in entries)
         middling, common = (counts[len(counts) * share // 100] if counts else 0 for share in (55, 85))
-        for word, (_, tag, count) in zip(stage.spelled([entry[0] for entry in entries]), entries):
+        for word, (_, tag, count, _) in zip(stage.spelled([entry[0] for entry in entries]), entries):
             if stage.task == "seg":
                 value = 2 * (1 + (count > middling) + (count > common)) if len(word) > 1 else 0
             elif stage.task == "pos":

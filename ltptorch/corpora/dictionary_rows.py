@@ -1,0 +1,115 @@
+"""A dictionary file as rows of cells, however it was typed or saved."""
+
+import os
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from ltptorch.errors import LtpTorchError
+from ltptorch.files.lines import LineReader, csv_cells, unquoted
+from ltptorch.text.tag_sets import TAGS
+
+_WORD_HEADINGS = {
+    "word",
+    "words",
+    "term",
+    "name",
+    "text",
+    "entity",
+    "词",
+    "词语",
+    "词条",
+    "单词",
+    "词汇",
+    "名称",
+    "实体",
+}
+_COLUMN_HEADINGS = {
+    "tag",
+    "pos",
+    "type",
+    "label",
+    "freq",
+    "frequency",
+    "count",
+    "词性",
+    "词频",
+    "频率",
+    "频次",
+    "类型",
+    "类别",
+    "标签",
+}
+_ROWS_OF_TITLES = 6
+# A word and its tag, as people type them.
+_TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
+_SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z_]*"?|\d+)(\2[^\t]*)?')
+_TAG_FIRST = re.compile(f"({'|'.join(TAGS)})([,;])")
+_JIEBAS_ROW = re.compile(r"\S+ \d+ [A-Za-z]+\s*")
+_HAN = re.compile("[\u3400-\u9fff]")
+
+
+class DictionaryRows:
+    """Iterates over each line's number and cells, below any title and header.
+
+    Rows are made as they are needed: a list kept for each would set the garbage collector scanning the whole process.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], encoding: str | None) -> None:
+        reader = _reader(path, encoding)
+        lines = {number: line for number, line in reader.numbered() if line.strip() and not line.startswith("# ")}
+        if re.match(r"""\s*[\[{]\s*[\[{(]?\s*["']""", "".join(islice(lines.values(), 3))):
+            raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
+        self.name, lines = reader.name, _below_header(lines)
+        if delimiter := _delimiter(list(islice(lines.values(), 1000))):
+            lines = {number: "\t".join(csv_cells(line, delimiter)) for number, line in lines.items()}
+        self._lines = lines
+        self.is_tabbed = any("\t" in line and not _JIEBAS_ROW.fullmatch(line) for line in lines.values())
+        """If any line has a tab, a space is part of a word. Otherwise spaces part the columns."""
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        cells_of = _cells if self.is_tabbed else _spaced_cells
+        return ((number, cells) for number, line in self._lines.items() if (cells := cells_of(line)))
+
+
+def _reader(path: str | os.PathLike[str], encoding: str | None) -> LineReader:
+    """``encoding`` is named for a job's texts too, so it does not override a dictionary that is plainly Unicode."""
+    if encoding is not None and Path(path).expanduser().is_file():
+        detecting = LineReader(path)
+        lines = list(islice(detecting, 100))
+        is_chinese = all(isinstance(line, str) for line in lines) and _HAN.search("".join(map(str, lines)))
+        if is_chinese and (detecting.encoding or "").startswith("utf"):
+            return LineReader(path)
+    return LineReader(path, encoding)
+
+
+def _below_header(lines: dict[int, str]) -> dict[int, str]:
+    last = 0
+    for number, line in islice(lines.items(), _ROWS_OF_TITLES):
+        word, *columns = re.split(r'[\s,;，；"]+', line.lower().strip(' \t",;'))
+        is_header = columns and (
+            not _COLUMN_HEADINGS.isdisjoint(columns) or (word in _WORD_HEADINGS and not columns[0].isascii())
+        )
+        last = number if is_header or line.startswith("sep=") else last  # The second is Excel's hint.
+    return {number: line for number, line in lines.items() if number > last} if last else lines
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """That of a CSV file, in which at least half the lines are a word and then a tag, a frequency or nothing."""
+    rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line) or _TAG_FIRST.match(line))]
+    return rows[0][2] if rows and 2 * len(rows) >= len(lines) and not any("\t" in line for line in lines) else None
+
+
+def _spaced_cells(line: str) -> list[str]:
+    cells = line.split()
+    if len(cells) < 3 and (typed := _TYPED_ROW.fullmatch(line)):
+        return [typed[1].strip(), typed[2]]
+    return unquoted(line.strip()).split() if line[0] == '"' else cells
+
+
+def _cells(line: str) -> list[str]:
+    if typed := _TYPED_ROW.fullmatch(line):
+        return [typed[1].strip(), typed[2]]
+    cells = (cell.strip() for cell in line.split("\t"))
+    return [unquoted(cell) for cell in cells if cell and cell != '""']

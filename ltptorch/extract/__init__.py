@@ -1,0 +1,1 @@
+"""What follows from the layers without another model: terms, search terms, keywords and quantities."""

@@ -1,0 +1,115 @@
+"""Keywords: runs of content words, ranked by a linear score of how rare, frequent and self-contained each is."""
+
+import math
+import operator
+from collections import defaultdict
+from itertools import compress
+from typing import NamedTuple
+
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.extract.terms import is_term
+from ltptorch.extract.vocabulary import comparable, stop_words, vocabulary, word_spans
+from ltptorch.results.views import TextView
+from ltptorch.tasks.example import Span
+from ltptorch.tasks.layer import is_whole
+
+_LONGEST_PHRASE, _LONGEST_IN_CHARACTERS = 4, 30
+# LTP's tags for words that are no part of a keyword. Another model's tags are simply not among them.
+_FUNCTION_TAGS = frozenset(("c", "d", "e", "nd", "nt", "o", "p", "q", "r", "u", "wp", "m"))
+_VERBAL_TAGS, _MODIFIER_TAGS = ("v",), ("a", "b", "h", "z")
+
+
+class Features(NamedTuple):
+    """Of a phrase in one text."""
+
+    log_count: float
+    log_count_alone: float
+    """Of the occurrences that no other content word touches."""
+    log_count_outside_longer: float
+    """Of the occurrences beyond those of the commonest phrase that holds it."""
+    highest_idf: float
+    lowest_idf: float
+    first_place: float
+    last_place: float
+    """As shares of the text. A topic is named early, and again in the title or the conclusion."""
+    is_one_word: float
+    extra_words: float
+    is_short: float
+    opens_with_verb: float
+    opens_with_character: float
+    ends_with_verb: float
+    ends_with_modifier: float
+
+
+# A logistic regression's, which `recipes/everyday.py` fits on the first half of CSL's abstracts.
+WEIGHTS = Features(*[0.0] * 14)
+_INTERCEPT = 0.0
+
+
+class Candidate(NamedTuple):
+    phrase: str
+    features: Features
+
+
+def keywords(doc: TextView, top: int) -> list[tuple[str, float]]:
+    """A phrase is left out if it is a part of a better one, or holds one."""
+    if not is_whole(top) or top < 0:
+        raise LtpTorchError(f"top is {shown(top)}. Give a whole number, such as 10.")
+    scores = [(sum(map(operator.mul, WEIGHTS, each.features)) + _INTERCEPT, each.phrase) for each in candidates(doc)]
+    chosen: dict[str, float] = {}
+    for score, phrase in sorted(scores, key=lambda item: -item[0]):
+        if len(chosen) == top:
+            break
+        if not any(phrase in other or other in phrase for other in chosen):
+            chosen[phrase] = round(1 / (1 + math.exp(-score)), 4)
+    return list(chosen.items())
+
+
+def candidates(doc: TextView) -> list[Candidate]:
+    spans, plain, known = word_spans(doc, "Keywords"), comparable(doc.text), vocabulary()
+    words = [plain[start:end] for start, end in spans]
+    tags = doc.pos or [known.tags.get(word, "n") for word in words]
+    is_content = [is_term(word, stop_words()) and tag not in _FUNCTION_TAGS for word, tag in zip(words, tags)]
+
+    def joins(word: int) -> bool:
+        """Whether a phrase can run on from the word before into this one."""
+        if not (0 < word < len(words) and is_content[word - 1] and is_content[word]):
+            return False
+        gap = plain[spans[word - 1][1] : spans[word][0]]
+        return gap == "" or (gap == " " and (words[word - 1] + words[word]).isascii())
+
+    places: dict[str, list[Span]] = defaultdict(list)
+    for first in compress(range(len(words)), is_content):
+        for last in range(first, first + _LONGEST_PHRASE):
+            if 2 <= spans[last][1] - spans[first][0] <= _LONGEST_IN_CHARACTERS:
+                places[plain[spans[first][0] : spans[last][1]]].append((first, last))
+            if not joins(last + 1):
+                break
+
+    def count_of(first: int, last: int) -> int:
+        return len(places.get(plain[spans[first][0] : spans[last][1]], ()))
+
+    found = []
+    for phrase, occurrences in places.items():
+        first, last = occurrences[0]
+        idfs = [known.idf(word) for word in words[first : last + 1]]
+        longer = [count_of(start - 1, end) for start, end in occurrences if joins(start)]
+        longer += [count_of(start, end + 1) for start, end in occurrences if joins(end + 1)]
+        features = Features(
+            log_count=math.log(len(occurrences)),
+            log_count_alone=math.log1p(sum(not joins(start) and not joins(end + 1) for start, end in occurrences)),
+            log_count_outside_longer=math.log1p(max(len(occurrences) - max(longer, default=0), 0)),
+            highest_idf=max(idfs),
+            lowest_idf=min(idfs),
+            first_place=first / len(words),
+            last_place=occurrences[-1][0] / len(words),
+            is_one_word=first == last,
+            extra_words=max(last - first - 1, 0),
+            is_short=len(phrase) == 2,
+            opens_with_verb=first < last and tags[first] in _VERBAL_TAGS,
+            opens_with_character=len(words[first]) == 1,
+            ends_with_verb=tags[last] in _VERBAL_TAGS,
+            ends_with_modifier=tags[last] in _MODIFIER_TAGS,
+        )
+        found.append(Candidate(doc.text[spans[first][0] : spans[last][1]], features))
+    return found

@@ -1,0 +1,47 @@
+"""The words to count, and the words to index."""
+
+import re
+from collections.abc import Container
+
+from ltptorch.extract.vocabulary import comparable, stop_words, vocabulary, word_spans
+from ltptorch.results.views import TextView
+from ltptorch.tasks.example import Span
+
+_LONGEST_INNER_WORD = 4
+_RUNS = re.compile("[a-z]+|[0-9]+(?:[.][0-9]+)?|[\u3400-\u9fff]+")
+
+
+def terms(doc: TextView, stop: Container[str] | None = None) -> list[str]:
+    plain, stop = comparable(doc.text), stop_words() if stop is None else stop
+    return [doc.text[start:end] for start, end in word_spans(doc, "Terms") if is_term(plain[start:end], stop)]
+
+
+def is_term(word: str, stop: Container[str]) -> bool:
+    return word not in stop and any(map(str.isalpha, word))
+
+
+def search_terms(doc: TextView) -> list[tuple[str, int, int]]:
+    plain = comparable(doc.text)
+    return [
+        (doc.text[first:stop], first, stop)
+        for word in word_spans(doc, "Search terms")
+        for first, stop in (word, *inner_words(plain, *word))
+    ]
+
+
+def inner_words(plain: str, start: int, end: int) -> list[Span]:
+    """Within a word of a ``comparable`` text: each run of letters or digits, and each known word of Chinese."""
+    if end - start < 3:
+        return []
+    known, found = vocabulary().frequencies, list[Span]()
+    for run in _RUNS.finditer(plain, start, end):
+        if run[0].isascii():
+            found.append(run.span())
+        else:
+            found += [
+                (first, stop)
+                for first in range(*run.span())
+                for stop in range(first + 2, min(first + _LONGEST_INNER_WORD, run.end()) + 1)
+                if plain[first:stop] in known
+            ]
+    return [span for span in found if span != (start, end)]

@@ -1,0 +1,52 @@
+"""What ordinary modern text is like: its stop words, and how many of its sentences hold each word."""
+
+import lzma
+import math
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from ltptorch.errors import LtpTorchError
+from ltptorch.results.views import TextView
+from ltptorch.tasks.example import Span
+from ltptorch.text.characters import fold
+from ltptorch.text.spans import Spans, from_codes
+
+_FOLDER = Path(__file__).parent
+
+
+class Vocabulary(NamedTuple):
+    sentences: int
+    frequencies: dict[str, int]
+    """By word, as ``comparable`` spells it."""
+    tags: dict[str, str]
+    """Each word's commonest."""
+
+    def idf(self, word: str) -> float:
+        return math.log(self.sentences / (self.frequencies.get(word, 0) + 1))
+
+
+@cache
+def vocabulary() -> Vocabulary:
+    """``recipes/vocabulary.py`` makes the file."""
+    total, *lines = lzma.decompress((_FOLDER / "vocabulary.tsv.xz").read_bytes()).decode().splitlines()
+    words, counts, tags = zip(*(line.split("\t") for line in lines))
+    return Vocabulary(int(total), dict(zip(words, map(int, counts))), dict(zip(words, tags)))
+
+
+@cache
+def stop_words() -> frozenset[str]:
+    return frozenset((_FOLDER / "stop_words.txt").read_text("utf-8").split())
+
+
+def comparable(text: str) -> str:
+    """The text in simplified script, one width and ASCII's lower case. Every character keeps its offset."""
+    codes = fold(Spans.of([text]))
+    codes[(codes >= ord("A")) & (codes <= ord("Z"))] += ord("a") - ord("A")
+    return from_codes(codes)
+
+
+def word_spans(doc: TextView, purpose: str) -> list[Span]:
+    if doc.offsets is None and doc.error is None:
+        raise LtpTorchError(f"{purpose} need words. Analyse the text with the task seg.")
+    return doc.offsets or []

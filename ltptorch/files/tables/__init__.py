@@ -1,0 +1,1 @@
+"""Tables with a column of texts: CSV and TSV, XLSX, and Parquet."""

@@ -1,0 +1,1 @@
+"""Results as tables: a row for each text, word or entity."""

@@ -1,0 +1,127 @@
+"""Arrow columns from a batch's flat arrays, with no Python object for any word."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import chain, groupby
+from typing import Any
+
+import numpy as np
+
+from ltptorch.errors import LtpTorchError, shown
+from ltptorch.models.encoder.pretrained import library
+from ltptorch.native.jit import Array
+from ltptorch.render.tables.rows import COLUMNS, rows_of
+from ltptorch.results.views import TextView, place_in_batch
+from ltptorch.text.batch import Batch
+from ltptorch.text.spans import Spans, from_codes, offsets_of, ranges
+from ltptorch.text.tokens import Labels
+
+_REPLACEMENT = 0xFFFD
+
+
+def to_table(docs: Iterable[TextView], rows: str = "texts") -> Any:
+    """A ``pyarrow.Table`` with a row for each of the ``"texts"``, ``"words"`` or ``"entities"``.
+
+    The first has the column ``text``. The other two have ``doc``, which counts the docs from 0.
+    """
+    if not isinstance(rows, str) or rows not in COLUMNS:
+        raise LtpTorchError(f"rows is {shown(rows)}. Give one of: {', '.join(COLUMNS)}.")
+    listed = [docs] if isinstance(docs, TextView) or not isinstance(docs, Iterable) else list(docs)
+    if strange := [doc for doc in listed if not isinstance(doc, TextView)]:
+        raise LtpTorchError(f"to_table was given {shown(strange[0])}. Give the results of nlp.pipe(texts).")
+    table, owners = results_table(listed, rows)
+    if rows == "texts":
+        return table.add_column(0, "text", strings(Spans.of([doc.text for doc in listed])))
+    return table.add_column(0, "doc", library("pyarrow").array(owners))
+
+
+def column_types() -> dict[str, Any]:
+    arrow = library("pyarrow")
+    text, number = arrow.string(), arrow.int64()
+    spans = arrow.list_(arrow.struct({"text": text, "type": text, "start": number, "end": number}))
+    return {
+        **dict.fromkeys(("sentence", "start", "end", "head"), number),
+        **dict.fromkeys(("word", "deprel", "entity", "type"), text),
+        **dict.fromkeys(("words", "terms"), arrow.list_(text)),
+        **dict.fromkeys(("entities", "quantities"), spans),
+        "search_terms": arrow.list_(arrow.struct({"text": text, "start": number, "end": number})),
+        "keywords": arrow.list_(arrow.struct({"phrase": text, "weight": arrow.float64()})),
+        "confidence": arrow.float64(),
+    }
+
+
+def results_schema(rows: str) -> Any:
+    types = column_types()
+    types["pos"] = types["words" if rows == "texts" else "word"]
+    return library("pyarrow").schema({name: types[name] for name in COLUMNS[rows]})
+
+
+def results_table(docs: Sequence[TextView], rows: str) -> tuple[Any, Array]:
+    """The ``COLUMNS``, and for each row the index of its doc."""
+    arrow, schema = library("pyarrow"), results_schema(rows)
+    parts, counts, made = [schema.empty_table()], [np.zeros(0, np.int64)], dict[int, tuple[Any, Array]]()
+    for batch, run in groupby(docs, lambda doc: place_in_batch(doc)[0]):
+        if batch is None:  # These failed, or were pickled.
+            values = [rows_of(doc, rows) for doc in run]
+            parts.append(
+                arrow.Table.from_pylist([dict(zip(schema.names, storable(row))) for row in chain(*values)], schema)
+            )
+            counts.append(np.array(list(map(len, values)), np.int64))
+            continue
+        table, bounds = made.get(id(batch)) or made.setdefault(id(batch), _batch_table(batch, rows, schema))
+        texts = np.array([place_in_batch(doc)[1] for doc in run])
+        parts.append(table.take(ranges(bounds[texts], bounds[texts + 1])))
+        counts.append(np.diff(bounds)[texts])
+    return arrow.concat_tables(parts), np.repeat(np.arange(len(docs)), np.concatenate(counts))
+
+
+def _batch_table(batch: Batch, rows: str, schema: Any) -> tuple[Any, Array]:
+    """The rows of all its texts, and where each text's begin."""
+    arrow, words, entities = library("pyarrow"), batch.words, batch.entities
+    forms, tags = words and strings(words.spans), _labels(batch.result("pos"))
+    names = entities and [
+        strings(Spans(batch.spans.codes, entities.starts, entities.ends)),
+        _labels(entities.types),
+        *(batch.within_texts(edges, entities.bounds) for edges in entities[:2]),
+    ]
+    if rows == "texts":
+        spans = names and arrow.StructArray.from_arrays(names, fields=list(schema.field("entities").type.value_type))
+        columns = [
+            None if items is None else arrow.ListArray.from_arrays(layer.bounds[batch.text_bounds], items)
+            for items, layer in ((forms, batch.located), (tags, batch.located), (spans, entities))
+        ]
+        bounds = np.arange(len(batch.texts) + 1)
+    elif (layer := words if rows == "words" else entities) is None:
+        return schema.empty_table(), np.zeros(len(batch.texts) + 1, np.int64)
+    else:
+        numbers = ranges(np.zeros(len(batch.texts), np.int64), np.diff(batch.text_bounds))
+        offsets = (batch.within_texts(edges, layer.bounds) for edges in batch.located[1:3])
+        columns = [np.repeat(numbers, np.diff(layer.bounds))]
+        columns += [forms, *offsets, tags, batch.heads, _labels(batch.deprels)] if rows == "words" else names or []
+        bounds = layer.bounds[batch.text_bounds]
+    return arrow.table([arrow.nulls(bounds[-1]) if each is None else each for each in columns], schema.names).cast(
+        schema
+    ), bounds
+
+
+def strings(spans: Spans) -> Any:
+    """Arrow's strings are UTF-8, which has no lone surrogates. Those become U+FFFD."""
+    arrow, codes = library("pyarrow"), spans.codes[ranges(spans.starts, spans.ends)]
+    codes[(codes >= 0xD800) & (codes < 0xE000)] = _REPLACEMENT
+    sizes = 1 + np.searchsorted([0x80, 0x800, 0x10000], codes, "right")
+    offsets, data = offsets_of(sizes)[offsets_of(spans.ends - spans.starts)], from_codes(codes).encode()
+    column = arrow.LargeStringArray.from_buffers(len(spans.starts), arrow.py_buffer(offsets), arrow.py_buffer(data))
+    return column.cast(arrow.string()) if len(data) < 1 << 31 else column
+
+
+def _labels(labels: Labels | None) -> Any:
+    return labels and strings(Spans.of(labels.names)).take(np.ascontiguousarray(labels.ids))
+
+
+def storable(value: Any) -> Any:
+    """The value with U+FFFD for each lone surrogate in its strings."""
+    if isinstance(value, str):
+        return re.sub("[\ud800-\udfff]", chr(_REPLACEMENT), value)
+    if isinstance(value, dict):
+        return {key: storable(item) for key, item in value.items()}
+    return type(value)(map(storable, value)) if type(value) in (list, tuple) else value
