@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ltptorch.errors import LtpTorchError
+from ltptorch.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ltptorch.doc import Doc
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from ltptorch.tasks.span_layers import Entity
     from ltptorch.training.api import train
 
-__version__ = "0.1.0"
 __all__ = ["Doc", "Entity", "LtpTorchError", "Pipeline", "Sentence", "evaluate", "load", "to_table", "train"]
 
 # These bring in torch and Numba, which `ltptorch --help` should not wait for.

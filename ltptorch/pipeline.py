@@ -9,7 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.checkpoint.locate_model import find_stages
+from ltptorch.checkpoint.card import Card, Origin
+from ltptorch.checkpoint.locate_model import find_stages, origin_of
 from ltptorch.corpora.dictionary_files import entity_entries, word_entries
 from ltptorch.corpora.read import examples_of_records
 from ltptorch.doc import Doc, docs_of
@@ -61,6 +62,7 @@ def load(
     check_count("threads", threads)
     target = find_device(device)
     nlp = Pipeline(find_stages(path), exact=exact, backend=backend, threads=threads)
+    nlp._origin = origin_of(path)
     if target.type != "cpu":
         nlp.to(target)
     if user_words is not None:
@@ -74,6 +76,8 @@ def load(
 
 class Pipeline(nn.Module):
     """The stages of one model, as submodules named after their tasks. Make one with ``load``."""
+
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -159,11 +163,14 @@ class Pipeline(nn.Module):
         for stage in self._runner.stages.loaded():
             stage.refresh()
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, in place of any that the folder holds. It holds the stages and nothing else."""
+    def save(self, folder: str | os.PathLike[str], *, compact: bool = False) -> None:
+        """Write a checkpoint, in place of any that the folder holds. It holds the stages and a card, and no options.
+
+        With ``compact``, the weights are rounded to 8 and 16 bits, as the bundled model's are.
+        """
         if not isinstance(folder, str | os.PathLike):
             raise LtpTorchError(f"The folder is given as {shown(folder)}. Give a path.")
-        checkpoint.save(stages_of(self), Path(folder).expanduser())
+        checkpoint.save(stages_of(self), Path(folder).expanduser(), compact, Card(self._origin))
 
     def to(self: Self, *arguments: Any, **options: Any) -> Self:
         if arguments and isinstance(arguments[0], str | torch.device):

@@ -8,7 +8,7 @@ from typing import Any
 
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.corpora.read import read_corpus
+from ltptorch.corpora.read import Corpus, read_corpus
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
@@ -37,7 +37,7 @@ def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | Non
     """Train into ``out``, or go on with the run there, unless it has finished."""
     if not (out / checkpoint.CONFIG).exists():
         start = time.monotonic()
-        train(examples, dev, out, options, "cpu", resume=True)
+        train(Corpus(list(examples)), Corpus(list(dev or ())), out, options, "cpu", resume=True)
         say(f"{out} took {(time.monotonic() - start) / 60:.1f} minutes.")
     return out
 

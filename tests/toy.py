@@ -4,7 +4,7 @@ import json
 import random
 
 PEOPLE = ["王小明", "李华", "张伟", "陈静", "刘洋", "赵敏"]
-BOUNDARY_LABELS = ["北京", "上海", "哈尔滨", "广州", "杭州"]
+PLACES = ["北京", "上海", "哈尔滨", "广州", "杭州"]
 VERBS = ["喜欢", "研究", "购买", "看", "介绍", "修理"]
 NOUNS = ["电脑", "音乐", "苹果", "历史", "书", "自行车", "电影"]
 ADJECTIVES = ["新", "有趣", "便宜", "古老"]
@@ -17,7 +17,7 @@ def sentences(count, seed=0):
         rows = [
             (chance.choice(PEOPLE), "nh", 4, "SBV"),
             ("在", "p", 4, "ADV"),
-            (chance.choice(BOUNDARY_LABELS), "ns", 2, "POB"),
+            (chance.choice(PLACES), "ns", 2, "POB"),
             (chance.choice(VERBS), "v", 0, "HED"),
         ]
         rows += chance.choice(

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import torch
 
-from ltptorch import __version__
 from ltptorch.bulk import cluster, cluster_parquet, job
 from ltptorch.bulk.input_files import input_files, refuse_to_replace
 from ltptorch.bulk.journal import Progress
@@ -20,6 +19,7 @@ from ltptorch.files.job_identity import fingerprint
 from ltptorch.files.lines import STDIN
 from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.runner import Runner
+from ltptorch.version import __version__
 
 
 def predict_text(choice: ModelChoice, request: Request, text: str, output: Path | None) -> None:

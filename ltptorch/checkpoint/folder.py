@@ -14,16 +14,19 @@ from typing import Any
 
 from safetensors import SafetensorError
 
+from ltptorch.checkpoint import card
 from ltptorch.checkpoint.tensor_files import from_bytes, to_bytes
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.files.atomic import filling, reporting
+from ltptorch.files.atomic import filling, remove_drafts, reporting
+from ltptorch.files.locks import locked
 from ltptorch.models.stage import Stage
 from ltptorch.models.stored import KINDS, StoredModule
 from ltptorch.tasks.table import TASKS
 
-# Version 2 added the parts that stages share. A checkpoint without any is still written as version 1.
+# Version 2 added the parts that stages share, and temperatures.
 FORMAT_VERSION = 2
 CONFIG = "config.json"
+_LOCK = ".save.lock"
 
 _TENSOR_FILE = re.compile(r"([\w-]+)-([0-9a-f]{8})\.safetensors")
 
@@ -46,13 +49,15 @@ def format_version(folder: Path) -> int:
     return int(json.loads((folder / CONFIG).read_bytes())["ltptorch_format"])
 
 
-def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> None:
+def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False, described: card.Card | None = None) -> None:
     if (folder / CONFIG).exists() and not is_checkpoint(folder):
         raise LtpTorchError(
             f"{folder / CONFIG} is not a checkpoint's, and saving would replace it. Choose another folder."
         )
     entries: dict[StoredModule, dict[str, Any]] = {}
-    with filling(folder) as create:
+    with filling(folder) as create, locked(folder / _LOCK, folder, "folder"):
+        remove_drafts(folder, "*.safetensors")
+        remove_drafts(folder, CONFIG)
 
         def entry_of(module: StoredModule, name: str) -> dict[str, Any]:
             if module not in entries:
@@ -70,11 +75,20 @@ def save(stages: Mapping[str, Stage], folder: Path, compact: bool = False) -> No
             return entries[module]
 
         listed = {task: entry_of(stage, task) for task, stage in stages.items()}
-        config = {"ltptorch_format": 2 if any("parts" in each for each in listed.values()) else 1, "stages": listed}
+        config = {"ltptorch_format": FORMAT_VERSION, "stages": listed}
         with create(CONFIG) as file:
             file.write(json.dumps(config, ensure_ascii=False, indent=1).encode("utf-8", "backslashreplace") + b"\n")
-    for path in set(tensor_files(folder)) - {folder / entry["file"] for entry in entries.values()}:
-        path.unlink()
+    with locked(folder / _LOCK, folder, "folder"):
+        _remove_unlisted(folder)
+        if described is not None:
+            card.write(described, stages, folder)
+
+
+def _remove_unlisted(folder: Path) -> None:
+    config = (folder / CONFIG).read_bytes()
+    for path in tensor_files(folder):
+        if f'"{path.name}"'.encode() not in config:
+            path.unlink()
 
 
 def checksum(entry: Mapping[str, Any]) -> str:

@@ -1,9 +1,11 @@
-"""Telling what a model's path holds: the bundled model, a checkpoint, or LTP's own files."""
+"""Telling what a model's path holds: a bundled model, a checkpoint, or LTP's own files."""
 
 import os
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
+from ltptorch.checkpoint import card, hub
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.ltp.model_file import FILE_NAMES
 from ltptorch.checkpoint.ltp.read import read_model
@@ -11,15 +13,27 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
 
 _LTP4_STEMS = {"seg": "cws_model", "pos": "pos_model", "ner": "ner_model"}
+_LTP_NAMES = {
+    task: [
+        name + ending
+        for name in (ltp3_name, *(_LTP4_STEMS[task] + kind for kind in (".bin", ".json") if task in _LTP4_STEMS))
+        for ending in ("", ".xz")
+    ]
+    for task, ltp3_name in FILE_NAMES.items()
+}
+_MODEL_FILES = (checkpoint.CONFIG, "*-????????.safetensors", *card.NAMES, *chain.from_iterable(_LTP_NAMES.values()))
+BUNDLED = ("base", "large")
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike) or path == "" or "\0" in str(path):
         raise LtpTorchError(f'The model is given as {shown(path)}. Give a path, or "base" for the bundled model.')
-    if path == "base":
+    if path in BUNDLED:
         package = Path(__file__).parent.parent
         # A wheel has the model inside the package, and a clone beside it.
-        return (package if (package / "checkpoints").is_dir() else package.parent) / "checkpoints" / "base"
+        return (package if (package / "checkpoints").is_dir() else package.parent) / "checkpoints" / path
+    if isinstance(path, str) and path.startswith(hub.PREFIX):
+        return hub.download(path, _MODEL_FILES)
     return Path(path).expanduser()
 
 
@@ -41,7 +55,7 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
         raise LtpTorchError(f"{found}: this training run is unfinished. Wait for it, or go on with it by --resume.")
     if not stages:
         raise LtpTorchError(
-            f"{found}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "
+            f"{path}: this folder holds no model. Give a checkpoint (with its {checkpoint.CONFIG}), "
             f"or a folder with any of {', '.join(FILE_NAMES.values())}, "
             f"or of {'.bin, '.join(_LTP4_STEMS.values())}.bin."
         )
@@ -49,13 +63,17 @@ def find_stages(path: str | os.PathLike[str]) -> dict[str, Stage | Callable[[], 
 
 
 def ltp_files(folder: Path) -> dict[str, Path]:
-    files: dict[str, Path] = {}
-    for task, ltp3_name in FILE_NAMES.items():
-        names = [ltp3_name, *(_LTP4_STEMS[task] + ending for ending in (".bin", ".json") if task in _LTP4_STEMS)]
-        for candidate in (folder / (name + ending) for name in names for ending in ("", ".xz")):
-            if os.path.lexists(candidate):
-                files.setdefault(task, candidate)
-    return files
+    found = {
+        task: [folder / name for name in names if os.path.lexists(folder / name)] for task, names in _LTP_NAMES.items()
+    }
+    return {task: files[0] for task, files in found.items() if files}
+
+
+def origin_of(path: str | os.PathLike[str]) -> card.Origin:
+    found = locate(path)
+    name = str(path) if str(path).startswith(hub.PREFIX) else found.absolute().name
+    is_ours = found.is_dir() and checkpoint.is_checkpoint(found)
+    return card.checkpoint_origin(name, found) if is_ours else card.ltp_origin(name)
 
 
 def model_files(path: str | os.PathLike[str]) -> list[Path]:

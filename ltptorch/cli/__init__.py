@@ -6,16 +6,18 @@ from collections.abc import Sequence
 
 import click
 
-from ltptorch import __version__
 from ltptorch.cli.discover import discover
+from ltptorch.cli.distill import distill
 from ltptorch.cli.evaluate import evaluate
 from ltptorch.cli.export import export
 from ltptorch.cli.import_ import import_
 from ltptorch.cli.info import info
 from ltptorch.cli.predict import predict
+from ltptorch.cli.serve import serve
 from ltptorch.cli.train import train
 from ltptorch.errors import LtpTorchError
 from ltptorch.text.visible import visible
+from ltptorch.version import __version__
 
 __all__ = ["main"]
 
@@ -31,7 +33,7 @@ def ltptorch() -> None:
     """
 
 
-for command in (predict, train, evaluate, discover, import_, export, info):
+for command in (predict, train, distill, evaluate, discover, import_, export, info, serve):
     ltptorch.add_command(command)
 
 

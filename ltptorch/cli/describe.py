@@ -1,5 +1,6 @@
 """A model in a few lines, for ``ltptorch info``."""
 
+from ltptorch.checkpoint import card
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.locate_model import locate, model_files
 from ltptorch.pipeline import load, stages_of
@@ -18,5 +19,16 @@ def describe(path: str) -> str:
     labels = [
         visible(f"{task}: {' '.join(stage.shown_labels)}") for task, stage in stages.items() if stage.shown_labels
     ]
+    described = card.read(folder) if is_ours else ""
     megabytes = sum(file.stat().st_size for file in model_files(path)) / 1e6
-    return "\n".join([f"{folder}: {origin}, {megabytes:.1f} MB", "", *aligned(rows), "", *labels]).rstrip()
+    return "\n".join(
+        [
+            f"{folder}: {origin}, {megabytes:.1f} MB",
+            "",
+            *aligned(rows),
+            "",
+            *labels,
+            "",
+            *map(visible, described.splitlines()),
+        ]
+    ).rstrip()

@@ -11,8 +11,9 @@ from ltptorch.cli import options
 @click.command("import")
 @click.argument("ltp_folder")
 @click.option("--out", type=Path, required=True, metavar="DIR", help="The folder for the checkpoint.")
+@options.compact
 @options.overwrite
-def import_(ltp_folder: str, out: Path, overwrite: bool) -> None:
+def import_(ltp_folder: str, out: Path, compact: bool, overwrite: bool) -> None:
     """Turn the model files of LTP 3.4, or of LTP 4's legacy models, into a checkpoint.
 
     \b
@@ -25,5 +26,5 @@ def import_(ltp_folder: str, out: Path, overwrite: bool) -> None:
 
     refuse_to_overwrite(out, overwrite)
     nlp = load(ltp_folder)
-    nlp.save(out)
+    nlp.save(out, compact=compact)
     print(f"Imported {', '.join(nlp.tasks)} into {out}.", file=sys.stderr)

@@ -8,7 +8,7 @@ from ltptorch.cli import options
 @click.command()
 @click.argument("path", default="base")
 def info(path: str) -> None:
-    """Describe a model: its stages, sizes and labels. By default, the bundled one.
+    """Describe a model: its stages, sizes, labels and card. By default, the bundled one.
 
     \b
     Example:

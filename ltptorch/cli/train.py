@@ -13,12 +13,8 @@ from ltptorch.cli import options
 @click.option(
     "--train", "files", multiple=True, required=True, metavar="FILE...", help="Labelled corpora, in any known format."
 )
-@click.option(
-    "--dev", multiple=True, metavar="FILE", help="Chooses the best epoch. By default, some sentences are held out."
-)
-@click.option(
-    "--out", type=Path, required=True, metavar="DIR", help="The folder for the checkpoint and the TensorBoard logs."
-)
+@options.dev
+@options.out
 @click.option("--from", "base", metavar="PATH", help="Fine-tune this: base, large, a checkpoint or LTP's model files.")
 @click.option(
     "--encoder",
@@ -37,33 +33,21 @@ from ltptorch.cli import options
 )
 @click.option("--keep-types", is_flag=True, help="Keep the base model's entity types beside the corpus's.")
 @options.renames
-@click.option(
-    "--word-list", "word_lists", multiple=True, metavar="FILE...", help="Dictionaries to learn from as features."
-)
-@click.option("--epochs", type=click.IntRange(1), metavar="N", help="For each stage. The default depends on the stage.")
-@click.option(
-    "--seed",
-    type=click.IntRange(0, 2**32),
-    default=0,
-    metavar="N",
-    help="The same seed gives the same model on the CPU.",
-)
-@options.pairs_option(
-    "--set", "settings", metavar="NAME=VALUE", help="Change a hyperparameter, such as learning_rate=0.05."
-)
-@click.option("--device", default="auto", help="cpu, cuda, cuda:1 or auto, which is the default.")
+@options.word_lists
+@options.epochs
+@options.seed
+@options.settings
+@options.device_for_training
 @options.encoding
 @options.skip_bad
-@click.option("--resume", is_flag=True, help="Go on with the unfinished run in --out.")
+@options.compact
+@options.resume_training
 @options.overwrite
 def train(
     files: tuple[str, ...],
     dev: tuple[str, ...],
     out: Path,
-    renames: dict[str, str],
     device: str,
-    encoding: str | None,
-    skip_bad: bool,
     resume: bool,
     overwrite: bool,
     **chosen: Any,
@@ -78,13 +62,11 @@ def train(
     if chosen["keep_types"] and not chosen["base"]:
         raise click.UsageError("--keep-types needs --from.")
     with options.starting_up():
-        from ltptorch.corpora.read import read_corpus
-        from ltptorch.evaluation.report import before_and_after
         from ltptorch.training import run
+        from ltptorch.training.api import read_corpora
         from ltptorch.training.options import Options
 
-        corpus, dev_corpus = (read_corpus(paths, encoding, skip_bad, renames) for paths in (files, dev))
-    print("\n".join(corpus.notes + dev_corpus.notes), file=sys.stderr)
-    scores = run.train(corpus.examples, dev_corpus.examples, out, Options(**chosen), device, resume, overwrite)
-    print(before_and_after(*scores))
+        asked = Options(**chosen)
+        corpora = read_corpora(asked, files, dev)
+    print(run.train(*corpora, out, asked, device, resume, overwrite))
     print(f"Saved. Use it with: ltptorch predict --model {out}", file=sys.stderr)

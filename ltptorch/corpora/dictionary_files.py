@@ -47,6 +47,8 @@ class Listed(NamedTuple):
     count: int = 0  # type: ignore[assignment]
     is_word: bool = True
     """False for jieba's frequency 0."""
+    written_tag: str | None = None
+    """As the file has it, where ``tag`` is LTP's for it."""
 
 
 def word_entries(words: Any, use: int, encoding: str | None = None) -> list[Entry]:
@@ -180,10 +182,12 @@ def _with_spaced_word(cells: list[str]) -> list[str]:
 def _entry(cells: list[str], has_pku_tags: bool, is_tabbed: bool) -> Listed:
     word, *columns = cells
     count = next(filter(_COUNT.fullmatch, columns[:2]), "")
-    tag = next((cell for cell in columns[:2] if cell != count), None)
+    tag = written = next((cell for cell in columns[:2] if cell != count), None)
     if tag is not None and set(names := tag.rstrip(",").split(",")) <= _SOGOU_TAGS.keys() and count:
         tag = _SOGOU_TAGS[names[0]] if len(names) == 1 else None  # Among several, the tagger chooses.
     elif tag is not None and (has_pku_tags or columns[0] == count):
         tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
     # THUOCL's lists, which have tabs, give 0 to words that it never counted.
-    return Listed(word, tag, int(count) if count.isdecimal() and len(count) < 19 else 0, is_tabbed or count != "0")
+    return Listed(
+        word, tag, int(count) if count.isdecimal() and len(count) < 19 else 0, is_tabbed or count != "0", written
+    )

@@ -55,7 +55,9 @@ def as_text_and_spans(record: Any) -> Any:
             ]
             key = "entities"
         text = record.get("text", record.get("data"))
-        from_browser = key != "entities" or any("start_offset" in span for span in spans if isinstance(span, Mapping))
+        from_browser = key != "entities" or any(
+            "start_offset" in span for span in spans or () if isinstance(span, Mapping)
+        )
         spans = [_span(span, text) for span in spans] if isinstance(spans, list | tuple) else spans
     except (AttributeError, LookupError, TypeError, ValueError):
         raise LtpTorchError(

@@ -1,16 +1,18 @@
 """Scores over character spans, so that a wrong word counts against the tags, entities and arcs built on it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ltptorch.doc import Doc
 from ltptorch.tasks.example import Example, Span
 from ltptorch.tasks.semantic_layers import Arc
-from ltptorch.tasks.table import Task
+from ltptorch.tasks.table import TASKS, Task
 
 _ERRORS_KEPT = 10
+# Each word with its head, which is None for the root, and its relation.
+_Tree = dict[Span, tuple[Span | None, str | None]]
 
 
 @dataclass
@@ -19,10 +21,10 @@ class Tally:
     predicted: int = 0
     right: int = 0
 
-    def add(self, gold: set[Any], predicted: set[Any]) -> None:
+    def add(self, gold: set[Any], predicted: Collection[Any]) -> None:
         self.gold += len(gold)
         self.predicted += len(predicted)
-        self.right += len(gold & predicted)
+        self.right += len(gold.intersection(predicted))
 
     @property
     def f1(self) -> float:
@@ -51,6 +53,26 @@ class Scoring(NamedTuple):
     """The span types that are scored, if not all."""
 
 
+class Comparison(NamedTuple):
+    """One example's items. Each is a tuple that places it in the text and labels it."""
+
+    gold: set[Any]
+    found: dict[Any, int]
+    """Each with its place in the ``Doc``'s layer, where its confidence is."""
+
+
+def _numbered(items: Iterable[Any]) -> dict[Any, int]:
+    return {item: index for index, item in enumerate(items)}
+
+
+def _text(example: Example, span: Span | None) -> str:
+    return example.text[span[0] : span[1]] if span else "ROOT"
+
+
+def _arc_text(example: Example, word: Span, head: Span | None, label: str = "") -> str:
+    return f"{_text(example, word)} ←{label} {_text(example, head)}"
+
+
 class Metric:
     """Counts for one task. The kind of metric follows from what the task's first layer hangs on."""
 
@@ -62,8 +84,15 @@ class Metric:
     def applies_to(self, example: Example) -> bool:
         return example.layer(self.layer) is not None
 
-    def add(self, example: Example, doc: Doc) -> None:
+    def compare(self, example: Example, doc: Doc) -> Comparison:
         """``doc`` is the analysis of the example's text."""
+        raise NotImplementedError
+
+    def describe(self, example: Example, item: Any) -> str:
+        """An item of a ``Comparison``, for people."""
+        raise NotImplementedError
+
+    def add(self, example: Example, doc: Doc) -> None:
         raise NotImplementedError
 
     def figures(self) -> dict[str, Any]:
@@ -81,33 +110,36 @@ class WordMetric(Metric):
     def applies_to(self, example: Example) -> bool:
         return example.words is not None or self.scoring.partial
 
-    def add(self, example: Example, doc: Doc) -> None:
-        (self._known_edges if example.words is None else self._words)(example, doc.offsets or [])
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        if example.words is not None:
+            return Comparison(set(example.words), _numbered(doc.offsets or ()))
+        # Where only some words or entities are marked, all that can be scored is whether they are found.
+        words = set(doc.offsets or ())
+        starts, ends = ({span[side] for span in words} for side in (0, 1))
+        wanted = {*(example.known_words or ()), *(example.entities or ())}
+        found = (span for span in wanted if span in words or (len(span) == 3 and span[0] in starts and span[1] in ends))
+        return Comparison(wanted, _numbered(found))
 
-    def _words(self, example: Example, spans: list[Span]) -> None:
-        text, gold, found = example.text, set(example.words or ()), set(spans)
+    def describe(self, example: Example, item: Any) -> str:
+        return _text(example, item)
+
+    def add(self, example: Example, doc: Doc) -> None:
+        text, (gold, found) = example.text, self.compare(example, doc)
         self.tally.add(gold, found)
+        if example.words is None:
+            return
         if self.scoring.known is not None:
             unknown = {(start, end) for start, end in gold if text[start:end] not in self.scoring.known}
             self.unknown.add(unknown, found)
             self.familiar.add(gold - unknown, found)
         # The words between two boundaries that both sides agree on make one error.
-        missed, extra = sorted(gold - found), sorted(found - gold)
+        missed, extra = sorted(gold - found.keys()), sorted(found.keys() - gold)
         shared = sorted({end for _, end in missed} & {end for _, end in extra})
         for start, end in zip([0, *shared], shared):
             sides = (
                 " ".join(text[first:last] for first, last in side if start < last <= end) for side in (missed, extra)
             )
             self.errors[" → ".join(sides)] += 1
-
-    def _known_edges(self, example: Example, spans: list[Span]) -> None:
-        """Where only some words or entities are marked, all that can be scored is whether they are found."""
-        starts, ends = ({span[side] for span in spans} for side in (0, 1))
-        wanted = {*(example.known_words or ()), *(example.entities or ())}
-        self.tally.add(
-            wanted,
-            {span for span in wanted if span in spans or (len(span) == 3 and span[0] in starts and span[1] in ends)},
-        )
 
     def figures(self) -> dict[str, Any]:
         if not self.unknown.gold + self.familiar.gold:
@@ -117,15 +149,25 @@ class WordMetric(Metric):
 
 
 class LabelMetric(Metric):
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        gold = set(zip(example.words or (), example.layer(self.layer)))
+        found = _numbered(zip(doc.offsets or (), getattr(doc, self.layer)))
+        return Comparison(
+            {item for item in gold if item[1] is not None},
+            {item: index for item, index in found.items() if (item[0], None) not in gold},
+        )
+
+    def describe(self, example: Example, item: Any) -> str:
+        return f"{_text(example, item[0])}/{item[1]}"
+
     def add(self, example: Example, doc: Doc) -> None:
-        gold = dict(zip(example.words or (), example.layer(self.layer)))
-        found = dict(zip(doc.offsets or (), getattr(doc, self.layer)))
-        unlabelled = {span for span, label in gold.items() if label is None}
-        self.tally.add(*({item for item in side.items() if item[0] not in unlabelled} for side in (gold, found)))
+        gold, found = self.compare(example, doc)
+        self.tally.add(gold, found)
+        labels = dict(found.keys())
         self.errors.update(
-            f"{example.text[span[0] : span[1]]}: {label} → {found[span]}"
-            for span, label in gold.items()
-            if label and found.get(span, label) != label
+            f"{_text(example, span)}: {label} → {labels[span]}"
+            for span, label in sorted(gold)
+            if labels.get(span, label) != label
         )
 
 
@@ -136,12 +178,13 @@ class TypedMetric(Metric):
         super().__init__(task, scoring)
         self.types: dict[str, Tally] = defaultdict(Tally)
 
-    def count(self, gold: set[Any], found: set[Any], describe: Callable[..., str]) -> None:
+    def add(self, example: Example, doc: Doc) -> None:
+        gold, found = map(set, self.compare(example, doc))
         self.tally.add(gold, found)
         for kind in {item[-1] for item in gold | found}:
             self.types[kind].add(*({item for item in side if item[-1] == kind} for side in (gold, found)))
         for what, items in (("missed", gold - found), ("extra", found - gold)):
-            self.errors.update(f"{what} {describe(*item)}" for item in sorted(items))
+            self.errors.update(f"{what} {self.describe(example, item)}" for item in sorted(items))
 
     def figures(self) -> dict[str, Any]:
         return self.tally.scores() | {
@@ -150,12 +193,23 @@ class TypedMetric(Metric):
 
 
 class SpanMetric(TypedMetric):
-    def add(self, example: Example, doc: Doc) -> None:
-        scored = self.scoring.types
-        found = {
-            (start, end, kind) for _, kind, start, end in getattr(doc, self.layer) if scored is None or kind in scored
-        }
-        self.count(set(example.layer(self.layer)), found, lambda start, end, kind: f"{example.text[start:end]}/{kind}")
+    """A span that lies wholly where the corpus's labels are unknown counts neither way."""
+
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        unknown = {position for span in example.unknown_spans for position in range(*span)}
+
+        def counts(start: int, end: int, kind: str) -> bool:
+            is_scored = self.scoring.types is None or kind in self.scoring.types
+            return is_scored and not unknown.issuperset(range(start, end))
+
+        found = _numbered((start, end, kind) for _, kind, start, end in getattr(doc, self.layer))
+        return Comparison(
+            {span for span in example.layer(self.layer) if counts(*span)},
+            {span: index for span, index in found.items() if counts(*span)},
+        )
+
+    def describe(self, example: Example, item: Any) -> str:
+        return f"{_text(example, item)}/{item[2]}"
 
 
 class TreeMetric(Metric):
@@ -165,15 +219,29 @@ class TreeMetric(Metric):
         super().__init__(task, scoring)
         self.labelled, self.gives_relations = Tally(), False
 
-    def add(self, example: Example, doc: Doc) -> None:
+    def _trees(self, example: Example, doc: Doc) -> tuple[_Tree, _Tree]:
         heads, relations = (layer.name for layer in self.task.layers)
-        gold, found = _arcs(example.words or (), example.layer(heads), example.layer(relations)), _arcs((), (), None)
+        found: _Tree = {}
         for sentence in doc.sentences:
             found |= _arcs(sentence.offsets or (), getattr(sentence, heads), getattr(sentence, relations))
-            self.gives_relations |= getattr(sentence, relations) is not None
+        return _arcs(example.words or (), example.layer(heads), example.layer(relations)), found
+
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        """Relations are compared where both sides have them."""
+        trees = self._trees(example, doc)
+        parts = 1 + all(relation for tree in trees for _, relation in tree.values())
+        gold, found = ([(word, *arc[:parts]) for word, arc in tree.items()] for tree in trees)
+        return Comparison(set(gold), _numbered(found))
+
+    def describe(self, example: Example, item: Any) -> str:
+        return _arc_text(example, *item)
+
+    def add(self, example: Example, doc: Doc) -> None:
+        gold, found = self._trees(example, doc)
+        self.gives_relations |= any(relation for _, relation in found.values())
         self.tally.add(*({(word, arc[0]) for word, arc in arcs.items()} for arcs in (gold, found)))
-        if example.layer(relations) is not None:
-            self.labelled.add(set(gold.items()), set(found.items()))
+        if example.layer(self.task.layers[1].name) is not None:
+            self.labelled.add(set(gold.items()), found.items())
         self.errors.update(
             f"{arc[1] or 'arc'} → {found[word][1] if found[word][0] == arc[0] else 'wrong head'}"
             for word, arc in gold.items()
@@ -188,14 +256,15 @@ class TreeMetric(Metric):
 class GraphMetric(TypedMetric):
     """Labelled F1 over arcs, the root's included."""
 
-    def add(self, example: Example, doc: Doc) -> None:
-        def arcs(words: Sequence[Span], graph: Iterable[Arc]) -> set[tuple[Span, Span, str]]:
-            return {
-                (words[dependent - 1], words[head - 1] if head else (0, 0), label) for dependent, head, label in graph
-            }
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        def arcs(words: Sequence[Span], graph: Iterable[Arc]) -> list[tuple[Any, ...]]:
+            return [(words[dependent - 1], words[head - 1] if head else (), label) for dependent, head, label in graph]
 
-        found = set().union(*(arcs(each.offsets or (), getattr(each, self.layer)) for each in doc.sentences))
-        self.count(arcs(example.words or (), example.layer(self.layer)), found, lambda dependent, head, label: label)
+        found = (arc for each in doc.sentences for arc in arcs(each.offsets or (), getattr(each, self.layer)))
+        return Comparison(set(arcs(example.words or (), example.layer(self.layer))), _numbered(found))
+
+    def describe(self, example: Example, item: Any) -> str:
+        return _arc_text(example, *item)
 
 
 class RoleMetric(TypedMetric):
@@ -208,25 +277,33 @@ class RoleMetric(TypedMetric):
         super().__init__(task, scoring)
         self.predicates = Tally()
 
-    def add(self, example: Example, doc: Doc) -> None:
+    def _frames(self, example: Example, doc: Doc) -> tuple[dict[Span, Any], dict[Span, Any]]:
         gold = {(example.words or [])[word]: arguments for word, arguments in example.layer(self.layer)}
-        found = {
+        return gold, {
             (each.offsets or [])[frame.predicate]: frame.arguments
             for each in doc.sentences
             for frame in getattr(each, self.layer)
         }
-        self.predicates.add(set(gold), set(found))
+
+    def compare(self, example: Example, doc: Doc) -> Comparison:
+        gold, found = self._frames(example, doc)
         roles = example.known_types if self.scoring.types is None else self.scoring.types
-        self.count(
+        return Comparison(
             {(word, *argument) for word, arguments in gold.items() for argument in arguments},
-            {
+            _numbered(
                 (word, start, end, role)
                 for word in gold
                 for _, role, start, end in found.get(word, ())
                 if roles is None or role in roles
-            },
-            lambda word, start, end, role: f"{example.text[word[0] : word[1]]}: {example.text[start:end]}/{role}",
+            ),
         )
+
+    def describe(self, example: Example, item: Any) -> str:
+        return f"{_text(example, item[0])}: {_text(example, item[1:3])}/{item[3]}"
+
+    def add(self, example: Example, doc: Doc) -> None:
+        super().add(example, doc)
+        self.predicates.add(*map(set, self._frames(example, doc)))
 
     def figures(self) -> dict[str, Any]:
         return super().figures() | {f"predicate_{name}": value for name, value in self.predicates.scores().items()}
@@ -242,9 +319,7 @@ METRICS: dict[str, type[Metric]] = {
 }
 
 
-def _arcs(
-    words: Iterable[Span], heads: Iterable[int], relations: Sequence[str] | None
-) -> dict[Span, tuple[Span | None, str | None]]:
+def _arcs(words: Iterable[Span], heads: Iterable[int], relations: Sequence[str] | None) -> _Tree:
     spans = list(words)
     return {
         word: (spans[head - 1] if head else None, relations[index] if relations else None)
@@ -260,3 +335,7 @@ def main_figures(scores: Mapping[str, Any]) -> list[str]:
 def headline(scores: Mapping[str, Any]) -> float:
     """The one number of a task's scores by which epochs are compared."""
     return float(scores[main_figures(scores)[-1]])
+
+
+def metric_for(task: str, scoring: Scoring) -> Metric:
+    return METRICS[TASKS[task].layers[0].hangs_on](TASKS[task], scoring)

@@ -1,8 +1,9 @@
 """Scores as tables for people."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ltptorch.errors import shown
 from ltptorch.evaluation.metrics import main_figures
 from ltptorch.render.alignment import aligned
 from ltptorch.tasks.table import TASKS
@@ -13,19 +14,19 @@ Scores = Mapping[str, Mapping[str, Any]]
 _METRICS = ("precision", "recall", "f1")
 
 
-def before_and_after(before: Scores, after: Scores) -> str:
-    rows = [["on dev", "before", "after"]]
-    for task, scores in after.items():
+def side_by_side(columns: Mapping[str, Scores], last_rows: Iterable[list[str]] = ()) -> str:
+    """Several models' main scores on dev, for the tasks that the last one has."""
+    rows = [["on dev", *columns]]
+    for task, scores in list(columns.values())[-1].items():
         for metric in main_figures(scores):
-            earlier = before.get(task, {}).get(metric)
+            values = (each.get(task, {}).get(metric) for each in columns.values())
             rows.append(
                 [
                     f"{TASKS[task].title} {metric.upper()}",
-                    "-" if earlier is None else f"{earlier:.2f}",
-                    f"{scores[metric]:.2f}",
+                    *("-" if value is None else f"{value:.2f}" for value in values),
                 ]
             )
-    return "\n".join(aligned(rows))
+    return "\n".join(aligned([*rows, *last_rows]))
 
 
 def scores_table(scores: Scores) -> str:
@@ -55,3 +56,13 @@ def scores_table(scores: Scores) -> str:
                 *(f"{count:>6}  {visible(error)}" for error, count in each["errors"][:5]),
             ]
     return "\n".join(lines)
+
+
+def notes_on_types(of_model: Sequence[str], scored: Sequence[str]) -> Iterator[str]:
+    if left_out := [kind for kind in of_model if kind not in scored]:
+        yield f"The corpus does not mark the model's types {visible(', '.join(left_out))}, so they are not scored."
+    if foreign := [kind for kind in scored if kind not in of_model]:
+        yield (
+            f"The model lacks the corpus's types {shown(foreign, 80)}. "
+            "If it has them under other names, rename them as in --map PER=Nh."
+        )

@@ -4,10 +4,11 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from ltptorch.errors import LtpTorchError
-from ltptorch.evaluation.metrics import METRICS, Scoring
+from ltptorch.evaluation.metrics import Scoring, metric_for
+from ltptorch.evaluation.wrong_sentences import WrongSentence, differences_in
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
-from ltptorch.tasks.table import LAYERS, TASKS
+from ltptorch.tasks.table import LAYERS, TASKS, span_types
 
 
 def score_model(
@@ -17,13 +18,15 @@ def score_model(
     tasks: Collection[str] | None = None,
     known: Collection[str] | None = None,
     types: Collection[str] | None = None,
+    wrong: list[WrongSentence] | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Scores in percent, for the tasks that both the model and the corpus have.
 
     Args:
         gold: layers to hand to the model. Those that it needs and has no stage for are handed over too.
         known: the vocabulary, for OOV recall. By default, the segmenter's lexicon and all single characters.
-        types: the entity types to score. By default, all that either side has.
+        types: the entity types to score. By default, all that the examples mark.
+        wrong: a list to which each sentence with an error is added.
     """
     stages = runner.stages
     labelled = [task for task in stages.tasks if any(map(TASKS[task].is_labelled, examples))]
@@ -41,17 +44,18 @@ def score_model(
     )
     if known is None and "seg" in scored:
         known = _known_words(stages["seg"], examples)
-    metrics = {
-        task: METRICS[TASKS[task].layers[0].hangs_on](TASKS[task], Scoring(known, partial, types)) for task in scored
-    }
+    scoring = Scoring(known, partial, types or span_types(examples) or None)
+    metrics = {task: metric_for(task, scoring) for task in scored}
     examples = [_closed_up(each) for each in examples if any(metric.applies_to(each) for metric in metrics.values())]
     items = [_item(example, given, scored) for example in examples]
     used = set()
     for example, doc in zip(examples, runner.pipe(items, tuple(scored))):
-        for task, metric in metrics.items():
-            if metric.applies_to(example):
-                metric.add(example, doc)
-                used.add(task)
+        applying = [metric for metric in metrics.values() if metric.applies_to(example)]
+        for metric in applying:
+            metric.add(example, doc)
+            used.add(metric.task.name)
+        if wrong is not None and (differences := differences_in(example, doc, applying)):
+            wrong.append(WrongSentence(example.where, example.text, differences))
     return {task: metric.scores() for task, metric in metrics.items() if task in used}
 
 
@@ -89,4 +93,7 @@ def _closed_up(example: Example) -> Example:
         for step in range(old[1] - old[0])
     }
     layers = {name: layer.moved(value, moved) for name, layer in LAYERS.items() if (value := example.layer(name))}
-    return example.replace(**layers | {"text": closed.text, "words": closed.words})
+    unknown = [
+        (moved[start], moved[end - 1] + 1) for start, end in example.unknown_spans if {start, end - 1} <= moved.keys()
+    ]
+    return example.replace(**layers | {"text": closed.text, "words": closed.words, "unknown_spans": unknown})

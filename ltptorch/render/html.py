@@ -57,7 +57,7 @@ def notebook_view(doc: TextView) -> str:
 
 def view(doc: TextView, added: Mapping[str, list[Any]]) -> str:
     if doc.error is not None:
-        return f'<section class="ltp"><p class="error">{_escaped(doc.error)}</p></section>'
+        return f'<section class="ltp"><p class="error">{escaped(doc.error)}</p></section>'
     parts, position = [], 0
     for sentence in doc.sentences:
         start = sentence.offsets[0][0] if sentence.offsets else doc.text.index(sentence.text, position)
@@ -66,13 +66,13 @@ def view(doc: TextView, added: Mapping[str, list[Any]]) -> str:
         parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}{_frames(sentence)}</section>')
     if added:
         rows = {
-            name: [f"<span>{_escaped(cell)}</span>" for cell in addition_cells(items)] for name, items in added.items()
+            name: [f"<span>{escaped(cell)}</span>" for cell in addition_cells(items)] for name, items in added.items()
         }
         parts.append(f'<section class="ltp">{_listed(rows.items())}</section>')
     return "\n".join(parts)
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return html.escape(visible(text))
 
 
@@ -83,16 +83,16 @@ def _colour(kind: str) -> str:
 def _marked(sentence: Sentence, origin: int) -> str:
     text, parts, position = sentence.text, [], 0
     for (name, kind, start, end), doubt in zip(sentence.entities or (), _doubts(sentence, "entities")):
-        parts.append(f"{_escaped(text[position : start - origin])}{_mark(name, kind, ENTITY_TYPES, doubt)}")
+        parts.append(f"{escaped(text[position : start - origin])}{_mark(name, kind, ENTITY_TYPES, doubt)}")
         position = end - origin
-    return "".join(parts) + _escaped(text[position:])
+    return "".join(parts) + escaped(text[position:])
 
 
 def _mark(text: str, kind: str, meanings: Mapping[str, str], doubt: str = "") -> str:
     attributes = (
-        f'style="background: {_colour(kind)}" data-type="{_escaped(kind)}" title="{_escaped(meanings.get(kind, kind))}"'
+        f'style="background: {_colour(kind)}" data-type="{escaped(kind)}" title="{escaped(meanings.get(kind, kind))}"'
     )
-    return f'<mark class="{doubt}" {attributes}>{_escaped(text)}</mark>'
+    return f'<mark class="{doubt}" {attributes}>{escaped(text)}</mark>'
 
 
 def _doubts(sentence: Sentence, layer: str) -> Iterable[str]:
@@ -102,7 +102,7 @@ def _doubts(sentence: Sentence, layer: str) -> Iterable[str]:
 
 
 def _listed(rows: Iterable[tuple[str, list[str]]]) -> str:
-    items = "".join(f"<li><b>{_escaped(name)}</b>{' '.join(cells)}</li>" for name, cells in rows)
+    items = "".join(f"<li><b>{escaped(name)}</b>{' '.join(cells)}</li>" for name, cells in rows)
     return items and f"<ul>{items}</ul>"
 
 
@@ -114,8 +114,8 @@ def _frames(sentence: Sentence) -> str:
 
 
 def _label(x: float, y: float, label: str, meanings: Mapping[str, str], doubt: str = "") -> str:
-    meaning = _escaped(meanings.get(label, label))
-    return f'<text class="label {doubt}" x="{x:g}" y="{y:g}">{_escaped(label)}<title>{meaning}</title></text>'
+    meaning = escaped(meanings.get(label, label))
+    return f'<text class="label {doubt}" x="{x:g}" y="{y:g}">{escaped(label)}<title>{meaning}</title></text>'
 
 
 def _drawing(sentence: Sentence) -> str:
@@ -143,11 +143,12 @@ def _drawing(sentence: Sentence) -> str:
     for x, word, tag, of_word, of_tag in zip(
         centres, words, tags, _doubts(sentence, "words"), _doubts(sentence, "pos")
     ):
-        shapes.append(f'<text class="{of_word}" x="{x:g}" y="{base + 21}">{_escaped(word)}</text>')
+        shapes.append(f'<text class="{of_word}" x="{x:g}" y="{base + 21}">{escaped(word)}</text>')
         shapes.append(_label(x, base + 42, tag, TAGS, of_tag) if tag else "")
     shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS, _doubts(sentence, "heads"))
     shapes += _arcs(graph, graph_levels, centres, base + 50, 1, GRAPH_LABELS, repeat(""))
-    return f'<div tabindex="0"><svg width="{edges[-1]:g}" height="{base + 50 + depth}" role="img" aria-label="analysis">{"".join(shapes)}</svg></div>'
+    size = f'width="{edges[-1]:g}" height="{base + 50 + depth}"'
+    return f'<div tabindex="0"><svg {size} role="img" aria-label="analysis">{"".join(shapes)}</svg></div>'
 
 
 def _arcs(

@@ -142,7 +142,7 @@ class TextView(View):
         if self.error is not None:
             return {"text": self.text, "sentences": [], "error": self.error}
         columns = [(name, layer.to_json, *self._lists[name]) for name, layer in LAYERS.items()]
-        sentences = [
+        sentences: list[dict[str, Any]] = [
             {
                 name: to_json(items[bounds[index] : bounds[index + 1]])
                 for name, to_json, items, bounds in columns

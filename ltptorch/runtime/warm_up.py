@@ -1,6 +1,7 @@
 """Doing at once all that would otherwise be done on first use."""
 
 from ltptorch.doc import docs_of
+from ltptorch.extract.additions import ADDITIONS, additions
 from ltptorch.native.first_use import start_compiling
 from ltptorch.render.json_lines import json_lines
 from ltptorch.runtime.lazy_stages import LazyStages
@@ -27,7 +28,8 @@ def warm_up(runner: Runner) -> None:
         ):
             if _can_serve(stages, given):
                 batch = each.analyse([item, item], given, None)
-                docs_of(batch)[0].to_dict()
+                (doc := docs_of(batch)[0]).to_dict()
+                additions(doc, ADDITIONS if doc.words else ())
                 json_lines(batch)
 
 

@@ -27,8 +27,8 @@ _DOMAIN_NAMES = (
 )
 DOMAINS = tuple(int.from_bytes(name.encode(), "big") for name in _DOMAIN_NAMES.split())
 _CHINESE_DOMAINS = tuple(
-    ord(first) << 16 | ord(second)
-    for first, second in ["中国", "公司", "网络", "网址", "香港", "台湾", "澳门", "政务", "公益"]
+    ord(name[0]) << 16 | ord(name[1])
+    for name in ["中国", "公司", "网络", "网址", "香港", "台湾", "澳门", "政务", "公益"]
 )
 
 

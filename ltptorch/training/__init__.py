@@ -1,1 +1,1 @@
-"""Training, evaluation and word discovery."""
+"""Training, distillation and word discovery."""

@@ -7,10 +7,9 @@ from typing import Any
 
 import torch
 
-from ltptorch.corpora.read import CorpusSource, corpus_from
+from ltptorch.corpora.read import Corpus, CorpusSource, corpus_from
 from ltptorch.decode.chain.objectives import OBJECTIVES
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.evaluation.report import before_and_after
 from ltptorch.pipeline import Pipeline, load
 from ltptorch.runtime.check_input import check_count
 from ltptorch.tasks.layer import is_whole
@@ -40,6 +39,7 @@ def train(
     device: str | torch.device = "auto",
     encoding: str | None = None,
     skip_bad: bool = False,
+    compact: bool = False,
     resume: bool = False,
     overwrite: bool = False,
 ) -> Pipeline:
@@ -71,12 +71,22 @@ def train(
         seed=seed,
         word_lists=[os.fspath(path) for path in lists],
         settings=dict(set or {}),
+        encoding=encoding,
+        renames=dict(map or {}),
+        skip_bad=skip_bad,
+        compact=compact,
     )
+    folder = Path(out).expanduser()
+    say(
+        run.train(*read_corpora(options, files, () if dev is None else dev), folder, options, device, resume, overwrite)
+    )
+    return load(folder, device)
+
+
+def read_corpora(options: Options, files: CorpusSource, dev: CorpusSource) -> tuple[Corpus, Corpus]:
     corpus, dev_corpus = (
-        corpus_from(source, encoding, skip_bad, map) for source in (files, () if dev is None else dev)
+        corpus_from(each, options.encoding, options.skip_bad, options.renames) for each in (files, dev)
     )
     for note in corpus.notes + dev_corpus.notes:
         say(note)
-    folder = Path(out).expanduser()
-    say(before_and_after(*run.train(corpus.examples, dev_corpus.examples, folder, options, device, resume, overwrite)))
-    return load(folder, device)
+    return corpus, dev_corpus

@@ -29,7 +29,7 @@ def segmenter_examples(context: Context, examples: Sequence[Example]) -> list[Ex
         if example.words is None:
             marked = example.known_words or []
             edges = {edge for entity in example.entities or () for edge in entity[:2]}
-            taken = {position for span in marked for position in range(*span)}
+            taken = {position for span in (*marked, *example.unknown_spans) for position in range(*span)}
             agreeing = [
                 (start, end)
                 for start, end in next(docs).offsets or ()

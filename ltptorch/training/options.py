@@ -27,7 +27,8 @@ class Options:
     seed: int = 0
     word_lists: Sequence[str] = ()
     encoding: str | None = None
-    """Of the word lists."""
+    renames: Mapping[str, str] = field(default_factory=dict)
+    skip_bad: bool = False
     compact: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Changes to the fields of the learners' tunings."""

@@ -1,6 +1,6 @@
 """Which tasks a run trains, with which trainers, and on which sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ltptorch.training.options import ARCHITECTURES, Options
 from ltptorch.training.trainers import trainer_for
 
 _FEWEST_TO_HOLD_OUT = 30
+_MOSTLY = 0.8
 
 
 def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[str, Stage]) -> list[str]:
@@ -36,12 +37,9 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
         raise LtpTorchError(
             f"--arch {options.arch} is a model for the task {ARCHITECTURES[options.arch]}. Add that to --tasks."
         )
+    _refuse_bare_lists(examples, wanted)
     trainers = {task: trainer_for(task, options, base) for task in wanted}
-    names = {each.name for trainer in trainers.values() for each in fields(options.tuned(trainer.tuning))}
-    if unknown := set(options.settings) - names:
-        raise LtpTorchError(
-            f"There is no setting {min(unknown)!r} for this run. Choose among: {', '.join(sorted(names))}."
-        )
+    check_settings(trainers.values(), options)
     for task, trainer in trainers.items():
         if reason := trainer.refusal(task, options, base):
             raise LtpTorchError(reason)
@@ -50,6 +48,32 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
         if not Path(path).is_file():
             raise LtpTorchError(f"{path}: there is no such word list. Check the path.")
     return [task for task in TASKS if task in wanted]
+
+
+def check_settings(trainers: Iterable[Trainer], options: Options) -> None:
+    names = {each.name for trainer in trainers for each in fields(options.tuned(trainer.tuning))}
+    if unknown := set(options.settings) - names:
+        raise LtpTorchError(
+            f"There is no setting {min(unknown)!r} for this run. Choose among: {', '.join(sorted(names))}."
+        )
+
+
+def _refuse_bare_lists(examples: Sequence[Example], tasks: Sequence[str]) -> None:
+    """From texts that are each one name or one word, a model learns that every text is."""
+    names = sum(
+        any(example.text[start:end] == example.text.strip() for start, end, _ in example.entities or ())
+        for example in examples
+    )
+    words = sum(len(example.words or ()) == 1 for example in examples)
+    for task, count, what, option in (
+        ("ner", names, "name", "--user-entities"),
+        ("seg", words, "word", "--user-words"),
+    ):
+        if task in tasks and count >= _MOSTLY * len(examples):
+            raise LtpTorchError(
+                f"{count:,} of the corpus's {len(examples):,} texts are one bare {what} each, and a model learns only "
+                f"from {what}s in sentences. Give such a list to predict as a dictionary: {option} or --soft-words."
+            )
 
 
 def _learnable(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]) -> Sequence[str]:

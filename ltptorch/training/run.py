@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.checkpoint.locate_model import refuse_to_overwrite
+from ltptorch.checkpoint.card import Card
+from ltptorch.checkpoint.locate_model import origin_of, refuse_to_overwrite
 from ltptorch.checkpoint.tensor_files import to_bytes
+from ltptorch.corpora.read import Corpus
 from ltptorch.errors import LtpTorchError
+from ltptorch.evaluation.calibration import calibrate
 from ltptorch.evaluation.metrics import headline
-from ltptorch.evaluation.report import Scores
+from ltptorch.evaluation.report import Scores, side_by_side
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.files.atomic import reporting
 from ltptorch.files.locks import locked
@@ -26,34 +29,39 @@ from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS, span_types
 from ltptorch.training import board
+from ltptorch.training.command_line import command_line
 from ltptorch.training.context import Context
 from ltptorch.training.loop import fit
 from ltptorch.training.messages import say
 from ltptorch.training.mismatches import mismatches
 from ltptorch.training.options import Options
 from ltptorch.training.plan import is_scorable, split_corpus, stints, tasks_to_train
+from ltptorch.training.rehearsal import changes_on_general_text
 from ltptorch.training.resume import ResumeState
 
-_NOISE = 0.5
+_NOISE, _NEAR_ZERO = 0.5, 5
+# Dev sentences from which a temperature is fitted. With fewer, a stage keeps the one that it has.
+_FEWEST_TO_CALIBRATE, _MOST_TO_CALIBRATE = 100, 400
 # From this score on, a corpus is taken for the base model's output with a few corrections.
 _OWN_ANSWERS = 99
 
 
 def train(
-    examples: Sequence[Example],
-    dev: Sequence[Example] | None,
+    corpus: Corpus,
+    dev: Corpus,
     out: Path,
     options: Options,
     device: Any = "auto",
     resume: bool = False,
     overwrite: bool = False,
-) -> tuple[Scores, Scores]:
-    """Train, save to ``out``, and return the dev scores of the base model and of the new one."""
+    described: Card | None = None,
+) -> str:
+    """Train, save to ``out``, and return a table of the dev scores before and after."""
     start_compiling()
-    target, state = find_device(device), ResumeState(out)
+    examples, target, state = corpus.examples, find_device(device), ResumeState(out)
     base = stages_of(load(options.base, target)) if options.base else {}
     tasks = tasks_to_train(examples, options, base)
-    identity = asdict(options) | {"the corpus": _digest(examples), "the dev set": _digest(dev or ())}
+    identity = asdict(options) | {"the corpus": _digest(examples), "the dev set": _digest(dev.examples)}
     modules = dict.fromkeys(module for stage in base.values() for module in stage.with_parts())
     identity["the base model"] = [hashlib.sha256(to_bytes(module)).hexdigest() for module in modules]
     with reporting(out, "write"):
@@ -62,19 +70,38 @@ def train(
         if resume and state.exists:
             state.confirm(identity)
         else:
-            if state.holds_work and not overwrite:
-                raise LtpTorchError(
-                    f"{out} holds an unfinished run. Go on with --resume, or start again with --overwrite."
-                )
-            refuse_to_overwrite(out, overwrite)
+            refuse_to_restart(out, state.holds_work, overwrite)
             state.begin(identity)
             for task in TASKS:
                 shutil.rmtree(out / board.FOLDER / task, ignore_errors=True)
         say(f"Training {', '.join(tasks)} on {target}. Watch it with: tensorboard --logdir {out}")
-        stages, before, after = _train_stages(examples, dev or (), tasks, Context(options, target, base, base), out)
-        checkpoint.save({task: stages[task] for task in TASKS if task in stages}, out)
+        stages, before, after = _train_stages(examples, dev.examples, tasks, Context(options, target, base, base), out)
+        table = side_by_side({"before": before, "after": after})
+        described = described or Card(command=command_line("train", options, corpus, dev))
+        start = origin_of(options.base) if options.base else None
+        described = replace(described, start=start, corpora=corpus.sizes, scores=table)
+        checkpoint.save({task: stages[task] for task in TASKS if task in stages}, out, options.compact, described)
         state.remove()
-    return before, after
+    if base:
+        say(changes_on_general_text(base, stages))
+    if failed := [task for task, scores in after.items() if _is_near_zero(scores)]:
+        raise LtpTorchError(
+            f"The model scores near 0 on dev for {', '.join(failed)}, so it is of no use, though it is saved in {out}. "
+            f"Check that the corpus and the dev set use the same labels, and add sentences or --epochs.\n{table}"
+        )
+    return table
+
+
+def refuse_to_restart(out: Path, holds_work: bool, overwrite: bool) -> None:
+    if holds_work and not overwrite:
+        raise LtpTorchError(f"{out} holds an unfinished run. Go on with --resume, or start again with --overwrite.")
+    refuse_to_overwrite(out, overwrite)
+
+
+def _is_near_zero(scores: Mapping[str, Any]) -> bool:
+    """A dev set that marks no span at all gives 0 to any model."""
+    has_gold = "types" not in scores or any(each["count"] for each in scores["types"].values())
+    return has_gold and headline(scores) < _NEAR_ZERO
 
 
 def _train_stages(
@@ -107,6 +134,9 @@ def _train_stages(
         }
         stages |= best
         after |= score(best)
+        for task in own:
+            if len(held_out := splits[task][1]) >= _FEWEST_TO_CALIBRATE:
+                calibrate(stages, task, held_out[:: -(-len(held_out) // _MOST_TO_CALIBRATE)])
     for warning in mismatches(base, stages, tasks, examples, before):
         say(f"Warning: {warning}")
     if worse := [task for task in before if headline(after[task]) < headline(before[task]) - _NOISE]:

@@ -87,9 +87,9 @@ def test_discover_writes_new_words_as_a_dictionary(tmp_path, cli):
     texts = [
         f"{person}在{place}买了一些磁悬浮枕。这种磁悬浮枕很贵。他们都喜欢喝乌凛茶。"
         for person in toy.PEOPLE
-        for place in toy.BOUNDARY_LABELS
+        for place in toy.PLACES
     ]
-    texts += [f"乌凛茶是{place}的特产。" for place in toy.BOUNDARY_LABELS]
+    texts += [f"乌凛茶是{place}的特产。" for place in toy.PLACES]
     listed = cli("discover", saved(tmp_path / "texts", "\n".join(texts)), "--top", 2).out
     words = [line.split("\t")[0] for line in listed.splitlines()]
     assert "乌凛茶" in words

@@ -17,11 +17,13 @@ from ltptorch.models.chain.linear import LinearChain
 from ltptorch.models.chain.segmenter_kernels import segment
 from ltptorch.models.chain.words import BOUNDARY_LABELS, WordChain
 from ltptorch.models.pieces import HOST_BUDGET
+from ltptorch.native.first_use import is_compiling
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 from ltptorch.text.batch import Batch, RunOptions
 from ltptorch.text.characters import classes, fold_tables
 from ltptorch.text.sequences import Sequences
+from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Tokens
 
 
@@ -44,6 +46,16 @@ class Segmenter(WordChain, LinearChain):
                 batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, bounds)
                 return
         super().annotate(batch)
+
+    def word_edges(self, text: str) -> tuple[Array, Array] | None:
+        """One text's word starts and ends by the fused kernel, without even a batch. ``None`` if that cannot serve."""
+        if (
+            len(text) > HOST_BUDGET
+            or not is_compiling()
+            or (fused := self.from_weights("fused", self._fused_arguments)) is None
+        ):
+            return None
+        return segment(*Spans.of((text,)), *fused)[1:3]
 
     def compiled_for_cpu(self, options: RunOptions) -> tuple[Callable[[Sequences], Array], CpuViterbi]:
         if (tables := self.default_tables()) is None:

@@ -8,6 +8,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from ltptorch.decode.acyclic_graph import best_graphs
+from ltptorch.decode.chain.forward import FORBIDDEN
+from ltptorch.decode.spanning_tree import best_trees
 from ltptorch.models.encoder.biaffine import BiaffineHead
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
@@ -35,3 +37,11 @@ class GraphParser(BiaffineHead):
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         cells, dependents, heads, bounds = best_graphs(answers[0], sequences.tokens.bounds)
         batch.graph = FlatArcs(dependents, heads, Labels(answers[1, cells].astype(np.int32), self.labels), bounds)
+
+    def trees_within_graphs(self, batch: Batch) -> tuple[Array, Labels]:
+        """Each word's head and label in the best tree that its sentence's graph holds."""
+        answers, bounds = self.answers(sequences := self.sequences(batch)), sequences.tokens.bounds
+        scores, in_graph = np.full_like(answers[0], FORBIDDEN), best_graphs(answers[0], bounds)[0]
+        scores[in_graph] = answers[0, in_graph]
+        heads, cells = best_trees(scores, bounds)
+        return heads, Labels(answers[1, cells].astype(np.int32), self.labels)

@@ -87,7 +87,9 @@ def _batch_table(batch: Batch, rows: str, schema: Any) -> tuple[Any, Array]:
     if rows == "texts":
         spans = names and arrow.StructArray.from_arrays(names, fields=list(schema.field("entities").type.value_type))
         columns = [
-            None if items is None else arrow.ListArray.from_arrays(layer.bounds[batch.text_bounds], items)
+            None
+            if items is None or layer is None
+            else arrow.ListArray.from_arrays(layer.bounds[batch.text_bounds], items)
             for items, layer in ((forms, batch.located), (tags, batch.located), (spans, entities))
         ]
         bounds = np.arange(len(batch.texts) + 1)

@@ -1,22 +1,25 @@
 """Training a linear chain: Adagrad under the CRF loss, or the perceptron, with the weights averaged over all steps."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ltptorch.decode.chain.objectives import OBJECTIVES, ChainScores, crf_loss
+from ltptorch.features.keys import find_rows
 from ltptorch.models.chain.linear import FeatureRows, LinearChain
 from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import gold_batch
 from ltptorch.text.spans import offsets_of, ranges
 from ltptorch.training.chain.averaged_weights import AveragedWeights
 from ltptorch.training.chain.lexicons import add_corpus
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
+from ltptorch.training.rehearsal import repeats
 
 # In an epoch. With fewer, a small corpus would end before its rarer labels were learned.
 _FEWEST_STEPS = 24
@@ -36,6 +39,8 @@ class ChainTuning:
     """The further cost of labelling part of an entity as outside."""
     fewest: int = 1
     """How often a new feature must occur."""
+    rehearsed: int = field(default=3000, metadata={"range": (0, 1_000_000)})
+    """General sentences that a fine-tune on a small corpus rehearses."""
 
 
 class ChainLearner(Learner):
@@ -49,13 +54,21 @@ class ChainLearner(Learner):
         objective: str = "crf",
         device: torch.device | str = "cpu",
         frozen: Collection[str] = (),
+        general: Sequence[Example] = (),
     ) -> None:
         self.tuning, self.objective = tuning, objective
         self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate
         is_new = len(stage.keys) == 0
         data, rows = add_corpus(stage.cpu().float(), examples, tuning.fewest)
-        self.stage, self.rows = stage.to(device), rows.numpy()
-        self.allowed, self.bounds, self.rules = data.allowed, data.sequences.tokens.bounds, stage.rules()
+        self.rows, self.allowed, self.bounds = rows.numpy(), data.allowed, data.sequences.tokens.bounds
+        self._own = len(examples)
+        """The corpus's sentences, which come before the rehearsed ones."""
+        self._order = np.append(
+            np.tile(np.arange(self._own), repeats(self._own, len(general))), self._own + np.arange(len(general))
+        )
+        if general:
+            self._add_rehearsal(stage, general)
+        self.stage, self.rules = stage.to(device), stage.rules()
         self._engine = engine_for(self.stage.device, "auto")
         self.weight, self.transitions = stage.weight.detach(), stage.transitions.detach()
         self._costs = np.array(
@@ -66,6 +79,13 @@ class ChainLearner(Learner):
         if not is_new:
             self._fit_temperature()
         self._weights, self._moves = AveragedWeights(self.weight), AveragedWeights(self.transitions)
+
+    def _add_rehearsal(self, stage: LinearChain, general: Sequence[Example]) -> None:
+        """It holds the weights that there are in place, and adds no feature or word of its own."""
+        sequences, allowed = stage.supervise(general, gold_batch(general))
+        self.rows = np.concatenate([self.rows, find_rows(stage.keys, stage.feature_keys(sequences)).int().numpy()])
+        self.allowed = np.concatenate([self.allowed, allowed])
+        self.bounds = np.append(self.bounds, self.bounds[-1] + sequences.tokens.bounds[1:])
 
     def _gather(self, sentences: Array) -> tuple[Array, Array, Array]:
         starts, ends = self.bounds[sentences], self.bounds[sentences + 1]
@@ -79,7 +99,7 @@ class ChainLearner(Learner):
 
     def _fit_temperature(self) -> None:
         """Temperature scaling: a trained model is overconfident on a new corpus, and the CRF loss would saturate."""
-        rows, allowed, bounds = self._gather(np.arange(len(self.bounds) - 1)[:: max(len(self.bounds) // 300, 1)])
+        rows, allowed, bounds = self._gather(self._order[:: max((len(self._order) + 1) // 300, 1)])
         emissions = self._scores(upload(rows, self.stage.device)).emissions
         scales = [2 ** (-half / 2) for half in range(8)]
         losses = torch.stack(
@@ -97,19 +117,24 @@ class ChainLearner(Learner):
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         compiled, is_crf = self._engine == "numba", self.objective == "crf"
         dropout = self.tuning.dropout if is_crf else 0.0
-        count = len(self.bounds) - 1
+        count = len(self._order)
         size = min(self.tuning.sentences, -(-count // _FEWEST_STEPS)) if is_crf else 2
-        for sentences, progress in minibatches(count, size, random):
+        for chosen, progress in minibatches(count, size, random):
+            sentences = self._order[chosen]
             rows, allowed, bounds = self._gather(sentences)
             if len(rows) == 0:
                 continue
-            rows[random.random(rows.shape, np.float32) < dropout] = -1
+            # Dropout and margins would make a model relearn even the answers that it already gives.
+            is_own = np.repeat(sentences < self._own, np.diff(bounds))[:, None]
+            rows[(random.random(rows.shape, np.float32) < dropout) & is_own] = -1
             read = upload(rows, self.stage.device)
             scores = ChainScores(
                 (self._scores(read).emissions / (1 - dropout)).requires_grad_(),
                 self.transitions.clone().requires_grad_(),
             )
-            loss = OBJECTIVES[self.objective](scores, allowed, bounds, self.rules, self._engine, ~allowed * self._costs)
+            loss = OBJECTIVES[self.objective](
+                scores, allowed, bounds, self.rules, self._engine, (~allowed & is_own) * self._costs
+            )
             gradients = list(map(torch.mul, torch.autograd.grad(loss, scores), self._free))
             every_row = torch.arange(len(self.transitions), device=read.device, dtype=read.dtype)[:, None]
             self._weights.update(read, gradients[0], self.learning_rate, is_crf, compiled)

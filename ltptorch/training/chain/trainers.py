@@ -32,6 +32,7 @@ from ltptorch.training.model_labels import (
     with_entities_of,
     with_tags,
 )
+from ltptorch.training.rehearsal import rehearsal
 
 TUNINGS = {
     "seg": ChainTuning(epochs=10, dropout=0.0),
@@ -109,11 +110,12 @@ def _start(context: Context, task: str) -> Any:
 def _learner(
     context: Context, stage: LinearChain, examples: Sequence[Example], frozen: Sequence[str] = ()
 ) -> ChainLearner:
-    add_word_lists(
-        stage, context.options.word_lists if stage.task == "seg" or not stage.is_ltp else (), context.options.encoding
-    )
-    tuning = context.options.tuned(TUNINGS[stage.task])
-    return ChainLearner(stage, examples, tuning, context.options.objective or "crf", context.device, frozen)
+    options, task = context.options, stage.task
+    add_word_lists(stage, options.word_lists if task == "seg" or not stage.is_ltp else (), options.encoding)
+    tuning = options.tuned(TUNINGS[task])
+    is_new_tag_set = task == "pos" and task in context.base and not set(context.base[task].labels) <= set(stage.labels)
+    general = context.filled(rehearsal(context, {task: examples}, tuning.rehearsed * (not is_new_tag_set)), stage.needs)
+    return ChainLearner(stage, examples, tuning, options.objective or "crf", context.device, frozen, general)
 
 
 def _tagged_for_recognizer(context: Context, examples: Sequence[Example]) -> list[Example]:
@@ -136,7 +138,7 @@ def _tagged_for_recognizer(context: Context, examples: Sequence[Example]) -> lis
 
 
 def _quick_tagger(context: Context, examples: list[Example]) -> Stage:
-    quick = replace(context, options=replace(context.options, objective="crf", settings={"fewest": 2}))
+    quick = replace(context, options=replace(context.options, objective="crf", settings={"fewest": 2, "rehearsed": 0}))
     learner = tagger_learner(quick, {"pos": examples})
     for epoch in range(1, _JACKKNIFE_EPOCHS + 1):
         for _ in seeded_epoch(learner, epoch, _JACKKNIFE_EPOCHS, context.options.seed):

@@ -23,7 +23,7 @@ def add_word_lists(stage: LinearChain, paths: Sequence[str], encoding: str | Non
         entries = [entry for entry in entries if len(entry.word) <= longest and _HAN.fullmatch(entry.word)]
         counts = sorted(entry.count for entry in entries)
         middling, common = (counts[len(counts) * share // 100] if counts else 0 for share in (55, 85))
-        for word, (_, tag, count, _) in zip(stage.spelled([entry[0] for entry in entries]), entries):
+        for word, (_, tag, count, *_) in zip(stage.spelled([entry[0] for entry in entries]), entries):
             if stage.task == "seg":
                 value = 2 * (1 + (count > middling) + (count > common)) if len(word) > 1 else 0
             elif stage.task == "pos":

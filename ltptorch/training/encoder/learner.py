@@ -22,6 +22,7 @@ from ltptorch.training.learner import Learner, Step
 _FEWEST_STEPS = 48
 # A step's sentences are drawn from this many steps' worth, sorted by length so that they need little padding.
 _STEPS_IN_A_POOL = 100
+_FEWEST_REHEARSED = 30
 _WARM_UP, _LARGEST_GRADIENT = 0.05, 1.0
 # Few weights stand between a transition and the loss, so it has to move faster than the others to keep up.
 _TRANSITION_RATE = 10
@@ -43,6 +44,8 @@ class EncoderTuning:
     tune: str = field(default="adapter", metadata={"choices": ("adapter", "whole")})
     whole_rate: float = 4e-5
     """Of the encoder's own weights, where they are tuned."""
+    rehearsed: int = field(default=300, metadata={"range": (0, 1_000_000)})
+    """General sentences that a fine-tune on a small corpus rehearses. Each epoch draws some of them."""
 
 
 class Lesson(NamedTuple):
@@ -54,13 +57,20 @@ class EncoderLearner(Learner):
     resumes_within_epoch = True
 
     def __init__(
-        self, heads: Mapping[str, EncoderHead], lessons: Sequence[Lesson], tuning: EncoderTuning, device: torch.device
+        self,
+        heads: Mapping[str, EncoderHead],
+        lessons: Sequence[Lesson],
+        general: Sequence[Lesson],
+        tuning: EncoderTuning,
+        device: torch.device,
     ) -> None:
-        self.tuning, self.learning_rate, self._lessons = tuning, 0.0, lessons
+        self.tuning, self.learning_rate, self._lessons = tuning, 0.0, [*lessons, *general]
+        self._own, self._drawn = len(lessons), min(max(len(lessons), _FEWEST_REHEARSED), len(general) // 3)
         self._heads = nn.ModuleDict(heads).to(device)
-        self._sizes = np.array([len(lesson.example.text) for lesson in lessons])
-        self._step_size = min(tuning.characters, self._sizes.sum() / _FEWEST_STEPS)
-        self.default_epochs = min(max(round(tuning.characters_seen / self._sizes.sum()), 2), 20)
+        self._sizes = np.array([len(lesson.example.text) for lesson in self._lessons])
+        characters = self._sizes[: self._own + self._drawn].sum()
+        self._step_size = min(tuning.characters, characters / _FEWEST_STEPS)
+        self.default_epochs = min(max(round(tuning.characters_seen / characters), 2), 20)
         self._trained = {name: each for name, each in self._heads.named_parameters() if each.requires_grad}
         self._optimiser = ResumableAdamW(
             self._trained, tuning.weight_decay, {name: self._rate_of(name) for name in self._trained}
@@ -76,7 +86,8 @@ class EncoderLearner(Learner):
     def _steps(self, random: np.random.Generator) -> list[Array]:
         """The lessons of each step, which all teach the same tasks and have the same layers."""
         kinds, steps = defaultdict(list), []
-        for index in random.permutation(len(self._lessons)):
+        drawn = self._own + random.permutation(len(self._lessons) - self._own)[: self._drawn]
+        for index in random.permutation(np.append(np.arange(self._own), drawn)):
             kinds[self._lessons[index].tasks, self._lessons[index].example.words is None].append(index)
         for members in map(np.array, kinds.values()):
             for pool in _cut(members, self._sizes, self._step_size * _STEPS_IN_A_POOL):

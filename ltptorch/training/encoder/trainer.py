@@ -16,6 +16,7 @@ from ltptorch.training.context import Context, Corpora
 from ltptorch.training.encoder.learner import EncoderLearner, EncoderTuning, Lesson
 from ltptorch.training.model_labels import entity_types, labelled_by, segmenter_examples, with_entities_of
 from ltptorch.training.options import Options
+from ltptorch.training.rehearsal import rehearsal
 
 # Heads that the corpus has no labels for rehearse on one in this many of its texts.
 _REHEARSED = 3
@@ -51,9 +52,10 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
     tuning = context.options.tuned(EncoderTuning())
     encoder, heads = _starting_point(context, tuning)
     carried = tuple(task for task in heads if task not in corpora)
+    kept = {task: corpora.get(task, ()) for task in heads if task in carried or heads[task].suits(corpora[task])}
     taught: dict[int, Lesson] = {}
     for task, examples in corpora.items():
-        if task not in heads or not heads[task].suits(examples):
+        if task not in kept:
             needs = tuple(
                 need
                 for need in TASKS[task].needs
@@ -67,7 +69,8 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
             earlier = taught.get(key := id(original if example is original else example))
             taught[key] = Lesson(example, (*(earlier.tasks if earlier else ()), task))
     lessons = list(taught.values())
-    return EncoderLearner(heads, lessons + _rehearsal(context, lessons, carried), tuning, context.device)
+    general = [Lesson(example, tuple(kept)) for example in rehearsal(context, kept, tuning.rehearsed)]
+    return EncoderLearner(heads, lessons + _carried_lessons(context, lessons, carried), general, tuning, context.device)
 
 
 def _starting_point(context: Context, tuning: EncoderTuning) -> tuple[Encoder, dict[str, Any]]:
@@ -96,7 +99,7 @@ def _prepared(context: Context, head: Any, examples: Sequence[Example]) -> Seque
     return examples
 
 
-def _rehearsal(context: Context, lessons: Sequence[Lesson], tasks: tuple[str, ...]) -> list[Lesson]:
+def _carried_lessons(context: Context, lessons: Sequence[Lesson], tasks: tuple[str, ...]) -> list[Lesson]:
     """Training moves the encoder under every head. Those with no labels here learn to repeat their old answers."""
     if not tasks:
         return []

@@ -6,7 +6,7 @@ Non-projective trees are lifted to the nearest projective ones first.
 
 import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -41,6 +41,8 @@ class ParserTuning:
     """A word seen n times reads as unknown with the chance ``rarity / (rarity + n)``."""
     exploration: float = 0.4
     """The temperature at which actions are drawn."""
+    rehearsed: int = field(default=600, metadata={"range": (0, 1_000_000)})
+    """General sentences that a fine-tune on a small corpus rehearses."""
 
 
 class ParserLearner(Learner):

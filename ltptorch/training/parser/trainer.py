@@ -12,6 +12,7 @@ from ltptorch.tasks.table import TASKS
 from ltptorch.training.context import Context, Corpora
 from ltptorch.training.messages import say
 from ltptorch.training.parser.learner import ParserLearner, ParserTuning
+from ltptorch.training.rehearsal import rehearsal, repeats
 
 _SMALL_TREEBANK = 100_000
 
@@ -27,6 +28,9 @@ def parser_learner(context: Context, corpora: Corpora) -> ParserLearner:
         tuning = replace(tuning, learning_rate=5e-4, weight_decay=0.1, rarity=1.0, words_seen=1_000_000)
     stage = stage or Parser.create(examples, "ltp3" if context.features("dep") == "ltp" else "full")
     stage.extend(examples, keep_relations=same_scheme)
+    if same_scheme and (general := rehearsal(context, {"dep": examples}, context.options.tuned(tuning).rehearsed)):
+        examples = examples * repeats(len(examples), len(general)) + general
+        tuning = replace(tuning, words_seen=max(40 * words, 60_000))
     learner = ParserLearner(stage, examples, context.options.tuned(tuning), context.device)
     if learner.treebank.lifted:
         say(f"dep: {learner.treebank.lifted:,} crossing arcs were lifted to make the training trees projective.")

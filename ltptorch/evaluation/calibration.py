@@ -1,0 +1,60 @@
+"""Temperature scaling: making a stage's confidence say how often it is right. No answer changes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from ltptorch.doc import Doc, docs_of
+from ltptorch.evaluation.metrics import Metric, Scoring, metric_for
+from ltptorch.models.stage import Stage
+from ltptorch.native.jit import Array
+from ltptorch.runtime.planning import plan
+from ltptorch.runtime.runner import Runner
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS, span_types
+from ltptorch.text.batch import Batch
+
+# A temperature is searched for in steps of this factor, and at most this many of them.
+_FACTOR, _MOST_STEPS = 1.2, 12
+
+
+def calibrate(stages: Mapping[str, Stage], task: str, examples: Sequence[Example]) -> None:
+    """Give the task's stage the temperature at which its confidence has the least log loss on the examples."""
+    runner, stage = Runner.of(stages).with_options(confidence=True), stages[task]
+    metric, layer = metric_for(task, Scoring(types=span_types(examples))), TASKS[task].layers[0].name
+    examples = [example for example in examples if metric.applies_to(example)]
+    if not examples or not set(stage.needs) <= set(stages):
+        return
+    # One batch serves every trial, so that the earlier stages and an encoder run once.
+    batch = Batch([example.text for example in examples], runner.options)
+    for each in plan(runner.stages, (task,), ()):
+        each.annotate(batch)
+    if layer not in batch.confidence:
+        return
+    start = stage.settings.temperature
+
+    @cache
+    def log_loss(steps: int) -> float:
+        stage.change_settings(temperature=round(start * _FACTOR**steps, 3))
+        batch.confidence = {name: chances for name, chances in batch.confidence.items() if name != layer}
+        stage.annotate(batch)
+        chances, is_right = outcomes(metric, examples, docs_of(batch))
+        return float(-np.log(np.where(is_right, chances, 1 - chances).clip(1e-3)).sum())
+
+    best = 0
+    for direction in (1, -1):
+        while abs(best) < _MOST_STEPS and log_loss(best + direction) < log_loss(best):
+            best += direction
+    stage.change_settings(temperature=round(start * _FACTOR**best, 3))
+
+
+def outcomes(metric: Metric, examples: Iterable[Example], docs: Iterable[Doc]) -> tuple[Array, Array]:
+    """For each item that was found, its confidence and whether it is right. Of an arc, only the head counts."""
+    chances, is_right = [], []
+    for example, doc in zip(examples, docs):
+        stated = [chance for sentence in doc.sentences for chance in (sentence.confidence or {})[metric.layer]]
+        gold, found = metric.compare(example.replace(deprels=None), doc)
+        chances += [stated[index] for index in found.values()]
+        is_right += [item in gold for item in found]
+    return np.array(chances), np.array(is_right, bool)
