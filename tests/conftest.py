@@ -128,3 +128,13 @@ def tiny_bert(tmp_path_factory):
 def toy_heads(toy_corpus, tiny_bert):
     """All four stages, as heads on one tiny encoder."""
     return train_toy(toy_corpus, "heads", "--encoder", str(tiny_bert), *tiny_encoders.QUICKLY, "--epochs", "4")
+
+
+@pytest.fixture(scope="session")
+def large():
+    nlp = ltptorch.load("large")
+    try:
+        nlp("好")
+    except ltptorch.LtpTorchError as error:
+        unavailable(f"needs google-bert/bert-base-chinese: {error}")
+    return nlp

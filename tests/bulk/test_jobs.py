@@ -152,3 +152,27 @@ def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tm
         assert "".join(path.read_text() for path in sorted((tmp_path / name).iterdir())) == expected
     annotated = json.loads((tmp_path / "annotated").read_text())
     assert annotated == json.loads(cli("predict", "--text", texts[0], "--model", toy_model).out)
+
+
+def test_a_rerun_without_resume_says_so_and_keeps_the_earlier_work_meanwhile(arguments, cli, tmp_path):
+    arguments += ["--output", tmp_path / "out"]
+    with_little_room(cli, *arguments)
+    assert "--resume was not given" in with_little_room(cli, *arguments).err
+    assert (tmp_path / "out.partial.earlier").stat().st_size > 0
+    cli(*arguments)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
+
+
+def test_a_job_on_a_pipe_is_not_resumed(cli, tmp_path):
+    def run(text, how=lambda cli, *arguments: cli(*arguments)):
+        reading, writing = os.pipe()
+        os.write(writing, text.encode())
+        os.close(writing)
+        os.dup2(reading, 99)
+        try:
+            return how(cli, "predict", "/dev/fd/99", "--output", tmp_path / "out", "--resume")
+        finally:
+            os.close(reading), os.close(99)
+
+    run("一\n" * 5000, with_little_room)
+    assert "is a pipe" in run("二\n").err

@@ -4,9 +4,14 @@ import lzma
 
 import pytest
 
-from ltptorch.corpora.dictionary_files import dictionary_entries, read_word_list
+import ltptorch
+from ltptorch.corpora.dictionary_files import read_word_list
 from ltptorch.errors import LtpTorchError
 from tests.conftest import saved
+
+
+def dictionary_entries(path):
+    return [(each.word, each.tag) for each in read_word_list(path)]
 
 
 @pytest.mark.parametrize(
@@ -39,9 +44,9 @@ def test_every_kind_of_dictionary_is_read(tmp_path, text, expected, encoding, en
 
 def test_a_missing_or_unclear_dictionary_is_an_error(tmp_path):
     with pytest.raises(LtpTorchError, match="no such dictionary"):
-        dictionary_entries(tmp_path / "words")
-    with pytest.raises(LtpTorchError, match=r"words:2: 'York'.*a tab"):
-        dictionary_entries(saved(tmp_path / "words", "北京\nNew York\n"))
+        ltptorch.load(user_words=tmp_path / "words")
+    with pytest.raises(LtpTorchError, match=r"words:2: '大学'.*a tab"):
+        dictionary_entries(saved(tmp_path / "words", "北京\n纽约 大学\n"))
     with pytest.raises(LtpTorchError, match="Put the word first"):
         dictionary_entries(saved(tmp_path / "words", "ns\t北京\nn\t书\n"))
 

@@ -1,0 +1,62 @@
+"""Confidence: its shape, its agreement with enumeration, and its calibration."""
+
+import pytest
+import torch
+
+import ltptorch
+from ltptorch.corpora.read import read_corpus
+from ltptorch.evaluation.calibration import calibrate, outcomes
+from ltptorch.evaluation.metrics import Scoring, metric_for
+from ltptorch.pipeline import stages_of
+from ltptorch.runtime.runner import Runner
+from ltptorch.text.batch import Batch
+from tests import toy
+from tests.conftest import BACKENDS
+
+
+@pytest.mark.parametrize("model", ["toy_model", "toy_heads", "toy_ltp_files"])
+def test_each_item_has_a_chance_on_both_backends_and_no_answer_changes(request, model):
+    texts, found = ["", *toy.texts(5, seed=3), "完全陌生的 text。第二句"], []
+    for backend in BACKENDS:
+        nlp = ltptorch.load(request.getfixturevalue(model), backend=backend, user_words=["陌生的"])
+        found.append([])
+        for plain, doc in zip(nlp.pipe(texts), nlp.pipe(texts, confidence=True)):
+            for before, sentence in zip(plain.sentences, doc.sentences, strict=True):
+                assert before.confidence is None
+                assert list(sentence.confidence) == ["words", "pos", "entities", "heads"]
+                for layer, chances in sentence.confidence.items():
+                    assert getattr(sentence, layer) == getattr(before, layer)
+                    assert len(chances) == len(getattr(sentence, layer))
+                    found[-1] += chances
+    assert 0 <= min(found[0]) < 0.9 < max(found[0]) <= 1
+    assert found[0] == pytest.approx(found[1], abs=0.02)
+
+
+def test_a_tags_chance_is_its_marginal(base):
+    words, tagger = ["研究", "发展"], base.pos
+    with torch.no_grad():
+        emissions, transitions = tagger(tagger.inputs(tagger.sequences(Batch.of_words([words]))))
+    paths = ((emissions[0][:, None] + transitions + emissions[1]) / tagger.settings.temperature).flatten().softmax(0)
+    paths = paths.view(transitions.shape)
+    (sentence,) = base({"words": words}, "pos", confidence=True).sentences
+    first, second = map(tagger.labels.index, sentence.pos)
+    assert sentence.confidence == {"pos": pytest.approx([paths[first].sum(), paths[:, second].sum()], abs=1e-3)}
+
+
+def test_what_a_dictionary_forces_is_certain():
+    nlp = ltptorch.load(user_words=[("美的", "nz")])
+    assert nlp("完美的", "pos", confidence=True).sentences[0].confidence["pos"][1] == 1
+
+
+def test_calibration_mends_a_wrong_temperature(shared):
+    stages, examples = stages_of(ltptorch.load()), read_corpus([shared / "data/news/dev.jsonl.xz"]).examples[:400]
+
+    def gap():
+        docs = Runner.of(stages).with_options(confidence=True).pipe([each.text for each in examples], ("seg",))
+        chances, is_right = outcomes(metric_for("seg", Scoring()), examples, docs)
+        return abs(chances.mean() - is_right.mean())
+
+    stages["seg"].change_settings(temperature=4 * stages["seg"].settings.temperature)
+    before = gap()
+    calibrate(stages, "seg", examples)
+    assert gap() < 0.02 < before
