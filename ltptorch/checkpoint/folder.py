@@ -23,7 +23,7 @@ from ltptorch.models.stage import Stage
 from ltptorch.models.stored import KINDS, StoredModule
 from ltptorch.tasks.table import TASKS
 
-# Version 2 added the parts that stages share, and temperatures.
+# Version 2 added the parts that stages share, temperatures, and compressed lexicons.
 FORMAT_VERSION = 2
 CONFIG = "config.json"
 _LOCK = ".save.lock"
@@ -115,7 +115,15 @@ class SavedModule:
                 settings = self.module_class.settings_class.from_json(self.settings)
                 module = self.module_class.restore(settings, from_bytes(self.data, len(settings.labels)), **parts)
                 module.check()
-            except (ValueError, LookupError, TypeError, AttributeError, RuntimeError, SafetensorError) as error:
+            except (
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                RuntimeError,
+                SafetensorError,
+                zlib.error,
+            ) as error:
                 raise _damaged(self.path, error) from None
             self.built, self.data = module, b""
         return self.built

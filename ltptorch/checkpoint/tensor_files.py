@@ -1,5 +1,6 @@
 """A module's tensors as the bytes of a safetensors file."""
 
+import zlib
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +12,8 @@ from ltptorch.errors import LtpTorchError
 from ltptorch.models.stored import StoredModule
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
+
+_LARGEST_LEXICON = 1 << 30
 
 
 def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
@@ -42,6 +45,8 @@ def _compacted(arrays: dict[str, Array], labels: int) -> dict[str, Array]:
             "weight.mask": np.packbits(levels != 0),
             "weight.levels": levels[levels != 0],
         }
+    if "lexicon" in arrays:
+        packed["lexicon.zlib"] = np.frombuffer(zlib.compress(arrays.pop("lexicon").tobytes(), 9), np.uint8)
     return packed | {
         name: array.astype(np.float16) if array.dtype.kind == "f" else array for name, array in arrays.items()
     }
@@ -52,6 +57,10 @@ def from_bytes(data: bytes, labels: int) -> dict[str, Tensor]:
     arrays = safetensors.numpy.load(data)
     if name := _first_not_finite(arrays):
         raise ValueError(f"the weights {name} hold NaN or infinity")
+    if "lexicon.zlib" in arrays:
+        arrays["lexicon"] = np.frombuffer(
+            zlib.decompressobj().decompress(arrays.pop("lexicon.zlib").data, _LARGEST_LEXICON), np.uint8
+        )
     if "weight.mask" in arrays:
         mask, levels, step = (arrays.pop(f"weight.{part}") for part in ("mask", "levels", "step"))
         weight = arrays["weight"] = np.zeros((len(arrays["keys"]), labels), np.float32)

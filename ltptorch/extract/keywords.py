@@ -42,8 +42,23 @@ class Features(NamedTuple):
 
 
 # A logistic regression's, which `recipes/everyday.py` fits on the first half of CSL's abstracts.
-WEIGHTS = Features(*[0.0] * 14)
-_INTERCEPT = 0.0
+WEIGHTS = Features(
+    log_count=-0.11,
+    log_count_alone=0.29,
+    log_count_outside_longer=0.81,
+    highest_idf=-0.08,
+    lowest_idf=0.11,
+    first_place=-1.76,
+    last_place=2.19,
+    is_one_word=-0.24,
+    extra_words=-0.99,
+    is_short=-1.16,
+    opens_with_verb=-0.41,
+    opens_with_character=0.08,
+    ends_with_verb=-0.16,
+    ends_with_modifier=-1.18,
+)
+_INTERCEPT = -3.38
 
 
 class Candidate(NamedTuple):
@@ -52,7 +67,7 @@ class Candidate(NamedTuple):
 
 
 def keywords(doc: TextView, top: int) -> list[tuple[str, float]]:
-    """A phrase is left out if it is a part of a better one, or holds one."""
+    """A phrase is left out if it is a part of a better one."""
     if not is_whole(top) or top < 0:
         raise LtpTorchError(f"top is {shown(top)}. Give a whole number, such as 10.")
     scores = [(sum(map(operator.mul, WEIGHTS, each.features)) + _INTERCEPT, each.phrase) for each in candidates(doc)]
@@ -60,7 +75,7 @@ def keywords(doc: TextView, top: int) -> list[tuple[str, float]]:
     for score, phrase in sorted(scores, key=lambda item: -item[0]):
         if len(chosen) == top:
             break
-        if not any(phrase in other or other in phrase for other in chosen):
+        if not any(phrase in other for other in chosen):
             chosen[phrase] = round(1 / (1 + math.exp(-score)), 4)
     return list(chosen.items())
 

@@ -8,6 +8,7 @@ from ltptorch.results.views import TextView
 from ltptorch.tasks.example import Span
 
 _LONGEST_INNER_WORD = 4
+_CHINESE_WORD = re.compile("[\u3400-\u9fff]{2,}")
 _RUNS = re.compile("[a-z]+|[0-9]+(?:[.][0-9]+)?|[\u3400-\u9fff]+")
 
 
@@ -21,12 +22,20 @@ def is_term(word: str, stop: Container[str]) -> bool:
 
 
 def search_terms(doc: TextView) -> list[tuple[str, int, int]]:
-    plain = comparable(doc.text)
-    return [
-        (doc.text[first:stop], first, stop)
-        for word in word_spans(doc, "Search terms")
-        for first, stop in (word, *inner_words(plain, *word))
-    ]
+    plain, spans = comparable(doc.text), list[Span]()
+    for word in word_spans(doc, "Search terms"):
+        inner = inner_words(plain, *word)
+        spans += [word, *sorted(inner + _stray_characters(plain, word, inner))]
+    return [(doc.text[start:end], start, end) for start, end in spans]
+
+
+def _stray_characters(plain: str, word: Span, inner: list[Span]) -> list[Span]:
+    """Those of an unknown word that no inner word covers. A query may well cut such a word in another way."""
+    start, end = word
+    if not _CHINESE_WORD.fullmatch(plain, start, end) or plain[start:end] in vocabulary().frequencies:
+        return []
+    covered = {position for span in inner for position in range(*span)}
+    return [(position, position + 1) for position in range(start, end) if position not in covered]
 
 
 def inner_words(plain: str, start: int, end: int) -> list[Span]:

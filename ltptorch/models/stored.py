@@ -94,11 +94,13 @@ class StoredModule(nn.Module):
 
     def from_settings(self, name: Hashable, build: Callable[[], Table]) -> Table:
         """A table that is built on first use, and lasts until ``refresh``. It may read buffers, but no parameter."""
-        return _built(self._from_settings, name, build)
+        tables = self._from_settings
+        return tables[name] if name in tables else _built(tables, name, build)  # type: ignore[no-any-return]
 
     def from_weights(self, name: Hashable, build: Callable[[], Table]) -> Table:
         """A table that is also dropped when the weights change or move to another device."""
-        return _built(self._from_weights, name, build)
+        tables = self._from_weights
+        return tables[name] if name in tables else _built(tables, name, build)  # type: ignore[no-any-return]
 
     def refresh(self) -> None:
         """Drop all derived tables, the children's too."""
@@ -134,11 +136,10 @@ class StoredModule(nn.Module):
 
 
 def _built(tables: dict[Hashable, Any], name: Hashable, build: Callable[[], Table]) -> Table:
-    if name not in tables:
-        # A table that was made in inference mode could not be used in a later training step.
-        with building, torch.inference_mode(False), torch.no_grad():
-            if name not in tables:
-                tables[name] = build()
+    # A table that was made in inference mode could not be used in a later training step.
+    with building, torch.inference_mode(False), torch.no_grad():
+        if name not in tables:
+            tables[name] = build()
     return tables[name]  # type: ignore[no-any-return]
 
 

@@ -68,8 +68,10 @@ class Batch:
     def of_words(sentences: Sequence[Sequence[str]], options: RunOptions = DEFAULT_OPTIONS) -> "Batch":
         """Each sentence is a text of its own, its words joined with nothing."""
         words = Tokens.of(sentences)
-        edges = np.append(words.starts, len(words.codes))[words.bounds]
-        batch = Batch(["".join(sentence) for sentence in sentences], options, Spans(words.codes, edges[:-1], edges[1:]))
+        size = len(words.codes)
+        # One sentence a call is how pyltp's users work, and there each of NumPy's calls counts.
+        edges = np.array((0, size), np.int64) if len(sentences) == 1 else np.append(words.starts, size)[words.bounds]
+        batch = Batch(list(map("".join, sentences)), options, Spans(words.codes, edges[:-1], edges[1:]))
         batch.words = batch.located = words
         batch.text_bounds = np.arange(len(sentences) + 1)
         return batch

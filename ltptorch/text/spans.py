@@ -12,7 +12,7 @@ from ltptorch.native.hash_table import BASE, extend
 from ltptorch.native.jit import Array, kernel
 
 # Below this, plain Python is done before a call of NumPy or of a kernel would be.
-_FEW = 64
+FEW = 64
 _FROM_ZERO = np.zeros(1, np.int64)
 
 
@@ -50,7 +50,7 @@ class Spans(NamedTuple):
     def of(strings: Sequence[str]) -> "Spans":
         if len(strings) == 1:
             return Spans(to_codes(strings[0]), _FROM_ZERO, np.array([len(strings[0])], np.int64))
-        if len(strings) < _FEW:
+        if len(strings) < FEW:
             offsets = np.array([0, *accumulate(map(len, strings))], np.int64)
         else:
             offsets = offsets_of(np.fromiter(map(len, strings), np.int64, len(strings)))
@@ -65,7 +65,7 @@ class Spans(NamedTuple):
 
     def strings(self) -> list[str]:
         # One decode and one split make the strings several times faster than a slice each.
-        if len(self.codes) > _FEW and is_compiling():
+        if len(self.codes) > FEW and is_compiling():
             joined, holds_nul = _join(*self)
             if not holds_nul:
                 strings = from_codes(joined).split("\0")

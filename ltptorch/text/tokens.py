@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ltptorch.native.jit import Array
-from ltptorch.text.spans import Spans, offsets_of
+from ltptorch.text.spans import FEW, Spans, offsets_of
 
 NO_KINDS = np.zeros(0, np.uint8)
 
@@ -62,7 +62,9 @@ class Labels(NamedTuple):
         return Labels(np.fromiter(map(numbers.__getitem__, listed), np.int32, len(listed)), tuple(numbers))
 
     def strings(self) -> list[str]:
-        return list(np.array(self.names, object).take(self.ids).tolist())
+        if len(self.ids) < FEW:
+            return list(map(self.names.__getitem__, self.ids.tolist()))
+        return np.array(self.names, object).take(self.ids).tolist()  # type: ignore[no-any-return]
 
     def renumbered(self, names: Sequence[str], missing: int = -1) -> Array:
         """Each token's index among other ``names``."""

@@ -1,7 +1,7 @@
 """Rehearsal: beside a small corpus, a model trains on its own answers for general text, so that it keeps them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ltptorch.checkpoint.locate_model import find_stages
 from ltptorch.evaluation.metrics import headline
@@ -21,10 +21,11 @@ _LEAST_SHARE = 0.1
 _SAMPLE = 300
 
 
-def rehearsal(context: Context, corpora: Corpora, most: int) -> list[Example]:
+def rehearsal(context: Context, corpora: Corpora, most: int, kept_types: Collection[str] = ()) -> list[Example]:
     """Up to ``most`` general sentences, labelled by the base model for those of the tasks that it has.
 
     A task whose corpus is empty is not being trained, and its answers are to stay as they are.
+    ``kept_types`` are the entity types that the learner has labels for, beside those of its corpus.
     """
     characters = sum(map(len, {example.text for examples in corpora.values() for example in examples}))
     count = round(most * min((_LARGE_CORPUS - characters) / (_LARGE_CORPUS - _SMALL_CORPUS), 1))
@@ -33,7 +34,7 @@ def rehearsal(context: Context, corpora: Corpora, most: int) -> list[Example]:
     runner = _completed(context.base)
     general = labelled_by(runner, general_texts(count), tasks)
     return (
-        _with_types_of(corpora["ner"], general, runner, context.options.keep_types)
+        _with_types_of(corpora["ner"], general, runner, kept_types, context.options.keep_types)
         if "ner" in tasks and corpora["ner"]
         else general
     )
@@ -51,19 +52,19 @@ def _completed(stages: Mapping[str, Stage]) -> Runner:
 
 
 def _with_types_of(
-    corpus: Sequence[Example], general: list[Example], runner: Runner, keep_types: bool
+    corpus: Sequence[Example], general: list[Example], runner: Runner, kept_types: Collection[str], keeps_all: bool
 ) -> list[Example]:
     """General text has no entity of a new type, except that a type may be an old one under a new name, as PER is."""
-    types, sample = set(TASKS["ner"].labels_in(corpus)), corpus[:_SAMPLE]
+    types, sample = {*TASKS["ner"].labels_in(corpus), *kept_types}, corpus[:_SAMPLE]
     found, marked = Counter[str](), Counter[str]()
     for example, doc in zip(sample, runner.pipe((example.text for example in sample), ("ner",))):
         for _, kind, start, end in doc.entities or ():
             found[kind] += 1
             marked[kind] += any(first < end and start < last for first, last, _ in example.entities or ())
-    renamed = {kind for kind in found if kind not in types and not keep_types and 2 * marked[kind] >= found[kind]}
+    renamed = {kind for kind in found if kind not in types and not keeps_all and 2 * marked[kind] >= found[kind]}
     return [
         example.replace(
-            entities=[span for span in example.entities or () if keep_types or span[2] in types],
+            entities=[span for span in example.entities or () if span[2] in types],
             unknown_spans=[span[:2] for span in example.entities or () if span[2] in renamed],
         )
         for example in general

@@ -11,8 +11,12 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+import torch
 
+import ltptorch
 from ltptorch.bulk import job
 from ltptorch.cli import main
 from ltptorch.runtime.runner import Runner
@@ -133,6 +137,7 @@ def test_a_closed_pipe_ends_quietly(arguments):
     assert (process.stderr.read(), process.wait()) == (b"Analysing on cpu.\n", 0)
 
 
+@pytest.mark.slow
 def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tmp_path, cli):
     loopback_only = ["unshare", "-n", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
     if not find_spec("ray") or not shutil.which("unshare") or subprocess.run([*loopback_only, "true"]).returncode:
@@ -145,7 +150,16 @@ def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tm
     # Most of this test is the start of actors. Ray would take eight to read one Parquet file, and would give them all
     # so low a priority that the other tests starve them.
     environment = os.environ | {"RAY_DATA_PARQUET_FOOTER_NUM_ACTORS": "1", "RAY_worker_niceness": "0"}
-    assert subprocess.run([*loopback_only, *command], cwd=ROOT, env=environment, timeout=700).returncode == 0
+    pq.write_table(pa.table({"id": ["007"], "text": texts[:1]}), tmp_path / "texts.parquet")
+    done = subprocess.run(
+        [*loopback_only, *command], cwd=ROOT, env=environment, timeout=700, stderr=subprocess.PIPE, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert (
+        ("each with a CPU core" in done.stderr) == ("each with a GPU" in done.stderr) == (not torch.cuda.is_available())
+    )
+    (row,) = pq.read_table(tmp_path / "table").to_pylist()
+    assert (row["id"], row["words"]) == ("007", ltptorch.load(toy_model)(texts[0]).words)
 
     assert (tmp_path / "died").exists()
     for name in ("first", "out"):

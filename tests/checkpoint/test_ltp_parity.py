@@ -111,9 +111,9 @@ def test_ltp4_json_and_avro_give_the_same_model(shared):
 
 
 def news_scores(shared, path, **options):
-    scores = score_model(
-        runner_of(ltptorch.load(path, **options)), read_corpus([shared / "data/news/test.jsonl.xz"]).examples
-    )
+    """As the peers were scored, with short forms counting as no entity."""
+    examples = [each.replace(unknown_spans=[]) for each in read_corpus([shared / "data/news/test.jsonl.xz"]).examples]
+    scores = score_model(runner_of(ltptorch.load(path, **options)), examples)
     return [round(scores[task]["f1"], 2) for task in ("seg", "pos", "ner")]
 
 

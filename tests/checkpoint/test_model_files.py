@@ -42,7 +42,7 @@ def test_a_save_keeps_every_tensor_and_leaves_other_files_alone(toy_model, toy_l
     for source in (toy_ltp_files, toy_model):
         ltptorch.load(source).save(tmp_path)
         assert_same_tensors(source, tmp_path)
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.glob("*.safetensors"))) == 4
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
@@ -69,7 +69,7 @@ def test_a_failed_save_leaves_the_old_checkpoint_or_nothing(toy_model, toy_ltp_f
     [
         (
             "config.json",
-            lambda data: data.replace(b'"ltptorch_format": 1', b'"ltptorch_format": 7'),
+            lambda data: data.replace(b'"ltptorch_format": 2', b'"ltptorch_format": 7'),
             "version 7.*up to 2",
         ),
         ("config.json", lambda data: data[:200], "config.json: the checkpoint is damaged"),

@@ -210,7 +210,10 @@ def test_a_used_pipeline_works_in_workers(toy_model, method, backend):
 def test_importing_the_package_and_its_commands_loads_nothing_heavy():
     code = "import sys, ltptorch, ltptorch.cli; print({'torch', 'numba'} & set(sys.modules), ltptorch.__all__)"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert printed == "set() ['Doc', 'Entity', 'LtpTorchError', 'Pipeline', 'Sentence', 'evaluate', 'load', 'train']\n"
+    assert (
+        printed
+        == "set() ['Doc', 'Entity', 'LtpTorchError', 'Pipeline', 'Sentence', 'evaluate', 'load', 'to_table', 'train']\n"
+    )
 
 
 def test_any_module_can_be_a_child(nlp, tmp_path):

@@ -94,7 +94,7 @@ def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
     stage.set_labels([label for label in stage.labels if label == "O" or label[2:] in types])
     if stage.kind == GuidedRecognizer.kind:
         take_over(stage, types, context.options.keep_types)
-    return _learner(context, stage, filled, frozen=bioes_labels(kept) if kept else ())
+    return _learner(context, stage, filled, kept)
 
 
 def _start(context: Context, task: str) -> Any:
@@ -108,13 +108,14 @@ def _start(context: Context, task: str) -> Any:
 
 
 def _learner(
-    context: Context, stage: LinearChain, examples: Sequence[Example], frozen: Sequence[str] = ()
+    context: Context, stage: LinearChain, examples: Sequence[Example], kept_types: Sequence[str] = ()
 ) -> ChainLearner:
     options, task = context.options, stage.task
     add_word_lists(stage, options.word_lists if task == "seg" or not stage.is_ltp else (), options.encoding)
     tuning = options.tuned(TUNINGS[task])
     is_new_tag_set = task == "pos" and task in context.base and not set(context.base[task].labels) <= set(stage.labels)
-    general = context.filled(rehearsal(context, {task: examples}, tuning.rehearsed * (not is_new_tag_set)), stage.needs)
+    general = [] if is_new_tag_set else rehearsal(context, {task: examples}, tuning.rehearsed, kept_types)
+    frozen, general = bioes_labels(kept_types) if kept_types else (), context.filled(general, stage.needs)
     return ChainLearner(stage, examples, tuning, options.objective or "crf", context.device, frozen, general)
 
 

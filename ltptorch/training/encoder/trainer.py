@@ -69,7 +69,8 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
             earlier = taught.get(key := id(original if example is original else example))
             taught[key] = Lesson(example, (*(earlier.tasks if earlier else ()), task))
     lessons = list(taught.values())
-    general = [Lesson(example, tuple(kept)) for example in rehearsal(context, kept, tuning.rehearsed)]
+    types = heads["ner"].types if "ner" in heads else ()
+    general = [Lesson(example, tuple(kept)) for example in rehearsal(context, kept, tuning.rehearsed, types)]
     return EncoderLearner(heads, lessons + _carried_lessons(context, lessons, carried), general, tuning, context.device)
 
 

@@ -1,0 +1,94 @@
+"""The scores in the bundled models' cards.
+
+python -m recipes.scores DATA --model large
+"""
+
+import argparse
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import opencc
+
+import ltptorch
+from ltptorch.evaluation.metrics import headline
+from ltptorch.evaluation.score_model import score_model
+from ltptorch.files.lines import LineReader
+from ltptorch.pipeline import runner_of
+from ltptorch.tasks.example import Example
+from recipes import entity_data
+from recipes.base_data import essays
+from recipes.common import corpus, row
+
+_CORE_RELATIONS = {"nsubj": ("SBV",), "obj": ("VOB", "FOB", "IOB", "DBL")}
+
+
+def core_arguments(nlp: ltptorch.Pipeline, examples: Sequence[Example]) -> float:
+    """Of the subjects and objects of verbs in a UD treebank, the percentage found with the right head and relation."""
+    right = []
+    for example, doc in zip(examples, nlp.pipe(({"words": each.forms} for each in examples), "dep")):
+        (found,) = doc.sentences
+        right += [
+            found_head == head and found_relation in _CORE_RELATIONS[relation]
+            for head, relation, found_head, found_relation in zip(
+                example.heads or (), example.deprels or (), found.heads or (), found.deprels or ()
+            )
+            if relation in _CORE_RELATIONS and (example.pos or ())[head - 1] == "VERB"
+        ]
+    return 100 * sum(right) / len(right)
+
+
+def with_universal_tags(shared: Path, name: str) -> list[Example]:
+    """The reader takes XPOS for the tag, and only UPOS says plainly what a verb is."""
+    rows = (line.split("\t") for _, line in LineReader(shared / f"data/{name}.xz").numbered())
+    tags = (cells[3] for cells in rows if cells[0].isdigit())
+    return [each.replace(pos=list(islice(tags, len(each.forms)))) for each in corpus(shared, name)]
+
+
+def rows(nlp: ltptorch.Pipeline, shared: Path, split: str) -> Iterator[tuple[str, Sequence[float]]]:
+    def f1(
+        examples: Sequence[Example], *tasks: str, gold: Collection[str] = (), types: Collection[str] | None = None
+    ) -> list[float]:
+        found = score_model(runner_of(nlp), examples, gold, tasks, types=types)
+        return [headline(found[task]) for task in tasks]
+
+    news, boson = corpus(shared, f"news/{split}.jsonl"), corpus(shared, f"boson/{split}.jsonl")
+    yield "news: words, tags, entities", f1(news, "seg", "pos", "ner")
+    yield "Boson: Nh, Ns and Ni", f1(boson, "ner", types=("Nh", "Ns", "Ni"))
+    yield "MSRA: entities", f1(entity_data.msra(shared, split), "ner")
+    yield "Universal NER: entities", f1(corpus(shared, entity_data.UNER.format(split)), "ner")
+    yield "Weibo treebank: words", f1(corpus(shared, f"weibo-treebank/{split}.conll"), "seg")
+    yield "essays, given words and tags: LAS", f1(essays(shared, split), "dep", gold=("seg", "pos"))
+    universal = with_universal_tags(shared, "ud-gsdsimp/zh_gsdsimp-ud-dev.conllu")
+    if split == "test":  # These have no dev split.
+        yield "GSDSimp dev, given words: subjects and objects", [core_arguments(nlp, universal)]
+        for name in ("novel", "patents"):
+            yield f"{name}: words", f1(corpus(shared, f"domain-words/{name}.txt"), "seg")
+    if "sdp" in nlp.tasks:
+        yield "Boson: Nz", f1(boson, "ner", types=["Nz"])
+        yield "graphs, given words", f1(corpus(shared, f"semantic-graphs/{split}.jsonl"), "sdp", gold=["seg"])
+        yield (
+            "roles, given words and predicates",
+            f1(corpus(shared, f"semantic-roles/{split}.jsonl"), "srl", gold=["seg"]),
+        )
+    elif split == "test":
+        convert = opencc.OpenCC("s2t").convert
+        yield (
+            "news in traditional script",
+            f1([each.replace(text=convert(each.text)) for each in news], "seg", "pos", "ner"),
+        )
+        yield "SIGHAN 2005 PKU: words", f1(corpus(shared, "sighan2005/pku_test_gold.utf8"), "seg")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("shared", type=Path, metavar="DATA", help="the folder of corpora and peer models")
+    parser.add_argument("--model", default="base")
+    parser.add_argument("--split", choices=("dev", "test"), default="test")
+    given = parser.parse_args()
+    for name, figures in rows(ltptorch.load(given.model), given.shared, given.split):
+        row(name, *figures)
+
+
+if __name__ == "__main__":
+    main()
