@@ -8,10 +8,9 @@ import argparse
 import gc
 import lzma
 import os
-import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, redirect_stderr
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,17 +19,15 @@ import numpy as np
 import torch
 
 import ltptorch
-from benchmarks import peers, texts
+from benchmarks import encoder, peers, texts
 from benchmarks.host_work import host_seconds, share_outside_the_gil
 from benchmarks.release_worker import READERS, works
-from benchmarks.timing import HEADING, Result, Timer, race, timed
-from ltptorch.bulk import job
-from ltptorch.bulk.records import Request
+from benchmarks.timing import HEADING, Result, Timer, file_to_file, race, timed
 from ltptorch.checkpoint.ltp.ltp3_export import export
+from ltptorch.compat import jieba as ours_as_jieba
 from ltptorch.compat import pyltp as ours_as_pyltp
 from ltptorch.decode.transitions.oracle import LONGEST_TREE
 from ltptorch.native.first_use import start_compiling
-from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
 from ltptorch.training.context import Context
@@ -42,8 +39,8 @@ ROUNDS = 7
 Shares = Sequence[Sequence[Any]]
 
 
-def piped(nlp: ltptorch.Pipeline, task: str | None = None) -> Timer:
-    return timed(lambda items: list(map(READERS[task], nlp.pipe(items, task))))
+def piped(nlp: ltptorch.Pipeline, task: str | None = None, **options: Any) -> Timer:
+    return timed(lambda items: list(map(READERS[task], nlp.pipe(items, task, **options))))
 
 
 def one_by_one(call: Callable[[Any], object]) -> Timer:
@@ -51,6 +48,7 @@ def one_by_one(call: Callable[[Any], object]) -> Timer:
 
 
 def against_ltp4_and_jieba(shared: Path, shares: Shares) -> Iterator[Result]:
+    import jieba
     import rjieba
     from ltp_extension.algorithms import get_entities
     from ltp_extension.perceptron import CWSModel, NERModel, POSModel
@@ -71,6 +69,7 @@ def against_ltp4_and_jieba(shared: Path, shares: Shares) -> Iterator[Result]:
     single = one_by_one(lambda text: nlp(text, ["seg"]).words)
     yield race("words, one call a sentence", single, "ltp_extension", one_by_one(cws.predict), shares)
     yield race("words, tags and entities", piped(nlp, "ner"), "ltp_extension", timed(entities), shares)
+    yield race("jieba interface: `lcut`", one_by_one(ours_as_jieba.lcut), "jieba", one_by_one(jieba.lcut), shares)
 
 
 def fair_models(shared: Path, folder: Path) -> None:
@@ -153,18 +152,14 @@ def against_pyltp(shared: Path, shares: Shares) -> Iterator[Result]:
 
 
 def against_itself(shares: Shares) -> Iterator[Result]:
-    def file_to_file(items: Sequence[str]) -> float:
-        with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
-            Path(folder, "in.txt").write_text("\n".join(items), encoding="utf-8")
-            return timed(lambda path: job.predict(runner_of(other), [path], Request(), Path(folder, "out")))(
-                f"{folder}/in.txt"
-            )
-
     # Each side has a pipeline of its own, so that neither fills the hidden cache for the other.
     one, other = ltptorch.load(threads=1), ltptorch.load(threads=1)
-    yield race("`predict`, file to `jsonl`", file_to_file, "`pipe`", piped(one), shares)
+    yield race("`predict`, file to `jsonl`", file_to_file(other), "`pipe`", piped(one), shares)
     one, two = ltptorch.load(threads=1), ltptorch.load(threads=2)
     yield race("all four tasks, two threads", piped(two), "one thread", piped(one), shares)
+    one, other = ltptorch.load(threads=1), ltptorch.load(threads=1)
+    for task, work in (("seg", "words"), ("ner", "words, tags and entities"), (None, "all four tasks")):
+        yield race(f"{work}, with confidence", piped(other, task, confidence=True), "without", piped(one, task), shares)
     tensors = piped(ltptorch.load(backend="torch", threads=1))
     shorter = [share[:1000] for share in shares]
     yield race("all four tasks, tensor backend", tensors, "default backend", piped(one), shorter)
@@ -198,7 +193,7 @@ def training(sentences: Sequence[str], device: str) -> None:
 
 
 def main() -> None:
-    parts = ("ltp4", "pyltp", "release", "host", "itself", "training")
+    parts = ("ltp4", "pyltp", "release", "host", "itself", "encoder", "training")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("shared", nargs="?", type=Path, metavar="DATA", help="the folder of corpora and peer models")
     parser.add_argument("--device", default="cpu", help="any other than cpu needs no peer and no DATA")
@@ -210,6 +205,7 @@ def main() -> None:
     print(HEADING)
     if given.device != "cpu":
         list(on_a_gpu(given.device))
+        encoder.on_a_gpu(given.device)
         training(texts.made_up(5000), given.device)
         return
     if given.shared is None:
@@ -226,6 +222,9 @@ def main() -> None:
         list(host_work(given.shared))
     if "itself" in given.only:
         list(against_itself(shares))
+    if "encoder" in given.only:
+        encoder.against_pytorch_crf()
+        encoder.share_of_the_heads(shares)
     if "training" in given.only:
         training(shares[1], "cpu")
     if given.chart:

@@ -2,9 +2,18 @@
 
 import gc
 import statistics
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stderr
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import ltptorch
+from ltptorch.bulk import job
+from ltptorch.bulk.records import Request
+from ltptorch.pipeline import runner_of
 
 # Does the work on some items, and gives the seconds that it took.
 Timer = Callable[[Any], float]
@@ -33,6 +42,17 @@ def timed(work: Callable[[Any], object]) -> Timer:
         start = time.perf_counter()
         work(items)
         return time.perf_counter() - start
+
+    return timer
+
+
+def file_to_file(nlp: ltptorch.Pipeline) -> Timer:
+    def timer(items: Sequence[str]) -> float:
+        with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
+            Path(folder, "in.txt").write_text("\n".join(items), encoding="utf-8")
+            return timed(lambda path: job.predict(runner_of(nlp), [path], Request(), Path(folder, "out")))(
+                f"{folder}/in.txt"
+            )
 
     return timer
 

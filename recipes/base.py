@@ -1,10 +1,9 @@
-"""Rebuild ``checkpoints/base``. Run it again after an interruption, and it goes on where it was.
+"""Rebuild ``checkpoints/base``, with ``large`` as its teacher. Run it again after an interruption, and it goes on.
 
 python -m recipes.base DATA
 """
 
 import multiprocessing
-from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -18,28 +17,42 @@ from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
 from ltptorch.models.parser.layout import SPECIALS, UNKNOWN
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
+from ltptorch.pipeline import runner_of
+from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.tasks.example import Example
 from ltptorch.text.spans import pack
 from ltptorch.training.options import Options
-from recipes.base_data import agreeing, entities_only, essays, modern, people_as_words, word_lists
+from recipes import entity_data, lexicons
+from recipes.base_data import essays, modern, people_as_words, taught
 from recipes.common import arguments, corpus, trained
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
-UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
 PARSER_WORDS_KEPT = 6000
-FEATURES_KEPT = {"seg": 260_000, "pos": 200_000, "ner": 150_000}
+FEATURES_KEPT = {"seg": 300_000, "pos": 220_000, "ner": 220_000}
+_PARSER_SETTINGS = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
+_PARSER_SETTINGS |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
 
 
 def parser(shared: Path, work: Path) -> Path:
-    taught = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
-    settings = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
-    settings |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
-    options = Options(tasks=["dep"], epochs=6, settings=settings)
-    return trained(work / "dep", essays(shared, "train") + taught, essays(shared, "dev"), options)
+    """It learns from all the older trees first, and then from the teacher's beside the essays."""
+    older = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
+    own, dev = essays(shared, "train"), essays(shared, "dev")
+    first = trained(work / "dep-first", own + older, dev, Options(tasks=["dep"], epochs=6, settings=_PARSER_SETTINGS))
+    trees = [each for each in taught(shared, work) if each.heads]
+    nlp = ltptorch.load()
+    trees = with_layers(trees, ["pos"], runner_of(nlp))
+    options = Options(str(first), ["dep"], epochs=2, settings=_PARSER_SETTINGS | {"learning_rate": 7e-4})
+    return trained(work / "dep", own + older[::3] + trees, dev + trees[::40], options)
 
 
-def segmenter(shared: Path, work: Path, examples: Sequence[Example]) -> Path:
-    options = Options(tasks=["seg"], epochs=5, word_lists=word_lists(shared), settings={"fewest": 2})
+def _with_words(shared: Path, work: Path) -> list[Example]:
+    return corpus(shared, "news/train.jsonl") + modern(shared) + essays(shared, "train")[::2] + taught(shared, work)
+
+
+def segmenter(shared: Path, work: Path) -> Path:
+    names = entity_data.msra(shared, "train") + corpus(shared, entity_data.UNER.format("train"))
+    options = Options(tasks=["seg"], epochs=5, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
+    examples = _with_words(shared, work) + people_as_words(names)
     stage = pruned(trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg")
     # The teacher's slips would let many characters join a number or a Latin word.
     stage.change_settings(attachments=DEFAULT_ATTACHMENTS)
@@ -49,22 +62,11 @@ def segmenter(shared: Path, work: Path, examples: Sequence[Example]) -> Path:
 
 def chains(shared: Path, work: Path) -> Path:
     """The tagger and the recognizer are trained in one run, so that the recognizer learns from jackknifed tags."""
-    news = corpus(shared, "news/train.jsonl")
-    examples = news + modern(shared) + essays(shared, "train")[::2]
-    msra = corpus(shared, "msra-ner/msra_train_bio")
-    msra_train, msra_dev = (
-        [each for index, each in enumerate(msra) if (index // 100 % 15 == 7) == held] for held in (False, True)
-    )
-    uner_train, uner_dev = (entities_only(corpus(shared, UNER.format(split))) for split in ("train", "dev"))
-    names = agreeing(msra_train, news)[::2] + [example for example in uner_train for _ in range(8)]
-    options = Options(
-        str(segmenter(shared, work, examples + people_as_words(msra_train + uner_train))),
-        tasks=["pos", "ner"],
-        epochs=5,
-        word_lists=word_lists(shared)[:1],
-        settings={"fewest": 2, "dropout": 0.3},
-    )
-    return trained(work / "chains", examples + names, corpus(shared, "news/dev.jsonl") + msra_dev + uner_dev, options)
+    words = segmenter(shared, work)
+    names, dev = (entity_data.three_types(shared, split, words) for split in ("train", "dev"))
+    lists, settings = lexicons.for_tags_and_entities(shared, work), {"fewest": 2, "dropout": 0.3}
+    options = Options(str(words), ["pos", "ner"], epochs=5, word_lists=lists, settings=settings)
+    return trained(work / "chains", _with_words(shared, work) + names, corpus(shared, "news/dev.jsonl") + dev, options)
 
 
 def pruned(model: Path, task: str) -> LinearChain:

@@ -4,16 +4,26 @@ import json
 import lzma
 import random
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
+import ltptorch
 from ltptorch.corpora.read import read_corpus
+from ltptorch.files.lines import LineReader
+from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
+from ltptorch.training.teacher_labels import saved_labels
 from recipes.common import corpus
+from recipes.entity_data import without_type
 
 _HERE = Path(__file__).parent
 _ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 _USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
+_TAUGHT_CHARACTERS = 1_000_000
+_SHARES = {"news": 0.14, "finance": 0.17, "technology": 0.17, "headlines": 0.14, "medicine": 0.1, "legal": 0.06}
+_SHARES |= {"sport_entertainment": 0.12, "wikipedia_traditional": 0.1}
 _HAN = "[\u4e00-\u9fff]"
 # The tagging teacher often glues a Latin word or stray punctuation to Chinese, which LTP's standard does not.
 _GLUED = re.compile(
@@ -50,18 +60,28 @@ def essays(shared: Path, split: str) -> list[Example]:
 def modern(shared: Path) -> list[Example]:
     """The model-labelled modern text less its glued words, with our own words and sentences spread through it."""
     chance, kept, tags = random.Random(0), [], _modern_words()
-    for example, source in _with_sources(shared, "model-labelled/modern.jsonl"):
+    for example in corpus(shared, "model-labelled/modern.jsonl"):
         forms = example.forms
         if re.search(f"{_HAN}\\.+$", forms[-1]) or any(map(_GLUED.search, forms)):  # The first is a cut-off headline.
             continue
         example = _with_names(example, tags)
-        example = _with_novelty(example, chance) if chance.random() < 0.02 else example
-        # For the entities of Wikipedia there are people's labels, with which the teacher's would compete.
-        kept.append(example.replace(entities=None) if source == "wikipedia" else example)
+        kept.append(_with_novelty(example, chance) if chance.random() < 0.02 else example)
     added = read_corpus([_HERE / "modern_sentences.txt"]).examples * _USES_OF_A_SENTENCE
-    for example in added + _substituted([each for each in kept if each.entities is not None], tags, chance):
+    added += _substituted(kept, tags, chance)
+    # That teacher knew only the entities of `news`, which leave out short forms, brands and Latin names.
+    kept = [example.replace(entities=None) for example in kept]
+    for example in map(_with_doubtful_names, added):
         kept.insert(chance.randrange(len(kept)), example)
     return kept
+
+
+def _with_doubtful_names(example: Example) -> Example:
+    """Short forms, other proper nouns and Latin words that lie in no entity may still be one."""
+    inside = {position for start, end, _ in example.entities or () for position in range(start, end)}
+    words = zip(example.words or (), example.pos or ())
+    return example.replace(
+        unknown_spans=[word for word, tag in words if tag in ("j", "nz", "ws") and word[0] not in inside]
+    )
 
 
 def _modern_words() -> dict[str, str]:
@@ -117,11 +137,6 @@ def _spliced(example: Example, part: slice, word: str, tag: str) -> Example:
     return Example.of_words(words, pos=tags, entities=entities)
 
 
-def entities_only(examples: list[Example]) -> list[Example]:
-    """For a corpus whose words follow another standard."""
-    return [example.replace(words=None, pos=None) for example in examples]
-
-
 def people_as_words(examples: list[Example]) -> list[Example]:
     """Partial labels for the segmenter: a person's name in plain characters is one word."""
     partial = (
@@ -139,28 +154,12 @@ def people_as_words(examples: list[Example]) -> list[Example]:
     return [example for example in partial if example.known_words]
 
 
-def word_lists(shared: Path) -> list[str]:
-    """Of THUOCL's lists, those that hold words rather than phrases."""
-    names = ("jieba_dict", "THUOCL_chengyu", "THUOCL_lishimingren", "THUOCL_food", "THUOCL_animal")
-    return [str(shared / "data/wordlists" / f"{name}.txt.xz") for name in names]
-
-
-def agreeing(examples: list[Example], standard: list[Example]) -> list[Example]:
-    """The sentences less those that mark a name which the ``standard`` mostly leaves unmarked, such as 中 or 欧盟."""
-    marked, plain = Counter[str](), Counter[str]()
-    for example in standard:
-        spans = example.entities or ()
-        marked.update(example.text[start:end] for start, end, _ in spans)
-        plain.update(
-            example.text[start:end]
-            for start, end in example.words or ()
-            if not any(first <= start < last for first, last, _ in spans)
-        )
-    return [
-        example
-        for example in examples
-        if all(
-            plain[example.text[start:end]] <= marked[example.text[start:end]]
-            for start, end, _ in example.entities or ()
-        )
-    ]
+def taught(shared: Path, work: Path) -> list[Example]:
+    """Today's text with the labels that ``large`` is sure of, made and saved as ``ltptorch distill`` does it."""
+    texts = []
+    for name, share in _SHARES.items():
+        lines = [line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered()]
+        texts += lines[: np.searchsorted(np.cumsum(list(map(len, lines))), share * _TAUGHT_CHARACTERS)]
+    (folder := work / "teacher-labels").mkdir(parents=True, exist_ok=True)
+    labelled = saved_labels(runner_of(ltptorch.load("large")), texts, ("seg", "pos", "ner", "dep"), folder)
+    return without_type(labelled, "Nz")

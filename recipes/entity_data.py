@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import ltptorch
 from ltptorch.corpora.read import read_corpus
-from ltptorch.tasks.example import Example
+from ltptorch.tasks.example import Example, Span
 from recipes.common import corpus
 
 UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
+
+_USES_OF_MODERN = 3
 
 # CLUENER's addresses run on to the street number, so they say nothing of where a place's name ends.
 _FROM_CLUENER = {"name": "Nh", "scene": "Ns", "position": "O", "address": "address"}
@@ -44,7 +47,31 @@ def cluener(shared: Path) -> list[Example]:
 
 
 def without_type(examples: Sequence[Example], kind: str) -> list[Example]:
-    return [each.replace(entities=[span for span in each.entities or () if span[2] != kind]) for each in examples]
+    return [
+        each.replace(entities=each.entities and [span for span in each.entities if span[2] != kind])
+        for each in examples
+    ]
+
+
+def three_types(shared: Path, split: str, segmenter: Path) -> list[Example]:
+    """For a recognizer over the ``segmenter``'s words. In training, the small and modern corpora are repeated."""
+    modern = without_type(boson(shared, split), "Nz") + corpus(shared, UNER.format(split))
+    examples = [each.replace(words=None, pos=None) for each in modern + msra(shared, split)]
+    if split != "train":
+        return examples
+    docs = ltptorch.load(segmenter).pipe(each.text for each in examples)
+    examples = [_on_words(example, doc.offsets or []) for example, doc in zip(examples, docs)]
+    return examples + examples[: len(modern)] * (_USES_OF_MODERN - 1)
+
+
+def _on_words(example: Example, words: list[Span]) -> Example:
+    """An entity that begins or ends inside a word is unknown."""
+    edges = {edge for word in words for edge in word}
+    whole = [span for span in example.entities or () if edges.issuperset(span[:2])]
+    broken = [span[:2] for span in example.entities or () if span not in whole]
+    return example.replace(
+        words=words, entities=whole, unknown_spans=[*example.unknown_spans, *broken], untaught=("seg", "pos")
+    )
 
 
 def _sentences(paragraph: Example) -> list[Example]:

@@ -14,10 +14,11 @@ from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 
 _LARGEST_LEXICON = 1 << 30
+_LARGE_MATRIX, _ROW_PEAKS = 100_000, ".peaks"
 
 
 def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
-    """With ``compact``, a chain's weights are rounded to 8 bits and stored without their zeros, and others to 16."""
+    """With ``compact``, weights are rounded to 16 bits, and a chain's table and a head's large matrices to 8."""
     arrays = {name: download(tensor) for name, tensor in module.stored_tensors().items()}
     if name := _first_not_finite(arrays):
         raise LtpTorchError(
@@ -25,13 +26,24 @@ def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
             "Train again with a lower learning rate."
         )
     arrays = {name: np.ascontiguousarray(array) if array.ndim else array for name, array in arrays.items()}
-    return safetensors.numpy.save(_compacted(arrays, len(module.settings.labels)) if compact else arrays)
+    if compact:
+        arrays = _compacted(_rows_in_8_bits(arrays) if module.parts else arrays, len(module.settings.labels))
+    return safetensors.numpy.save(arrays)
 
 
 def _first_not_finite(arrays: Mapping[str, Array]) -> str | None:
     return next(
         (name for name, array in arrays.items() if array.dtype.kind == "f" and not np.isfinite(array).all()), None
     )
+
+
+def _rows_in_8_bits(arrays: dict[str, Array]) -> dict[str, Array]:
+    rounded = {}
+    for name, array in arrays.items():
+        if array.size >= _LARGE_MATRIX:
+            peaks = np.abs(array).max(-1, keepdims=True, initial=1e-4)
+            rounded |= {name: np.rint(array / peaks * 127).astype(np.int8), name + _ROW_PEAKS: peaks}
+    return arrays | rounded
 
 
 def _compacted(arrays: dict[str, Array], labels: int) -> dict[str, Array]:
@@ -57,6 +69,8 @@ def from_bytes(data: bytes, labels: int) -> dict[str, Tensor]:
     arrays = safetensors.numpy.load(data)
     if name := _first_not_finite(arrays):
         raise ValueError(f"the weights {name} hold NaN or infinity")
+    for name in [name.removesuffix(_ROW_PEAKS) for name in arrays if name.endswith(_ROW_PEAKS)]:
+        arrays[name] = arrays[name] * arrays.pop(name + _ROW_PEAKS).astype(np.float32) / 127
     if "lexicon.zlib" in arrays:
         arrays["lexicon"] = np.frombuffer(
             zlib.decompressobj().decompress(arrays.pop("lexicon.zlib").data, _LARGEST_LEXICON), np.uint8

@@ -80,7 +80,7 @@ def _label_studio_task(task: Mapping[str, Any]) -> dict[str, Any]:
     chosen = next((each for each in done if each.get("ground_truth")), done[-1])
     results, data = [each for each in chosen["result"] if "start" in each.get("value", ())], task["data"]
     keys = [*(each.get("to_name") for each in results), "text", *data]
-    text = next(data[key] for key in [*keys, None] if isinstance(data.get(key), str) or key is None)
+    text = [data[key] for key in keys if isinstance(data.get(key), str)][0]  # noqa: RUF015 - none is a LookupError.
     return {"text": text, "entities": [_span(each["value"], text) for each in results], "from_browser": True}
 
 

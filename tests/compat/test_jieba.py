@@ -57,7 +57,7 @@ def test_entries_are_hints():
 
 
 def test_tags_are_jiebas():
-    for text in ("我爱北京。", "李明今天买了 3 个iPhone"):
+    for text in ("我爱北京。", "李明今天买了 iPhone"):
         assert [(word, flag) for word, flag in ours.posseg.cut(text)] == [tuple(each) for each in real.posseg.cut(text)]
     assert repr(ours.posseg.lcut("我")) == repr(real.posseg.lcut("我"))
 

@@ -31,6 +31,7 @@ SAMPLES = {
     CONLL: "forms pos heads deprels",
     "# text = 李华去北京大学\n" + CONLL: "forms pos heads deprels",
     "李 B-Nh\n华 I-Nh\n去 O\n北 B-Ni\n京 I-Ni\n大 I-Ni\n学 I-Ni\n": "entities",
+    "李 Nh-B\n华 Nh-I\n去 0\n北 Ni-B\n京 Ni-I\n大 Ni-I\n学 Ni-I\n": "entities",
     "李0\tB-Nh\n华1\tE-Nh\n去0\tO\n北0\tB-Ni\n京1\tM-Ni\n大0\tM-Ni\n学1\tE-Ni\n": "entities",
     "李\tB\n华\tE\n去\tS\n北\tB\n京\tE\n大\tB\n学\tE\n": "forms",
     "李 b\n华 e\n去 s\n北 b\n京 e\n大 b\n学 e\n": "forms",

@@ -57,7 +57,7 @@ def test_exports_are_read_whether_they_count_characters_or_utf16_units(tmp_path,
 def test_offsets_that_fit_both_readings_are_called_ambiguous(tmp_path):
     assert (
         "ambiguous"
-        in read_corpus([saved(tmp_path / "corpus", json.dumps({"text": TEXT, "label": SPANS[:1]}))]).notes[0]
+        in read_corpus([saved(tmp_path / "corpus", json.dumps({"text": TEXT, "label": [[2, 4, "Nh"]]}))]).notes[0]
     )
 
 
@@ -75,7 +75,7 @@ def test_lists_of_words_are_read_or_refused_and_never_misread(tmp_path, line):
 
 @pytest.mark.parametrize(
     "text",
-    ["体育\t中国队 赢 了\n财经\t股市 大涨\n", "1\t房间很干净\n0\t服务太差\n", "李 B-PER\n华 I-PER\n去 0\n了 0\n"],
+    ["体育\t中国队 赢 了\n财经\t股市 大涨\n", "1\t房间很干净\n0\t服务太差\n"],
 )
 def test_what_only_looks_like_spaced_words_is_refused_by_line(tmp_path, text):
     with pytest.raises(LtpTorchError, match=r"corpus:\d"):

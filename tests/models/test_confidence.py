@@ -37,10 +37,12 @@ def test_a_tags_chance_is_its_marginal(base):
     with torch.no_grad():
         emissions, transitions = tagger(tagger.inputs(tagger.sequences(Batch.of_words([words]))))
     paths = ((emissions[0][:, None] + transitions + emissions[1]) / tagger.settings.temperature).flatten().softmax(0)
-    paths = paths.view(transitions.shape)
+    paths = paths.detach().view(transitions.shape)
     (sentence,) = base({"words": words}, "pos", confidence=True).sentences
     first, second = map(tagger.labels.index, sentence.pos)
-    assert sentence.confidence == {"pos": pytest.approx([paths[first].sum(), paths[:, second].sum()], abs=1e-3)}
+    assert sentence.confidence == {
+        "pos": pytest.approx([paths[first].sum().item(), paths[:, second].sum().item()], abs=1e-3)
+    }
 
 
 def test_what_a_dictionary_forces_is_certain():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import torch
@@ -29,7 +29,7 @@ class EncoderHead(Stage):
     """A head reads only the encoder's vectors. Its ``needs`` are the earlier layers that its results are shown with."""
 
     trainer = "encoder"
-    parts = ("encoder",)
+    parts: ClassVar[tuple[str, ...]] = ("encoder",)
     encoder: Encoder
 
     def __init__(self, settings: Any, encoder: Encoder) -> None:
