@@ -52,9 +52,7 @@ def share_of_the_heads(shares: Sequence[Sequence[str]]) -> None:
     (run := file_to_file(nlp))(shares[0][:30])
     moments.clear()
     seconds, size = run(sample := shares[1][:500]), sum(map(len, sample))
-    print(
-        f"`large`, six tasks: {size / seconds:,.0f} characters a second, {1 - sum(moments) / seconds:.0%} outside the encoder"
-    )
+    print(f"`large`: {size / seconds:,.0f} characters a second, {1 - sum(moments) / seconds:.0%} outside the encoder")
 
 
 def on_a_gpu(device: str) -> None:

@@ -5,14 +5,21 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from ltptorch.corpora.read import read_corpus
+from ltptorch.tasks.table import LAYERS, TASKS
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "checkpoints/base/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("checkpoints/*/README.md")),
+    ROOT / "recipes/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 
 
 def blocks(page):
@@ -32,9 +39,16 @@ def run_console(block):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if {"console", "pycon"} & dict(blocks(page)).keys()], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if {"console", "pycon", "python", "text corpus"} & dict(blocks(page)).keys()],
+    ids=lambda page: page.name,
 )
-def test_the_examples_give_what_they_show(page, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_the_examples_give_what_they_show(page, tmp_path, monkeypatch, request):
+    if 'load("large")' in page.read_text():
+        request.getfixturevalue("large")
+    for table, name in ((TASKS, "size"), (LAYERS, "sizes")):  # One page adds a task.
+        request.addfinalizer(partial(table.pop, name, None))
     monkeypatch.chdir(tmp_path)
     names = {}
     for kind, block in blocks(page):

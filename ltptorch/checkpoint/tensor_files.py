@@ -38,7 +38,7 @@ def _first_not_finite(arrays: Mapping[str, Array]) -> str | None:
 
 
 def _rows_in_8_bits(arrays: dict[str, Array]) -> dict[str, Array]:
-    rounded = {}
+    rounded: dict[str, Array] = {}
     for name, array in arrays.items():
         if array.size >= _LARGE_MATRIX:
             peaks = np.abs(array).max(-1, keepdims=True, initial=1e-4)

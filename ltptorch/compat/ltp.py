@@ -102,7 +102,7 @@ class LTP(nn.Module):
         """After ``inputs`` may come ``tasks``, ``raw_format`` and ``return_dict``; or, after words, their tags."""
         tags = None
         if others and tasks is None:
-            tasks, raw_format, return_dict = [*others, *[raw_format, return_dict][len(others) - 1 :]]
+            tasks, raw_format, return_dict = others + (raw_format, return_dict)[len(others) - 1 :]
         elif others:
             (tags,) = others
         available = [name for name, task in _TASKS.items() if task in self.model.tasks]
