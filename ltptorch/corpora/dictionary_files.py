@@ -65,7 +65,11 @@ def entity_entries(entities: Any, encoding: str | None = None) -> list[Entry]:
     found: Iterable[tuple[str, str, str | None]]
     if _is_path(entities):
         rows = DictionaryRows(_existing(entities), encoding)
-        found = ((f"{rows.name}:{number}: ", *_name_and_type(cells, rows.is_tabbed)) for number, cells in rows)
+        found = [(f"{rows.name}:{number}: ", *_name_and_type(cells, rows.is_tabbed)) for number, cells in rows]
+        if _has_types_first([row[1:] for row in found]):
+            raise LtpTorchError(
+                f"{rows.name}: the lines seem to begin with types. Put the name first, and then its type."
+            )
     else:
         found = (("", *pair) for pair in _pairs(entities))
     entries: list[Entry] = []
@@ -74,6 +78,13 @@ def entity_entries(entities: Any, encoding: str | None = None) -> list[Entry]:
             raise LtpTorchError(f"{where}the entity {shown(name)} has no type. Give the name, and then its type.")
         entries.append((name, Listing(entity_type=kind)))
     return entries
+
+
+def _has_types_first(pairs: list[tuple[str, str | None]]) -> bool:
+    """Types recur and names do not. In a short list, a type is likelier than a name to be in Latin letters."""
+    firsts, seconds = ({pair[side] or "" for pair in pairs} for side in (0, 1))
+    in_latin = [sum(map(str.isascii, column)) / max(len(column), 1) for column in (firsts, seconds)]
+    return 2 * len(firsts) <= len(seconds) > 0 or (len(firsts) <= len(seconds) > 1 and in_latin[0] > 0.5 > in_latin[1])
 
 
 def _name_and_type(cells: list[str], is_tabbed: bool) -> tuple[str, str | None]:

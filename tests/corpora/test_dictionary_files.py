@@ -65,3 +65,9 @@ def test_the_public_word_lists_load_whole(shared):
 def test_what_is_no_dictionary_is_refused(tmp_path, text, message):
     with pytest.raises(LtpTorchError, match=message):
         dictionary_entries(saved(tmp_path / "words", text))
+
+
+@pytest.mark.parametrize("text", ["BRAND\t花西子\nORG\t雾岭集团", "品牌\t花西子\n品牌\t雾岭"])
+def test_a_list_of_entities_with_its_types_first_is_refused(tmp_path, text):
+    with pytest.raises(LtpTorchError, match="Put the name first"):
+        ltptorch.load(user_entities=saved(tmp_path / "names", text))

@@ -78,7 +78,8 @@ class Encoder(StoredModule):
         folder = find_encoder(name)
         network, tokeniser = load_pretrained(folder)
         special = tokeniser.cls_token_id, tokeniser.sep_token_id, tokeniser.pad_token_id or 0, tokeniser.unk_token_id
-        name = str(folder.resolve()) if Path(name).expanduser().is_dir() else name
+        if Path(name).expanduser().is_dir():  # Only an adapter has to find the folder again.
+            name = str(folder.resolve()) if rank else folder.resolve().name
         settings = EncoderSettings(
             name=name, checksum=weights_checksum(folder), rank=rank, layers=layers, special_pieces=special
         )
