@@ -180,21 +180,23 @@ class Parser(Stage):
         items = [objects[first + chosen, :count] for (_, count, first, _), chosen in zip(groups, entries)]
         embedded = functional.embedding(torch.cat([each.flatten() for each in items]), self.embeddings).to(dtype)
         weights = weight_as(self, "hidden_weight", dtype).split([count for _, count, _, _ in groups])
-        rows = []
-        for (first_slot, count, _, _), chosen, vectors, weight in zip(
-            groups, items, embedded.split([each.numel() for each in items]), weights
+        sizes, rows = [len(each) for each in items], []
+        # A batch's cache is large, so where autograd allows it, products are written straight into their place.
+        cache = None if torch.is_grad_enabled() else embedded.new_empty(sum(sizes), len(self.hidden_bias))
+        places = [None] * len(sizes) if cache is None else cache.split(sizes)
+        for (first_slot, count, _, _), chosen, vectors, weight, place in zip(
+            groups, items, embedded.split([each.numel() for each in items]), weights, places
         ):
             vectors = vectors.view(*chosen.shape, weight.size(1))
             if stale and len(self.stale_keys):
                 slots = first_slot + torch.arange(count, device=self.device)
                 found = find_rows(self.stale_keys, chosen * len(self.hidden_weight) + slots)
                 is_fresh = (found < 0)[..., None]
-                rows.append(
-                    (vectors * is_fresh).flatten(1) @ weight.flatten(0, 1) + (self.stale_rows[found] * ~is_fresh).sum(1)
-                )
+                saved = (self.stale_rows[found] * ~is_fresh).sum(1)
+                rows.append(torch.add((vectors * is_fresh).flatten(1) @ weight.flatten(0, 1), saved, out=place))
             else:
-                rows.append(vectors.flatten(1) @ weight.flatten(0, 1))
-        return torch.cat(rows)
+                rows.append(torch.mm(vectors.flatten(1), weight.flatten(0, 1), out=place))
+        return torch.cat(rows) if cache is None else cache
 
     def forward(
         self, entries: Any, cache: HiddenCache | None = None, dropout: float = 0.0, entry_dropout: float = 0.0
