@@ -16,7 +16,7 @@ from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
 from ltptorch.training.teacher_labels import saved_labels
 from recipes.common import corpus
-from recipes.entity_data import without_type
+from recipes.entity_data import OTHER_NAME_TAGS, without_type
 
 _HERE = Path(__file__).parent
 _ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
@@ -80,7 +80,7 @@ def _with_doubtful_names(example: Example) -> Example:
     inside = {position for start, end, _ in example.entities or () for position in range(start, end)}
     words = zip(example.words or (), example.pos or ())
     return example.replace(
-        unknown_spans=[word for word, tag in words if tag in ("j", "nz", "ws") and word[0] not in inside]
+        unknown_spans=[word for word, tag in words if tag in OTHER_NAME_TAGS and word[0] not in inside]
     )
 
 

@@ -33,6 +33,11 @@ def corpus(shared: Path, name: str) -> list[Example]:
     return read_corpus([shared / f"data/{name}.xz"], skip_bad=True, renames=_TO_LTP).examples
 
 
+def repeated(examples: Sequence[Example], times: int) -> list[Example]:
+    """The copies lie side by side, so that they fall in one fold when lexicons and tags are jackknifed."""
+    return [example for example in examples for _ in range(times)]
+
+
 def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | None, options: Options) -> Path:
     """Train into ``out``, or go on with the run there, unless it has finished."""
     if not (out / checkpoint.CONFIG).exists():

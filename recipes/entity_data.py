@@ -1,6 +1,7 @@
 """The entity corpora, brought to one convention: LTP's three types and ``Nz``, short forms included."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -8,9 +9,12 @@ from pathlib import Path
 import ltptorch
 from ltptorch.corpora.read import read_corpus
 from ltptorch.tasks.example import Example, Span
-from recipes.common import corpus
+from recipes.common import corpus, repeated
 
 UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
+
+# Short forms, other proper nouns and Latin words. `news` leaves them unmarked, though they may be entities.
+OTHER_NAME_TAGS = ("j", "nz", "ws")
 
 _USES_OF_MODERN = 3
 
@@ -53,15 +57,38 @@ def without_type(examples: Sequence[Example], kind: str) -> list[Example]:
     ]
 
 
+def mostly_with_entities(examples: Sequence[Example]) -> list[Example]:
+    """Two in three of the sentences that have no entity are left out, since they teach least."""
+    return [each for index, each in enumerate(examples) if each.entities or index % 3 == 0]
+
+
 def three_types(shared: Path, split: str, segmenter: Path) -> list[Example]:
     """For a recognizer over the ``segmenter``'s words. In training, the small and modern corpora are repeated."""
-    modern = without_type(boson(shared, split), "Nz") + corpus(shared, UNER.format(split))
-    examples = [each.replace(words=None, pos=None) for each in modern + msra(shared, split)]
+    modern, older = without_type(boson(shared, split), "Nz") + corpus(shared, UNER.format(split)), msra(shared, split)
     if split != "train":
-        return examples
+        return [each.replace(words=None, pos=None) for each in modern + older]
+    examples = _without_disputed(repeated(modern, _USES_OF_MODERN) + mostly_with_entities(older), shared)
     docs = ltptorch.load(segmenter).pipe(each.text for each in examples)
-    examples = [_on_words(example, doc.offsets or []) for example, doc in zip(examples, docs)]
-    return examples + examples[: len(modern)] * (_USES_OF_MODERN - 1)
+    return [_on_words(example.replace(pos=None), doc.offsets or []) for example, doc in zip(examples, docs)]
+
+
+def _without_disputed(examples: Sequence[Example], shared: Path) -> list[Example]:
+    """A name is unknown if ``news`` mostly takes it for a common word."""
+    votes = Counter[str]()
+    for example in corpus(shared, "news/train.jsonl"):
+        spans = example.entities or ()
+        votes.update(example.text[start:end] for start, end, _ in spans)
+        votes.subtract(
+            example.text[start:end]
+            for (start, end), tag in zip(example.words or (), example.pos or ())
+            if end - start > 1 and tag not in OTHER_NAME_TAGS and not any(a <= start < b for a, b, _ in spans)
+        )
+    settled = []
+    for example in examples:
+        disputed = [span for span in example.entities or () if votes[example.text[span[0] : span[1]]] < 0]
+        kept = [span for span in example.entities or () if span not in disputed]
+        settled.append(example.replace(entities=kept, unknown_spans=[span[:2] for span in disputed]))
+    return settled
 
 
 def _on_words(example: Example, words: list[Span]) -> Example:

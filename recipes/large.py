@@ -21,7 +21,7 @@ from recipes.common import BERT, arguments, trained
 from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
-CHARACTERS = 1_500_000
+CHARACTERS = 750_000
 
 
 class UniversalParser(GraphParser):

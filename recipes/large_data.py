@@ -30,8 +30,8 @@ _OTHER_WORDS = ("seg", "pos")
 
 def training_mixture(shared: Path, characters: int) -> list[Example]:
     sources = _sources(shared, "train") | {"news": _news_with_trees(shared), "cluener": entity_data.cluener(shared)}
-    sources["boson"] = _mostly_with_entities(sources["boson"])
-    sources["msra"] = _with_base_words(sample(_mostly_with_entities(sources["msra"]), characters))
+    sources["boson"] = entity_data.mostly_with_entities(sources["boson"])
+    sources["msra"] = _with_base_words(sample(entity_data.mostly_with_entities(sources["msra"]), characters))
     sources["cluener"] = [each.replace(untaught=_OTHER_WORDS) for each in sources["cluener"]]
     return [each for name, share in _SHARES.items() for each in sample(sources[name], int(share * characters))]
 
@@ -95,11 +95,6 @@ def _wikipedia(shared: Path, split: str) -> list[Example]:
         else each
         for each in corpus(shared, entity_data.UNER.format(split))
     ]
-
-
-def _mostly_with_entities(examples: Sequence[Example]) -> list[Example]:
-    """Two in three of the sentences that have no entity are left out, since they teach least."""
-    return [each for index, each in enumerate(examples) if each.entities or index % 3 == 0]
 
 
 def _with_base_words(examples: Sequence[Example]) -> list[Example]:

@@ -10,9 +10,9 @@ from ltptorch.results.views import TextView
 _UNIVERSAL = {
     tag: universal
     for universal, tags in {
-        "ADJ": "a b z", "ADP": "p", "ADV": "d", "AUX": "", "CCONJ": "c", "DET": "", "INTJ": "e o", "NOUN": "n nd nl nt q",
-        "NUM": "m", "PART": "u h k", "PRON": "r", "PROPN": "nh ni ns nz j", "PUNCT": "wp", "SCONJ": "", "SPACE": "_SP",
-        "SYM": "", "VERB": "v i", "X": "ws x g",
+        "ADJ": "a b z", "ADP": "p", "ADV": "d", "AUX": "", "CCONJ": "c", "DET": "", "INTJ": "e o",
+        "NOUN": "n nd nl nt q", "NUM": "m", "PART": "u h k", "PRON": "r", "PROPN": "nh ni ns nz j", "PUNCT": "wp",
+        "SCONJ": "", "SPACE": "_SP", "SYM": "", "VERB": "v i", "X": "ws x g",
     }.items()
     for tag in (universal, *tags.split())
 }  # fmt: skip
