@@ -12,23 +12,20 @@ import torch
 
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.models.chain.linear import LinearChain
 from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
-from ltptorch.models.parser.layout import SPECIALS, UNKNOWN
-from ltptorch.models.parser.parser import Parser
-from ltptorch.models.stage import Stage
 from ltptorch.pipeline import runner_of
 from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.tasks.example import Example
-from ltptorch.text.spans import pack
 from ltptorch.training.options import Options
 from recipes import entity_data, lexicons
 from recipes.base_data import essays, modern, people_as_words, taught
 from recipes.common import arguments, corpus, trained
+from recipes.finishing import calibrate_all, pruned, with_fewer_words
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
 PARSER_WORDS_KEPT = 6000
 FEATURES_KEPT = {"seg": 300_000, "pos": 220_000, "ner": 220_000}
+_CALIBRATION_SENTENCES = 2000
 _PARSER_SETTINGS = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
 _PARSER_SETTINGS |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
 
@@ -53,7 +50,9 @@ def segmenter(shared: Path, work: Path) -> Path:
     names = entity_data.msra(shared, "train") + corpus(shared, entity_data.UNER.format("train"))
     options = Options(tasks=["seg"], epochs=5, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
     examples = _with_words(shared, work) + people_as_words(names)
-    stage = pruned(trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg")
+    stage = pruned(
+        trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg", FEATURES_KEPT["seg"]
+    )
     # The teacher's slips would let many characters join a number or a Latin word.
     stage.change_settings(attachments=DEFAULT_ATTACHMENTS)
     checkpoint.save({"seg": stage}, work / "seg-pruned")
@@ -69,35 +68,14 @@ def chains(shared: Path, work: Path) -> Path:
     return trained(work / "chains", _with_words(shared, work) + names, corpus(shared, "news/dev.jsonl") + dev, options)
 
 
-def pruned(model: Path, task: str) -> LinearChain:
-    """The stage with only those features whose weights differ most between labels."""
-    stage: Any = getattr(ltptorch.load(model), task)
-    spread = stage.weight.amax(1) - stage.weight.amin(1)
-    kept = spread.argsort(descending=True, stable=True)[: FEATURES_KEPT[task]]
-    stage.set_keys(stage.keys[kept.sort().values])
-    return stage  # type: ignore[no-any-return]
-
-
-def with_fewer_words(model: Path) -> Stage:
-    """The parser with only its commonest words, whose rows nearly fit the hidden cache."""
-    stage: Any = ltptorch.load(model).dep
-    words = stage.vocabulary
-    rare = set([word for word in words if word not in SPECIALS and not word.startswith(UNKNOWN)][PARSER_WORDS_KEPT:])
-    kept = [index for index, word in enumerate(words) if word not in rare]
-    tensors = {
-        "words": torch.from_numpy(pack([words[index] for index in kept])),
-        "embeddings": stage.embeddings.detach()[[*kept, *range(len(words), len(stage.embeddings))]],
-        "clusters": stage.clusters[kept],
-    }
-    return Parser(stage.settings, stage.state_dict() | tensors)
-
-
 def main() -> None:
     given = arguments(__doc__, "base")
+    taught(given.shared, given.work)  # Both jobs read these labels, so they are made first.
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,)) as pool:
         trees, others = (pool.submit(job, given.shared, given.work) for job in (parser, chains))
-    stages: dict[str, Any] = {task: pruned(others.result(), task) for task in FEATURES_KEPT}
-    stages["dep"] = with_fewer_words(trees.result())
+    stages: dict[str, Any] = {task: pruned(others.result(), task, count) for task, count in FEATURES_KEPT.items()}
+    stages["dep"] = with_fewer_words(trees.result(), PARSER_WORDS_KEPT)
+    calibrate_all(stages, given.shared, _CALIBRATION_SENTENCES)
     checkpoint.save(stages, TARGET, compact=True)
 
 

@@ -7,8 +7,6 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-import numpy as np
-
 import ltptorch
 from ltptorch.corpora.read import read_corpus
 from ltptorch.files.lines import LineReader
@@ -21,7 +19,7 @@ from recipes.entity_data import OTHER_NAME_TAGS, without_type
 _HERE = Path(__file__).parent
 _ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 _USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
-_TAUGHT_CHARACTERS = 1_000_000
+_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 450_000, 50
 _SHARES = {"news": 0.14, "finance": 0.17, "technology": 0.17, "headlines": 0.14, "medicine": 0.1, "legal": 0.06}
 _SHARES |= {"sport_entertainment": 0.12, "wikipedia_traditional": 0.1}
 _HAN = "[\u4e00-\u9fff]"
@@ -154,12 +152,25 @@ def people_as_words(examples: list[Example]) -> list[Example]:
     return [example for example in partial if example.known_words]
 
 
+def _texts_to_teach(shared: Path) -> list[str]:
+    """The teacher is slow, so it gets short sentences, each with a likely name that no earlier one had."""
+    nlp, texts, seen = ltptorch.load(), [], set[str]()
+    for name, share in _SHARES.items():
+        lines = (line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered())
+        room = share * _TAUGHT_CHARACTERS
+        for doc in nlp.pipe((line for line in lines if len(line) <= _LONGEST_TAUGHT), "pos"):
+            names = {word for word, tag in zip(doc.words, doc.pos or ()) if tag in (*_ENTITY_TAGS, *OTHER_NAME_TAGS)}
+            if names - seen:
+                seen |= names
+                texts.append(doc.text)
+                if (room := room - len(doc.text)) <= 0:
+                    break
+    random.Random(0).shuffle(texts)
+    return texts
+
+
 def taught(shared: Path, work: Path) -> list[Example]:
     """Today's text with the labels that ``large`` is sure of, made and saved as ``ltptorch distill`` does it."""
-    texts = []
-    for name, share in _SHARES.items():
-        lines = [line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered()]
-        texts += lines[: np.searchsorted(np.cumsum(list(map(len, lines))), share * _TAUGHT_CHARACTERS)]
     (folder := work / "teacher-labels").mkdir(parents=True, exist_ok=True)
-    labelled = saved_labels(runner_of(ltptorch.load("large")), texts, ("seg", "pos", "ner", "dep"), folder)
-    return without_type(labelled, "Nz")
+    teacher = runner_of(ltptorch.load("large"))
+    return without_type(saved_labels(teacher, _texts_to_teach(shared), ("seg", "pos", "ner", "dep"), folder), "Nz")

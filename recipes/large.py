@@ -5,10 +5,16 @@ python -m recipes.large DATA
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import torch
 
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
+from ltptorch.models.encoder.chain_heads import LexicalSegmenter
 from ltptorch.models.encoder.graph_parser import GraphParser
+from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import stages_of
 from ltptorch.tasks import Task, add_task
@@ -18,10 +24,14 @@ from ltptorch.text.batch import Batch
 from ltptorch.text.sequences import Sequences
 from ltptorch.training.options import Options
 from recipes.common import BERT, arguments, trained
+from recipes.finishing import calibrate_all, pruned
 from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
 CHARACTERS = 750_000
+# The share was chosen on the dev splits of news and Weibo.
+_LEXICAL_FEATURES, _LEXICAL_SHARE = 200_000, 0.5
+_CALIBRATION_SENTENCES = 200
 
 
 class UniversalParser(GraphParser):
@@ -39,12 +49,32 @@ class UniversalParser(GraphParser):
         batch.__dict__.update(ud=batch.graph, graph=graph)
 
 
+def with_lexical_scores(head: Any, share: float) -> LexicalSegmenter:
+    """A pruned copy of ``base``'s segmenter adds that ``share`` of its scores to the head's."""
+    lexical: Any = pruned("base", "seg", _LEXICAL_FEATURES)
+    with torch.no_grad():
+        lexical.weight *= share
+        lexical.transitions *= share
+    joined = LexicalSegmenter(head.settings, head.encoder, lexical)
+    joined.load_state_dict(head.state_dict(), strict=False)
+    # The rules for numbers and Latin words stay those of LTP's standard, whatever the model-labelled words did.
+    joined.change_settings(attachments=DEFAULT_ATTACHMENTS)
+    return joined.eval()
+
+
+def finished(model: Path, shared: Path) -> dict[str, Stage]:
+    stages = {task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}
+    stages["seg"] = with_lexical_scores(stages["seg"], _LEXICAL_SHARE)
+    calibrate_all(stages, shared, _CALIBRATION_SENTENCES)
+    return stages
+
+
 def main() -> None:
     given = arguments(__doc__, "large")
     add_task(Task("ud", "universal trees", (Graph("ud"),), ("seg",), UniversalParser.kind, ("seg",)))
     examples, dev = training_mixture(given.shared, CHARACTERS), dev_mixture(given.shared)
-    stages = stages_of(ltptorch.load(trained(given.work / "all", examples, dev, Options(encoder=BERT, epochs=1))))
-    checkpoint.save({task: stage for task, stage in stages.items() if task != "ud"}, TARGET, compact=True)
+    model = trained(given.work / "all", examples, dev, Options(encoder=BERT, epochs=1))
+    checkpoint.save(finished(model, given.shared), TARGET, compact=True)
 
 
 if __name__ == "__main__":

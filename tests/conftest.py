@@ -1,3 +1,4 @@
+import gc
 import json
 import lzma
 import os
@@ -36,6 +37,16 @@ def unavailable(reason):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda") and not torch.cuda.is_available():
         pytest.skip("needs a CUDA device")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _collect_garbage():
+    """A command freezes all objects once it has started up. Here that would keep every earlier test's models."""
+    yield
+    if gc.get_freeze_count():
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
 
 
 def read_jsonl(path):

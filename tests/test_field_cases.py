@@ -16,6 +16,7 @@ def field(shared, monkeypatch):
     return Path.cwd()
 
 
+@pytest.mark.slow
 def test_the_texts(field):
     for case in read_jsonl(field / "text.jsonl"):
         doc = ltptorch.load(soft_words=case.get("soft_words"))(case["text"])

@@ -37,6 +37,7 @@ def arguments(toy_model, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["jsonl", "html"])
+@pytest.mark.slow
 def test_a_job_killed_again_and_again_redoes_little_and_ends_with_the_same_bytes(
     arguments, cli, tmp_path, monkeypatch, form
 ):
@@ -110,6 +111,7 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     assert path.read_text() == "好"
 
 
+@pytest.mark.slow
 def test_a_private_output_stays_private(cli, tmp_path):
     output = saved(tmp_path / "out", "")
     output.chmod(0o600)
@@ -128,6 +130,7 @@ def test_several_files_name_their_places(arguments, cli, tmp_path):
     assert (last["file"], last["line"]) == (str(tmp_path / "in/b"), LINES - 250)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly(arguments):
     process = subprocess.Popen(
         [sys.executable, "-m", "ltptorch", *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE

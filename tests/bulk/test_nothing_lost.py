@@ -62,6 +62,7 @@ def test_a_line_too_large_for_memory_costs_only_itself(cli, tmp_path, monkeypatc
     assert (result.status, result.out, "in:2: there is not enough memory" in result.err) == (1, "一\n\n三\n", True)
 
 
+@pytest.mark.slow
 def test_a_word_with_a_space_comes_back_from_the_ltp_format(cli, tmp_path):
     words = saved(tmp_path / "words", "New York\tns")
     for tasks in ("seg", "pos", "ner", "dep"):

@@ -65,6 +65,7 @@ def read_table(path):
         ("in.parquet", {}),
     ],
 )
+@pytest.mark.slow
 def test_other_columns_pass_through_and_no_text_becomes_a_formula(cli, tmp_path, name, options, output):
     out = tmp_path / f"out.{output}"
     result = cli(
@@ -80,6 +81,7 @@ def test_other_columns_pass_through_and_no_text_becomes_a_formula(cli, tmp_path,
 
 
 @pytest.mark.parametrize("output", ["csv", "xlsx", "parquet"])
+@pytest.mark.slow
 def test_long_tables_have_offsets(cli, tmp_path, base, output):
     source, out, doc = write_table(tmp_path / "in.csv"), tmp_path / f"out.{output}", base(ROWS[0][1])
     for rows, column, spans in (

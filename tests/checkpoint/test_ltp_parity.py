@@ -24,6 +24,7 @@ def runs(shared):
 
 
 @pytest.mark.parametrize("name", ONE_MODEL.split())
+@pytest.mark.slow
 def test_exact_equals_pyltp_on_both_backends_from_files_and_from_a_checkpoint(shared, runs, name, tmp_path):
     (run,) = (run for run in runs if run["cases"] == f"cases/{name}.jsonl")
     cases, model = read_jsonl(shared / "ltp3" / run["cases"]), shared / "ltp3" / run["model"]
@@ -85,6 +86,7 @@ def ltp4_record(doc):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.slow
 def test_exact_equals_ltp4_on_all_933_records(shared, backend):
     folder = shared / "ltp4-legacy"
     cases, edges = read_jsonl(folder / "expected.jsonl"), read_jsonl(folder / "edge/expected.jsonl")
@@ -118,13 +120,16 @@ def news_scores(shared, path, **options):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.slow
 def test_ltp3_scores_on_news_what_pyltp_does(shared, peers, backend):
     assert news_scores(shared, peers, exact=True, backend=backend) == [95.99, 93.85, 87.98]
 
 
+@pytest.mark.slow
 def test_the_default_mode_costs_ltp3_no_accuracy(shared, peers):
     assert news_scores(shared, peers)[0] >= 95.99 - 0.2
 
 
+@pytest.mark.slow
 def test_ltp4_scores_on_news_what_ltp_extension_does(shared):
     assert news_scores(shared, shared / "peers/ltp4-legacy", exact=True) == [96.12, 93.94, 87.35]

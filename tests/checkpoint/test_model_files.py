@@ -32,11 +32,13 @@ def analyses(path, **options):
 
 
 @pytest.mark.parametrize("folder", sorted((ROOT / "tests/checkpoints").iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.slow
 def test_released_checkpoints_still_give_their_answers(folder):
     expected = read_jsonl(folder / "expected.jsonl")
     assert json.loads(json.dumps([ltptorch.load(folder)(record["text"]).to_dict() for record in expected])) == expected
 
 
+@pytest.mark.slow
 def test_a_save_keeps_every_tensor_and_leaves_other_files_alone(toy_model, toy_ltp_files, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     for source in (toy_ltp_files, toy_model):
@@ -194,6 +196,7 @@ def test_export_names_what_ltp_lacks_and_writes_nothing(toy_model, tmp_path, cli
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_fine_tuned_export_gives_the_same_answers_in_the_real_pyltp(shared, tmp_path, cli):
     if not PYLTP_PYTHON.exists():
         unavailable("needs pyltp: run `python benchmarks/peers.py`, or set PYLTP_PYTHON")

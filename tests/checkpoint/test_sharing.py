@@ -84,6 +84,7 @@ def test_only_model_files_are_fetched_and_a_cached_model_works_offline(request, 
     assert predict(name).stdout == expected
 
 
+@pytest.mark.slow
 def test_a_card_says_where_the_model_came_from_and_holds_no_path_or_sentence(cli, toy_corpus, tmp_path):
     cli(
         "train",

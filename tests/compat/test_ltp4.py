@@ -28,6 +28,7 @@ def test_one_sentence_in_gives_one_out_and_is_never_split():
     assert ltp.pipeline(TEXT, tasks=["cws"]).cws == ["他", "叫汤姆", "。"]
 
 
+@pytest.mark.slow
 def test_legacy_models_take_tags_and_give_entities_as_pairs(shared):
     ltp, words = LTP(shared / "peers/ltp4-legacy"), ["我", "在", "北京"]
     assert list(ltp.pipeline(TEXT)) == ["cws", "pos", "ner"]

@@ -157,6 +157,7 @@ def test_corrected_words_win_over_stale_offsets(base, tmp_path):
         ("sighan2005/pku_test_gold.utf8", 1944),
     ],
 )
+@pytest.mark.slow
 def test_the_public_corpora_are_read_with_no_sentence_lost_unsaid(shared, name, count):
     corpus = read_corpus([shared / f"data/{name}.xz"], skip_bad=True)
     skipped = [int(part.split()[0]) for part in corpus.notes[0].split("; ") if "skipped" in part]

@@ -51,6 +51,7 @@ def test_a_missing_or_unclear_dictionary_is_an_error(tmp_path):
         dictionary_entries(saved(tmp_path / "words", "ns\t北京\nn\t书\n"))
 
 
+@pytest.mark.slow
 def test_the_public_word_lists_load_whole(shared):
     paths = sorted((shared / "data/wordlists").glob("*.xz"))
     assert len(paths) == 12

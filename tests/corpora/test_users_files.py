@@ -109,6 +109,7 @@ PIECES = [*'\t\n /_#-,:"[]{}\\0123BIO李\0\ufeff²', "null", "true", "1e400", "-
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_damaged_files_give_results_or_our_own_errors(tmp_path, seed):
     chance, outcomes = random.Random(seed), Counter()
     samples = [

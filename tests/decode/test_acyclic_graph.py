@@ -5,6 +5,7 @@ from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -29,6 +30,7 @@ def all_graphs(size):
 
 
 @given(size=st.integers(1, 4), seed=st.integers(0, 2**31))
+@pytest.mark.slow
 def test_it_is_the_best_graph_where_no_likely_arc_could_close_a_cycle(size, seed):
     random = np.random.default_rng(seed)
     ranks = np.append(0, random.permutation(size) + 1)

@@ -41,6 +41,7 @@ def compare_kernels(device):
             assert triton_trials.is_proven(trial, scores.emissions)
 
 
+@pytest.mark.slow
 def test_the_kernels_equal_their_twins_under_the_interpreter():
     code = "from tests.decode.test_triton import compare_kernels; compare_kernels('cpu')"
     assert (

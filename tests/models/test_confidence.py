@@ -15,6 +15,7 @@ from tests.conftest import BACKENDS
 
 
 @pytest.mark.parametrize("model", ["toy_model", "toy_heads", "toy_ltp_files"])
+@pytest.mark.slow
 def test_each_item_has_a_chance_on_both_backends_and_no_answer_changes(request, model):
     texts, found = ["", *toy.texts(5, seed=3), "完全陌生的 text。第二句"], []
     for backend in BACKENDS:
@@ -50,6 +51,7 @@ def test_what_a_dictionary_forces_is_certain():
     assert nlp("完美的", "pos", confidence=True).sentences[0].confidence["pos"][1] == 1
 
 
+@pytest.mark.slow
 def test_calibration_mends_a_wrong_temperature(shared):
     stages, examples = stages_of(ltptorch.load()), read_corpus([shared / "data/news/dev.jsonl.xz"]).examples[:400]
 

@@ -49,6 +49,7 @@ def test_one_pass_of_the_encoder_serves_all_four_tasks(toy_heads):
 
 
 @given(texts=st.lists(TEXTS, min_size=1, max_size=3))
+@pytest.mark.slow
 def test_random_unicode_is_analysed_soundly_and_alike_in_any_batch(nlp, texts):
     for text, doc in zip(texts, nlp.pipe(texts)):
         assert_sound(doc, text, is_tree=has_one_root)
@@ -169,11 +170,13 @@ def test_a_missing_extra_names_its_install_command(toy_heads, monkeypatch):
         ltptorch.load(toy_heads)("好")
 
 
+@pytest.mark.slow
 def test_the_bundled_model_imports_neither_transformers_nor_peft():
     code = "import sys, ltptorch; ltptorch.load()('好'); print({'transformers', 'peft'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_sentencepiece_spends_no_piece_on_the_start_of_a_unit(toy_corpus, tmp_path):
     out = train_toy(
         toy_corpus,

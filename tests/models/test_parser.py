@@ -43,6 +43,7 @@ def random_input(parser, lengths, seed):
 
 
 @given(lengths=st.lists(st.integers(0, 40), min_size=1, max_size=12), seed=SEEDS)
+@pytest.mark.slow
 def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser, lengths, seed):
     inputs = random_input(parser, lengths, seed)
     network = Network(*map(download, (*parser.parameters(), parser.stale_keys, parser.stale_rows)))
@@ -61,6 +62,7 @@ def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser,
 
 
 @given(length=st.integers(2, 12), seed=SEEDS)
+@pytest.mark.slow
 def test_forward_is_the_plain_network_and_prefers_what_the_parser_does(parser, length, seed):
     words, tags, bounds = random_input(parser, [length], seed)
     (heads, relations), actions = compiled(parser)(words, tags, bounds)

@@ -45,6 +45,7 @@ def nlp(model):
     return ltptorch.load(model)
 
 
+@pytest.mark.slow
 def test_both_are_found_from_raw_text(nlp):
     doc = nlp(f"{TEXT} {TEXT}")
     assert (nlp.tasks, [each.graph for each in doc.sentences]) == (("seg", "srl", "sdp"), [GRAPH] * 2)
@@ -73,6 +74,7 @@ def test_given_predicates_and_layers_are_kept(nlp):
 
 
 @given(texts=st.lists(TEXTS, min_size=1, max_size=3))
+@pytest.mark.slow
 def test_any_text_gets_sound_graphs_and_arguments_that_never_overlap(nlp, texts):
     for text, doc in zip(texts, nlp.pipe(texts)):
         assert doc.to_dict() == nlp(text).to_dict()
@@ -119,6 +121,7 @@ def test_another_device_gives_the_same_with_one_wait_a_stage(nlp, model):
 
 
 @pytest.mark.parametrize("form", ["jsonl", "conllu"])
+@pytest.mark.slow
 def test_what_predict_writes_is_read_back_at_100(model, tmp_path, cli, form):
     texts = saved(tmp_path / "texts", "\n".join([*toy.texts(9, seed=4), "好。", "他们说看书的李华很喜欢上海"]))
     cli("predict", texts, "--model", model, "--format", form, "--output", tmp_path / "out")

@@ -15,6 +15,7 @@ from tests.conftest import ROOT
 from tests.text.test_text import TEXTS
 
 
+@pytest.mark.slow
 def test_closures_that_were_cached_by_two_processes_stay_apart(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     (tmp_path / "sizes.py").write_text(
@@ -43,6 +44,7 @@ HASH = "from ltptorch.text.spans import Spans; print(Spans.of(['a']).hashes()[0,
 
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[: len(data) // 2]], ids=["empty", "cut"])
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_file_is_rebuilt(tmp_path, pattern, damage):
     run_python(HASH, tmp_path)
     (path,) = tmp_path.rglob(pattern)
@@ -52,11 +54,13 @@ def test_a_damaged_cache_file_is_rebuilt(tmp_path, pattern, damage):
     assert (second.stdout, second.stderr) == ("98\n", "")
 
 
+@pytest.mark.slow
 def test_a_full_disk_does_without_the_cache(tmp_path):
     limited = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); " + HASH
     assert run_python(limited, tmp_path).stdout == "98\n"
 
 
+@pytest.mark.slow
 def test_a_first_small_text_compiles_nothing_and_gets_the_same_answer(tmp_path, cli):
     text = "他说：“見https://example.org/a，共3.5万人😀。”\n汤姆去了北京大学。" * 3
     done = run_python(f"from ltptorch.cli import main; main(['predict', '--text', {text!r}])", tmp_path)
@@ -67,6 +71,7 @@ def test_a_first_small_text_compiles_nothing_and_gets_the_same_answer(tmp_path, 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("exact", [False, True])
 @given(texts=st.lists(TEXTS, min_size=1, max_size=3))
+@pytest.mark.slow
 def test_kernels_that_run_as_python_give_the_compiled_answers(toy_ltp_files, texts, exact):
     nlp = ltptorch.load(toy_ltp_files, exact=exact, threads=1)
     compiled = [doc.to_dict() for doc in nlp.pipe(texts, "ner")]

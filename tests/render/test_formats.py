@@ -142,6 +142,7 @@ def test_info_names_the_sizes(cli):
     assert "75 features, embeddings of 50, 400 hidden units, 29 actions" in cli("info").out
 
 
+@pytest.mark.slow
 def test_stdin_and_stdout_ignore_the_locale():
     environment = os.environ | {
         "LC_ALL": "C",

@@ -23,6 +23,7 @@ VALUES = st.none() | st.integers() | st.floats() | st.text() | st.lists(st.float
 @given(
     texts=st.lists(TEXTS | st.sampled_from(toy.texts(5)), min_size=1, max_size=4), value=VALUES, has_extra=st.booleans()
 )
+@pytest.mark.slow
 def test_both_writers_give_the_same_bytes(toy_ltp_files, tasks, exact, texts, value, has_extra):
     runner = runner_of(ltptorch.load(toy_ltp_files, exact=exact, user_words=[("北京", 'a"\\城')]))
     batch = runner.analyse(texts, (), tasks)

@@ -39,6 +39,7 @@ TEXTS = [*toy.texts(300, seed=3), "", "见https://example.org，谢谢😀"]
 
 @pytest.mark.parametrize("user_words", [None, [("上海看", "OWN"), ("北京", "nh")]], ids=["plain", "dictionary"])
 @pytest.mark.parametrize(("model", "exact"), [("toy_model", False), ("toy_ltp_files", False), ("toy_ltp_files", True)])
+@pytest.mark.slow
 def test_a_batch_takes_16_bytes_a_character_and_one_wait_a_stage(request, model, exact, user_words):
     path, texts = request.getfixturevalue(model), TEXTS * 5
     expected = records(ltptorch.load(path, exact=exact, user_words=user_words), texts)
@@ -52,6 +53,7 @@ def test_a_batch_takes_16_bytes_a_character_and_one_wait_a_stage(request, model,
 
 
 @pytest.mark.parametrize("name", ["v1-baselines", "v1-guided", "v1-full-compact"])
+@pytest.mark.slow
 def test_every_kind_of_stage_gives_the_cpus_answers_in_pieces(name, monkeypatch):
     path, texts = ROOT / "tests/checkpoints" / name, TEXTS[-12:]
     expected = records(ltptorch.load(path), texts)
@@ -61,6 +63,7 @@ def test_every_kind_of_stage_gives_the_cpus_answers_in_pieces(name, monkeypatch)
 
 
 @pytest.mark.parametrize(("task", "options"), RUNS)
+@pytest.mark.slow
 def test_training_stays_on_its_device_and_waits_only_for_the_parsers_actions(toy_corpus, task, options, second_device):
     examples, options = read_corpus([toy_corpus]).examples[:40], Options(**options)
     learner = trainer_for(task, options, {}).learner(Context(options, torch.device("meta"), {}, {}), {task: examples})

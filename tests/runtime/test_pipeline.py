@@ -200,6 +200,7 @@ def analyse(nlp):
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
 @pytest.mark.parametrize(("method", "backend"), [("fork", "auto"), ("fork", "torch"), ("spawn", "auto")])
+@pytest.mark.slow
 def test_a_used_pipeline_works_in_workers(toy_model, method, backend):
     nlp = ltptorch.load(toy_model, backend=backend, threads=2)
     expected = analyse(nlp)

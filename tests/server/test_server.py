@@ -24,6 +24,7 @@ pytestmark = pytest.mark.slow
 ANALYSE = "/v1/analyse"
 
 
+@pytest.mark.slow
 def test_each_answer_is_what_predict_gives_for_that_text_alone(server, cli):
     texts = ["他叫汤姆。", "", "第一行\n第二行😀", "去年花了３０元", "a\u2028b"]
     for tasks, add in ((["seg", "pos", "ner", "dep"], []), (["ner"], ["keywords", "quantities", "confidence"])):
@@ -115,6 +116,7 @@ def test_requests_share_batches_and_a_huge_text_holds_up_none(base, monkeypatch)
     assert sorted(sizes) == [1, 20]
 
 
+@pytest.mark.slow
 def test_a_key_guards_analysis_and_sigterm_finishes_what_was_accepted(toy_model):
     body, headers = json.dumps({"texts": ["秘密文本"]}).encode(), {"Authorization": "Bearer sesame"}
     with running("--model", toy_model, key="sesame") as server, closing(server.connection()) as client:

@@ -115,6 +115,7 @@ def any_model(request):
 
 
 @given(texts=st.lists(TEXTS, min_size=1, max_size=4))
+@pytest.mark.slow
 def test_random_unicode_is_analysed_soundly_and_alike_in_any_batch(any_model, texts):
     for text, doc in zip(texts, any_model.pipe(texts)):
         assert_sound(doc, text)

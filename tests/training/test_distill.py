@@ -22,6 +22,7 @@ def distill(cli, toy_model, tmp_path):
 
 
 @pytest.mark.parametrize("teacher", ["toy_model", "toy_heads"])
+@pytest.mark.slow
 def test_the_student_learns_the_teachers_answers_and_both_are_compared(request, distill, tmp_path, teacher):
     teacher = request.getfixturevalue(teacher)
     result = distill(
@@ -43,6 +44,7 @@ def test_the_student_learns_the_teachers_answers_and_both_are_compared(request, 
     assert f"taught by: {teacher.name}" in (tmp_path / "out/README.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_resumed_run_labels_nothing_twice_and_ends_where_an_unbroken_one_does(
     distill, toy_model, tmp_path, monkeypatch
 ):
@@ -55,13 +57,14 @@ def test_a_resumed_run_labels_nothing_twice_and_ends_where_an_unbroken_one_does(
             raise KeyboardInterrupt
         return sure_labels(batch, tasks)
 
+    options = "--from", toy_model, "--tasks", "seg,pos"
     monkeypatch.setattr(teacher_labels, "_PART", 500)
-    assert distill("--from", toy_model, out="unbroken").status == 0
+    assert distill(*options, out="unbroken").status == 0
     monkeypatch.setattr(teacher_labels, "sure_labels", interrupted_once)
-    assert distill("--from", toy_model).status == 130
-    assert "--resume" in distill("--from", toy_model).err
-    assert "changed" in distill("--from", toy_model, "--resume", "--tasks", "seg").err
-    assert distill("--from", toy_model, "--resume").status == 0
+    assert distill(*options).status == 130
+    assert "--resume" in distill(*options).err
+    assert "changed" in distill("--from", toy_model, "--tasks", "seg", "--resume").err
+    assert distill(*options, "--resume").status == 0
     assert len(set(labelled)) == len(labelled) > 4
     assert (tmp_path / "out/config.json").read_bytes() == (tmp_path / "unbroken/config.json").read_bytes()
 

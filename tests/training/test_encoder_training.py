@@ -33,6 +33,7 @@ def train(cli, toy_corpus, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_run_killed_within_an_epoch_resumes_to_the_unbroken_runs_weights(
     train, tiny_bert, toy_heads, tmp_path, monkeypatch
 ):
@@ -64,6 +65,7 @@ def test_each_head_has_its_run_in_tensorboard(toy_heads):
 @pytest.mark.parametrize(
     ("options", "types"), [((), ["THING"]), (("--keep-types", "--map", "THING=Obj"), ["Nh", "Ns", "Obj"])]
 )
+@pytest.mark.slow
 def test_fine_tuning_one_head_leaves_the_others_answers_on_one_encoder(train, toy_heads, tmp_path, options, types):
     train("--from", toy_heads, *options, corpus=things(tmp_path))
     old, new = (ltptorch.load(path) for path in (toy_heads, tmp_path / "out"))
@@ -72,6 +74,7 @@ def test_fine_tuning_one_head_leaves_the_others_answers_on_one_encoder(train, to
     assert new.ner.encoder is new.dep.encoder
 
 
+@pytest.mark.slow
 def test_corpora_with_different_layers_and_types_train_one_model(train, tiny_bert, toy_model, tmp_path):
     names = toy.write_jsonl(
         tmp_path / "names", [{"words": each["words"], "entities": each["entities"]} for each in toy.sentences(80)]
@@ -83,6 +86,7 @@ def test_corpora_with_different_layers_and_types_train_one_model(train, tiny_ber
     assert [stage.kind for stage in nlp.children()] == ["segmenter", "tagger", "encoder-recognizer", "parser"]
 
 
+@pytest.mark.slow
 def test_crossing_arcs_are_learned_as_they_are(train, tiny_bert, tmp_path):
     crossing = {"words": ["李华", "在", "上海", "看", "书"], "heads": [3, 4, 0, 3, 1]}
     train("--encoder", tiny_bert, "--tasks", "dep", corpus=toy.write_jsonl(tmp_path / "trees", [crossing] * 20))
@@ -91,6 +95,7 @@ def test_crossing_arcs_are_learned_as_they_are(train, tiny_bert, tmp_path):
 
 
 @pytest.mark.parametrize("start", ["--encoder", "--from"])
+@pytest.mark.slow
 def test_a_whole_tuned_encoder_travels_in_its_checkpoint(train, tiny_bert, toy_heads, tmp_path, monkeypatch, start):
     train(
         start,
@@ -120,6 +125,7 @@ def test_extend_changes_no_answer_and_a_loop_of_ones_own_teaches_the_new_labels(
     assert found.entities == [("看书", "DEED", 5, 7)]
 
 
+@pytest.mark.slow
 def test_training_on_another_device_never_waits(tiny_bert, toy_corpus, second_device):
     examples, options = read_corpus([toy_corpus]).examples[:10], Options(encoder=str(tiny_bert))
     learner = TRAINERS["encoder"].learner(
@@ -131,6 +137,7 @@ def test_training_on_another_device_never_waits(tiny_bert, toy_corpus, second_de
     assert torch.stack(losses).isfinite().all()
 
 
+@pytest.mark.slow
 def test_the_python_functions_do_what_the_commands_do(toy_corpus, toy_model, tmp_path, cli):
     nlp = ltptorch.train(toy_corpus, tmp_path, None, epochs=2, device="cpu")
     assert files(tmp_path) == files(toy_model)

@@ -33,6 +33,7 @@ def test_gradients_reach_every_parameter(request, model, backend):
 @pytest.mark.parametrize(
     ("kind", "rate"), [(torch.optim.AdamW, 0.02), (torch.optim.SGD, 0.2), (torch.optim.Adagrad, 0.05)]
 )
+@pytest.mark.slow
 def test_the_usual_optimisers_teach_new_labels_and_the_compiled_path_sees_them(toy_model, tmp_path, kind, rate):
     nlp, text = ltptorch.load(toy_model), "".join(NEW["words"])
     before = nlp(text, ["seg"]).words

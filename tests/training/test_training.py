@@ -32,6 +32,7 @@ def things(tmp_path):
 
 
 @pytest.mark.parametrize("options", [(), ("--objective", "perceptron", "--features", "ltp")])
+@pytest.mark.slow
 def test_all_four_stages_are_learned_from_nothing(train, tmp_path, options):
     result = train(*options, "--epochs", 6)
     assert [line.split()[0] for line in result.out.splitlines()] == [
@@ -49,12 +50,14 @@ def test_all_four_stages_are_learned_from_nothing(train, tmp_path, options):
         assert [entity.type for entity in found.entities] == ["Nh", "Ns"]
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_model(train, toy_model, tmp_path):
     train(out="same"), train("--seed", 1, out="other")
     assert files(tmp_path / "same") == files(toy_model) != files(tmp_path / "other")
 
 
 @pytest.mark.parametrize("stop", [("seg", 1), ("ner", 0), ("dep", 2)])
+@pytest.mark.slow
 def test_a_resumed_run_ends_where_an_unbroken_one_does(train, toy_model, tmp_path, monkeypatch, stop):
     record = ResumeState.record
 
@@ -96,18 +99,21 @@ def test_the_event_files_hold_the_run(toy_model):
     ("options", "types"),
     [((), ["THING"]), (("--keep-types",), ["Nh", "Ns", "THING"]), (("--map", "THING=Obj"), ["Obj"])],
 )
+@pytest.mark.slow
 def test_fine_tuning_learns_new_types_and_carries_the_other_stages_over(train, toy_model, tmp_path, options, types):
     train("--from", toy_model, *options, "--epochs", 4, corpus=things(tmp_path))
     assert [entity.type for entity in ltptorch.load(tmp_path / "out")("李华在上海购买电脑。").entities] == types
     assert len(files(toy_model).items() & files(tmp_path / "out").items()) == 3
 
 
+@pytest.mark.slow
 def test_fine_tuning_starts_from_the_base_models_answers(train, toy_ltp_files):
     result = train("--from", toy_ltp_files)
     before = [line.split()[2] for line in result.out.splitlines()[1:] if "UAS" not in line]
     assert before == [line.split()[3] for line in result.err.splitlines() if " 0/2: " in line]
 
 
+@pytest.mark.slow
 def test_a_new_tag_set_is_learned_with_a_warning(train, toy_model, tmp_path):
     records = [{"words": each["words"], "pos": [tag.upper() for tag in each["pos"]]} for each in toy.sentences(50)]
     result = train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "upper", records))
@@ -115,6 +121,7 @@ def test_a_new_tag_set_is_learned_with_a_warning(train, toy_model, tmp_path):
     assert ltptorch.load(tmp_path / "out")("李华在上海看书。").pos == ["NH", "P", "NS", "V", "N", "WP"]
 
 
+@pytest.mark.slow
 def test_a_span_inside_a_word_can_be_learned(train, toy_model, tmp_path):
     records = [{"text": text, "label": [[0, 1, "SURNAME"]]} for text in toy.texts(60)]
     train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "surnames", records))
@@ -129,6 +136,7 @@ def tails(tmp_path):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.slow
 def test_kept_types_survive_the_change_from_words_to_units(train, toy_model, tmp_path, backend):
     assert "over units" in train("--from", toy_model, "--keep-types", "--epochs", 5, corpus=tails(tmp_path)).err
     texts = ["", *toy.texts(30, seed=7), "李华在上海购买电脑。"]
@@ -140,6 +148,7 @@ def test_kept_types_survive_the_change_from_words_to_units(train, toy_model, tmp
     assert [entity[:2] for entity in new[-1].entities] == [("李华", "Nh"), ("上海", "Ns"), ("脑", "TAIL")]
 
 
+@pytest.mark.slow
 def test_a_recognizer_over_units_starts_from_the_answers_of_one_over_words(train, toy_model, tmp_path):
     names = toy.write_jsonl(tmp_path / "names", toy.sentences(40))
     result = train("--from", toy_model, "--tasks", "ner", "--train", names, corpus=tails(tmp_path))
@@ -149,6 +158,7 @@ def test_a_recognizer_over_units_starts_from_the_answers_of_one_over_words(train
     assert float(start) == float(before) > 0
 
 
+@pytest.mark.slow
 def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
     train("--from", toy_model, "--keep-types", corpus=tails(tmp_path), out="first")
     for options, types in (((), ["THING"]), (("--keep-types",), ["THING", "TAIL", "Nh", "Ns"])):
@@ -157,6 +167,7 @@ def test_a_guided_recognizer_can_be_tuned_again(train, toy_model, tmp_path):
 
 
 @pytest.mark.parametrize("model", ["toy_model", "toy_ltp_files"])
+@pytest.mark.slow
 def test_kept_types_survive_a_corpus_that_has_none_of_them(train, request, tmp_path, model):
     start = request.getfixturevalue(model)
     corpus = toy.write_jsonl(tmp_path / "few", [{"text": "购买电脑。", "label": [[2, 4, "THING"]]}] * 25)
@@ -165,12 +176,14 @@ def test_kept_types_survive_a_corpus_that_has_none_of_them(train, request, tmp_p
     assert [[each for each in doc.entities if each.type != "THING"] for doc in new] == [doc.entities for doc in old]
 
 
+@pytest.mark.slow
 def test_entities_alone_do_not_teach_the_segmenter_to_cut_everywhere(train, toy_model, tmp_path):
     train("--from", toy_model, "--tasks", "seg", "--epochs", 10, corpus=things(tmp_path))
     old, new = (ltptorch.load(path).pipe(toy.texts(30, seed=7)) for path in (toy_model, tmp_path / "out"))
     assert [doc.words for doc in new] == [doc.words for doc in old]
 
 
+@pytest.mark.slow
 def test_a_few_corrections_among_the_models_own_answers_are_learned(train, toy_model, tmp_path):
     lines = [" ".join(doc.words) for doc in ltptorch.load(toy_model).pipe(toy.texts(200, seed=3))]
     corpus = saved(tmp_path / "corrected", "\n".join([*lines, *["电影电脑 很 好 。"] * 4]))
@@ -178,11 +191,13 @@ def test_a_few_corrections_among_the_models_own_answers_are_learned(train, toy_m
     assert ltptorch.load(tmp_path / "out")("电影电脑很好。").words[0] == "电影电脑"
 
 
+@pytest.mark.slow
 def test_kept_types_do_not_count_as_errors_on_dev(train, toy_model, tmp_path):
     result = train("--from", toy_model, "--keep-types", "--epochs", 4, corpus=things(tmp_path))
     assert result.out.split()[-1] == "100.00"
 
 
+@pytest.mark.slow
 def test_a_few_frequent_new_tags_are_enough_for_a_warning(train, toy_model, tmp_path):
     records = [{"words": each["words"], "pos": [*each["pos"][:-1], "w"]} for each in toy.sentences(50)]
     assert "new tag set" in train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "w", records)).err
@@ -199,6 +214,7 @@ def test_gold_boundaries_inside_letters_and_digits_drop_no_sentence(train, tmp_p
     assert ltptorch.load(tmp_path / "out")("分期T2 N0。").words == ["分期", "T2", "N0", "。"]
 
 
+@pytest.mark.slow
 def test_a_few_known_words_train_the_segmenter(train, toy_model, tmp_path):
     records = [
         {"text": text, "known_words": [[text.index("在"), text.index("在") + 3]]}
