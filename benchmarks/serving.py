@@ -126,7 +126,7 @@ def main() -> None:
             served(batching, 1),
             "no batching",
             served(alone, 1),
-            [each[:96] for each in shares],
+            [each[: 2 * _CLIENTS] for each in shares[:4]],
         )
 
 

@@ -10,16 +10,13 @@ from typing import Any
 
 import torch
 
-import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
-from ltptorch.pipeline import runner_of
-from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.tasks.example import Example
 from ltptorch.training.options import Options
 from recipes import entity_data, lexicons
 from recipes.base_data import essays, modern, people_as_words, taught
-from recipes.common import arguments, corpus, trained
+from recipes.common import arguments, corpus, repeated, trained
 from recipes.finishing import calibrate_all, pruned, with_fewer_words
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
@@ -31,28 +28,22 @@ _PARSER_SETTINGS |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
 
 
 def parser(shared: Path, work: Path) -> Path:
-    """It learns from all the older trees first, and then from the teacher's beside the essays."""
-    older = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
-    own, dev = essays(shared, "train"), essays(shared, "dev")
-    first = trained(work / "dep-first", own + older, dev, Options(tasks=["dep"], epochs=6, settings=_PARSER_SETTINGS))
-    trees = [each for each in taught(shared, work) if each.heads]
-    nlp = ltptorch.load()
-    trees = with_layers(trees, ["pos"], runner_of(nlp))
-    options = Options(str(first), ["dep"], epochs=2, settings=_PARSER_SETTINGS | {"learning_rate": 7e-4})
-    return trained(work / "dep", own + older[::3] + trees, dev + trees[::40], options)
+    trees = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
+    options = Options(tasks=["dep"], epochs=6, settings=_PARSER_SETTINGS)
+    return trained(work / "dep", essays(shared, "train") + trees, essays(shared, "dev"), options)
 
 
-def _with_words(shared: Path, work: Path) -> list[Example]:
-    return corpus(shared, "news/train.jsonl") + modern(shared) + essays(shared, "train")[::2] + taught(shared, work)
+def _with_words(shared: Path) -> list[Example]:
+    """The news comes twice, since it alone is gold."""
+    return repeated(corpus(shared, "news/train.jsonl"), 2) + modern(shared) + essays(shared, "train")[::2]
 
 
 def segmenter(shared: Path, work: Path) -> Path:
     names = entity_data.msra(shared, "train") + corpus(shared, entity_data.UNER.format("train"))
-    options = Options(tasks=["seg"], epochs=5, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
-    examples = _with_words(shared, work) + people_as_words(names)
-    stage = pruned(
-        trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options), "seg", FEATURES_KEPT["seg"]
-    )
+    options = Options(tasks=["seg"], epochs=4, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
+    examples = _with_words(shared) + people_as_words(names)
+    model = trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options)
+    stage = pruned(model, "seg", FEATURES_KEPT["seg"])
     # The teacher's slips would let many characters join a number or a Latin word.
     stage.change_settings(attachments=DEFAULT_ATTACHMENTS)
     checkpoint.save({"seg": stage}, work / "seg-pruned")
@@ -63,14 +54,14 @@ def chains(shared: Path, work: Path) -> Path:
     """The tagger and the recognizer are trained in one run, so that the recognizer learns from jackknifed tags."""
     words = segmenter(shared, work)
     names, dev = (entity_data.three_types(shared, split, words) for split in ("train", "dev"))
+    names += entity_data.on_words(taught(shared, work), words)
     lists, settings = lexicons.for_tags_and_entities(shared, work), {"fewest": 2, "dropout": 0.3}
-    options = Options(str(words), ["pos", "ner"], epochs=5, word_lists=lists, settings=settings)
-    return trained(work / "chains", _with_words(shared, work) + names, corpus(shared, "news/dev.jsonl") + dev, options)
+    options = Options(str(words), ["pos", "ner"], epochs=4, word_lists=lists, settings=settings)
+    return trained(work / "chains", _with_words(shared) + names, corpus(shared, "news/dev.jsonl") + dev, options)
 
 
 def main() -> None:
     given = arguments(__doc__, "base")
-    taught(given.shared, given.work)  # Both jobs read these labels, so they are made first.
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,)) as pool:
         trees, others = (pool.submit(job, given.shared, given.work) for job in (parser, chains))
     stages: dict[str, Any] = {task: pruned(others.result(), task, count) for task, count in FEATURES_KEPT.items()}

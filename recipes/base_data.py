@@ -19,7 +19,7 @@ from recipes.entity_data import OTHER_NAME_TAGS, without_type
 _HERE = Path(__file__).parent
 _ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 _USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
-_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 450_000, 50
+_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 360_000, 50
 _SHARES = {"news": 0.14, "finance": 0.17, "technology": 0.17, "headlines": 0.14, "medicine": 0.1, "legal": 0.06}
 _SHARES |= {"sport_entertainment": 0.12, "wikipedia_traditional": 0.1}
 _HAN = "[\u4e00-\u9fff]"
@@ -159,7 +159,8 @@ def _texts_to_teach(shared: Path) -> list[str]:
         lines = (line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered())
         room = share * _TAUGHT_CHARACTERS
         for doc in nlp.pipe((line for line in lines if len(line) <= _LONGEST_TAUGHT), "pos"):
-            names = {word for word, tag in zip(doc.words, doc.pos or ()) if tag in (*_ENTITY_TAGS, *OTHER_NAME_TAGS)}
+            tagged = zip(doc.words or (), doc.pos or ())
+            names = {word for word, tag in tagged if tag in _ENTITY_TAGS or tag in OTHER_NAME_TAGS}
             if names - seen:
                 seen |= names
                 texts.append(doc.text)
@@ -170,7 +171,7 @@ def _texts_to_teach(shared: Path) -> list[str]:
 
 
 def taught(shared: Path, work: Path) -> list[Example]:
-    """Today's text with the labels that ``large`` is sure of, made and saved as ``ltptorch distill`` does it."""
+    """Today's text with the entities that ``large`` is sure of, made and saved as ``ltptorch distill`` does it."""
     (folder := work / "teacher-labels").mkdir(parents=True, exist_ok=True)
     teacher = runner_of(ltptorch.load("large"))
-    return without_type(saved_labels(teacher, _texts_to_teach(shared), ("seg", "pos", "ner", "dep"), folder), "Nz")
+    return without_type(saved_labels(teacher, _texts_to_teach(shared), ("ner",), folder), "Nz")

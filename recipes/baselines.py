@@ -19,7 +19,7 @@ from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores, trained
 
 
-def speed(model: Path | str, examples: Sequence[Example], task: str, gold: Collection[str] = ()) -> int:
+def speed(model: Path, examples: Sequence[Example], task: str, gold: Collection[str] = ()) -> int:
     """Thousands of characters a second on one thread, after half of the examples have warmed the model up."""
     nlp = ltptorch.load(model, threads=1)
     items = [
@@ -33,12 +33,12 @@ def speed(model: Path | str, examples: Sequence[Example], task: str, gold: Colle
 
 def hmm(shared: Path, work: Path) -> None:
     train, dev, test = (corpus(shared, f"news/{split}.jsonl") for split in ("train", "dev", "test"))
-    models: dict[str, Path | str] = {}
+    models: dict[str, Path] = {}
     for pairs, words in product(("previous", "following", "all"), ("tag", "word")):
         options = Options(arch="hmm", settings={"pairs_by": pairs, "words_by": words})
         models[f"{pairs} | {words}"] = trained(work / f"hmm-{pairs}-{words}", train, dev, options)
     row("pairs_by", "words_by", "dev", "test", "speed")
-    for name, model in (models | {"base | ": "base"}).items():
+    for name, model in models.items():
         accuracies = (scores(model, each, "pos", ["seg"])["f1"] for each in (dev, test))
         row(name, *accuracies, speed(model, test, "pos", ["seg"]))
 
@@ -58,19 +58,18 @@ def cwsp(shared: Path, work: Path) -> None:
         found = score_model(runner_of(ltptorch.load(model)), test, known=known[fold])["seg"]
         figures = (found[key] for key in ("precision", "recall", "f1", "oov_recall", "iv_recall", "oov_rate"))
         row(f"{name} {objective or ''}", fold, *figures, speed(model, test, "seg"))
-    row("base", scores("base", test, "seg")["f1"], speed("base", test, "seg"))
 
 
 def nivre_svm(shared: Path, work: Path) -> None:
     train, dev, test = (essays(shared, split) for split in ("train", "dev", "test"))
-    models: dict[str, Path | str] = {
+    models = {
         oracle: trained(
             work / f"nivre-{oracle}", train[:8000], dev, Options(arch="nivre-svm", settings={"oracle": oracle})
         )
         for oracle in ("plain", "published", "extended")
     }
     row("oracle", "UAS", "speed")
-    for name, model in (models | {"base": "base"}).items():
+    for name, model in models.items():
         row(name, scores(model, test, "dep", ["seg", "pos"])["uas"], speed(model, test, "dep", ["seg", "pos"]))
 
 

@@ -1,4 +1,4 @@
-"""The figures of ``docs/encoder.md``: heads on Chinese BERT, with the default options.
+"""Heads on Chinese BERT, with the default options.
 
 python -m recipes.encoder DATA
 """

@@ -68,6 +68,10 @@ def three_types(shared: Path, split: str, segmenter: Path) -> list[Example]:
     if split != "train":
         return [each.replace(words=None, pos=None) for each in modern + older]
     examples = _without_disputed(repeated(modern, _USES_OF_MODERN) + mostly_with_entities(older), shared)
+    return on_words(examples, segmenter)
+
+
+def on_words(examples: Sequence[Example], segmenter: Path) -> list[Example]:
     docs = ltptorch.load(segmenter).pipe(each.text for each in examples)
     return [_on_words(example.replace(pos=None), doc.offsets or []) for example, doc in zip(examples, docs)]
 

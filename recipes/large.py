@@ -12,8 +12,8 @@ import torch
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
-from ltptorch.models.encoder.chain_heads import LexicalSegmenter
 from ltptorch.models.encoder.graph_parser import GraphParser
+from ltptorch.models.encoder.lexical_heads import LexicalHead, LexicalSegmenter, LexicalTagger
 from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import stages_of
@@ -29,8 +29,8 @@ from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
 CHARACTERS = 750_000
-# The share was chosen on the dev splits of news and Weibo.
-_LEXICAL_FEATURES, _LEXICAL_SHARE = 200_000, 0.5
+# For each: how many of `base`'s features are kept, and the share of their scores, chosen on the dev splits.
+_LEXICAL = {LexicalSegmenter: (180_000, 1.0), LexicalTagger: (100_000, 1.0)}
 _CALIBRATION_SENTENCES = 200
 
 
@@ -49,22 +49,22 @@ class UniversalParser(GraphParser):
         batch.__dict__.update(ud=batch.graph, graph=graph)
 
 
-def with_lexical_scores(head: Any, share: float) -> LexicalSegmenter:
-    """A pruned copy of ``base``'s segmenter adds that ``share`` of its scores to the head's."""
-    lexical: Any = pruned("base", "seg", _LEXICAL_FEATURES)
+def with_lexical_scores(head: Any, kind: type[LexicalHead], features: int, share: float) -> LexicalHead:
+    lexical: Any = pruned("base", head.task, features)
     with torch.no_grad():
         lexical.weight *= share
         lexical.transitions *= share
-    joined = LexicalSegmenter(head.settings, head.encoder, lexical)
+    joined = kind(head.settings, head.encoder, lexical)
     joined.load_state_dict(head.state_dict(), strict=False)
-    # The rules for numbers and Latin words stay those of LTP's standard, whatever the model-labelled words did.
-    joined.change_settings(attachments=DEFAULT_ATTACHMENTS)
     return joined.eval()
 
 
 def finished(model: Path, shared: Path) -> dict[str, Stage]:
     stages = {task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}
-    stages["seg"] = with_lexical_scores(stages["seg"], _LEXICAL_SHARE)
+    for kind, (features, share) in _LEXICAL.items():
+        stages[kind.task] = with_lexical_scores(stages[kind.task], kind, features, share)
+    # The slips in model-labelled words would let many characters join a number or a Latin word.
+    stages["seg"].change_settings(attachments=DEFAULT_ATTACHMENTS)
     calibrate_all(stages, shared, _CALIBRATION_SENTENCES)
     return stages
 

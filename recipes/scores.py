@@ -1,9 +1,11 @@
 """The scores in the bundled models' cards.
 
-python -m recipes.scores DATA --model large
+python -m recipes.scores DATA --model large --characters 40000
 """
 
 import argparse
+import math
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -45,11 +47,16 @@ def with_universal_tags(shared: Path, name: str) -> list[Example]:
     return [each.replace(pos=list(islice(tags, len(each.forms)))) for each in corpus(shared, name)]
 
 
-def rows(nlp: ltptorch.Pipeline, shared: Path, split: str) -> Iterator[tuple[str, Sequence[float]]]:
+def thinned(examples: Sequence[Example], characters: int) -> Sequence[Example]:
+    """Every nth sentence, with the least n that leaves about that many characters or fewer."""
+    return examples[:: math.ceil(sum(len(each.text) for each in examples) / characters)]
+
+
+def rows(nlp: ltptorch.Pipeline, shared: Path, split: str, characters: int) -> Iterator[tuple[str, Sequence[float]]]:
     def f1(
         examples: Sequence[Example], *tasks: str, gold: Collection[str] = (), types: Collection[str] | None = None
     ) -> list[float]:
-        found = score_model(runner_of(nlp), examples, gold, tasks, types=types)
+        found = score_model(runner_of(nlp), thinned(examples, characters), gold, tasks, types=types)
         return [headline(found[task]) for task in tasks]
 
     news, boson = corpus(shared, f"news/{split}.jsonl"), corpus(shared, f"boson/{split}.jsonl")
@@ -85,8 +92,9 @@ def main() -> None:
     parser.add_argument("shared", type=Path, metavar="DATA", help="the folder of corpora and peer models")
     parser.add_argument("--model", default="base")
     parser.add_argument("--split", choices=("dev", "test"), default="test")
+    parser.add_argument("--characters", type=int, default=sys.maxsize, help="score a sample of each larger corpus")
     given = parser.parse_args()
-    for name, figures in rows(ltptorch.load(given.model), given.shared, given.split):
+    for name, figures in rows(ltptorch.load(given.model), given.shared, given.split, given.characters):
         row(name, *figures)
 
 

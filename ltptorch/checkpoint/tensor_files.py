@@ -14,11 +14,11 @@ from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 
 _LARGEST_LEXICON = 1 << 30
-_LARGE_MATRIX, _ROW_PEAKS = 100_000, ".peaks"
+_LARGE_MATRIX, _ROW_PEAKS = 10_000, ".peaks"
 
 
 def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
-    """With ``compact``, weights are rounded to 16 bits, and a chain's table and a head's large matrices to 8."""
+    """With ``compact``, weights are rounded to 16 bits, and those of chains, encoders and heads to 8."""
     arrays = {name: download(tensor) for name, tensor in module.stored_tensors().items()}
     if name := _first_not_finite(arrays):
         raise LtpTorchError(
@@ -27,7 +27,8 @@ def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
         )
     arrays = {name: np.ascontiguousarray(array) if array.ndim else array for name, array in arrays.items()}
     if compact:
-        arrays = _compacted(_rows_in_8_bits(arrays) if module.parts else arrays, len(module.settings.labels))
+        is_encoder_or_head = module.kind == "encoder" or "encoder" in module.parts
+        arrays = _compacted(_rows_in_8_bits(arrays) if is_encoder_or_head else arrays, len(module.settings.labels))
     return safetensors.numpy.save(arrays)
 
 
@@ -40,7 +41,7 @@ def _first_not_finite(arrays: Mapping[str, Array]) -> str | None:
 def _rows_in_8_bits(arrays: dict[str, Array]) -> dict[str, Array]:
     rounded: dict[str, Array] = {}
     for name, array in arrays.items():
-        if array.size >= _LARGE_MATRIX:
+        if array.size >= _LARGE_MATRIX and array.dtype.kind == "f":
             peaks = np.abs(array).max(-1, keepdims=True, initial=1e-4)
             rounded |= {name: np.rint(array / peaks * 127).astype(np.int8), name + _ROW_PEAKS: peaks}
     return arrays | rounded

@@ -10,8 +10,6 @@ from ltptorch.decode.chain.label_runs import bioes_labels
 from ltptorch.decode.chain.objectives import ChainScores
 from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage
 from ltptorch.models.chain.entities import EntityChain, RecognizerSettings
-from ltptorch.models.chain.linear import FeatureRows
-from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.models.chain.tags import TagChain, TaggerSettings
 from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings, WordChain
 from ltptorch.models.encoder.encoder import Encoder
@@ -55,23 +53,6 @@ class EncoderSegmenter(WordChain, EncoderChain):
     @classmethod
     def on(cls, encoder: Encoder, examples: Sequence[Example], needs: tuple[str, ...]) -> "EncoderSegmenter":
         return cls(SegmenterSettings(dialect="full", labels=BOUNDARY_LABELS), encoder)
-
-
-class LexicalSegmenter(EncoderSegmenter):
-    """It adds the emissions of a fast segmenter, which stays frozen. An encoder alone knows fewer words."""
-
-    kind = "encoder-lexical-segmenter"
-    parts = ("encoder", "lexical")
-
-    def __init__(self, settings: ChainSettings, encoder: Encoder, lexical: Segmenter) -> None:
-        super().__init__(settings, encoder)
-        self.lexical = lexical.requires_grad_(False)
-
-    def inputs(self, sequences: Sequences) -> tuple[Tensor, FeatureRows]:  # type: ignore[override]
-        return super().inputs(sequences), self.lexical.inputs(sequences)
-
-    def forward(self, inputs: tuple[Tensor, FeatureRows]) -> ChainScores:  # type: ignore[override]
-        return ChainScores(*map(torch.add, super().forward(inputs[0]), self.lexical(inputs[1])))
 
 
 class EncoderTagger(TagChain, EncoderChain):
