@@ -18,10 +18,11 @@ from recipes import entity_data, lexicons
 from recipes.base_data import essays, modern, people_as_words, taught
 from recipes.common import arguments, corpus, repeated, trained
 from recipes.finishing import calibrate_all, pruned, with_fewer_words
+from recipes.latin_names import with_latin_names
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
 PARSER_WORDS_KEPT = 6000
-FEATURES_KEPT = {"seg": 300_000, "pos": 220_000, "ner": 220_000}
+FEATURES_KEPT = {"seg": 300_000, "pos": 220_000, "ner": 200_000}
 _CALIBRATION_SENTENCES = 2000
 _PARSER_SETTINGS = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
 _PARSER_SETTINGS |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
@@ -54,7 +55,9 @@ def chains(shared: Path, work: Path) -> Path:
     """The tagger and the recognizer are trained in one run, so that the recognizer learns from jackknifed tags."""
     words = segmenter(shared, work)
     names, dev = (entity_data.three_types(shared, split, words) for split in ("train", "dev"))
-    names += entity_data.on_words(taught(shared, work), words)
+    todays = taught(shared, work)
+    swapped = with_latin_names(entity_data.without_type(entity_data.boson(shared, "train"), "Nz") + todays)
+    names += entity_data.on_words([*todays, *repeated(list(swapped), 2)], words)
     lists, settings = lexicons.for_tags_and_entities(shared, work), {"fewest": 2, "dropout": 0.3}
     options = Options(str(words), ["pos", "ner"], epochs=4, word_lists=lists, settings=settings)
     return trained(work / "chains", _with_words(shared) + names, corpus(shared, "news/dev.jsonl") + dev, options)

@@ -19,7 +19,7 @@ from recipes.entity_data import OTHER_NAME_TAGS, without_type
 _HERE = Path(__file__).parent
 _ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 _USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
-_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 360_000, 50
+_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 240_000, 50
 _SHARES = {"news": 0.14, "finance": 0.17, "technology": 0.17, "headlines": 0.14, "medicine": 0.1, "legal": 0.06}
 _SHARES |= {"sport_entertainment": 0.12, "wikipedia_traditional": 0.1}
 _HAN = "[\u4e00-\u9fff]"

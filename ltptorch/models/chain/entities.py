@@ -28,8 +28,6 @@ from ltptorch.text.units import find_units, units_within
 
 # A recognizer's lexicon has a bit for each type, above the bits that word lists set.
 FIRST_TYPE_BIT, _TYPE_BITS = 4, 16
-# The power to which the tags' confidence enters an entity's. Chosen on the dev splits of news and Boson.
-_WEIGHT_OF_TAGS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,9 +127,6 @@ class EntityChain(ChainStage):
         assert batch.entities is not None
         batch.entity_label_confidence, (starts, ends, _, _) = (tokens, by_token), batch.entities
         chances = least_within(by_token, tokens, starts, ends)
-        if not self.parts and "pos" in self.needs and "pos" in batch.confidence:
-            # This chain takes the words and tags for true, so their doubt is missing from its marginals.
-            chances *= least_within(batch.confidence["pos"], batch.located, starts, ends) ** _WEIGHT_OF_TAGS
         found = batch.shared.get("found entities", batch.entities)
         return np.where(np.isin(starts, found.starts) & np.isin(ends, found.ends), chances, 1.0)  # The rest are listed.
 
