@@ -3,7 +3,7 @@
 python -m recipes.large DATA
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,19 +20,17 @@ from ltptorch.pipeline import stages_of
 from ltptorch.tasks import Task, add_task
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.semantic_layers import Graph
-from ltptorch.tasks.table import gold_batch
 from ltptorch.text.batch import Batch
 from ltptorch.text.sequences import Sequences
 from ltptorch.training.options import Options
 from recipes.common import BERT, arguments, trained
 from recipes.finishing import calibrate_all, pruned
-from recipes.large_data import dev_mixture, latin_mixture, training_mixture
+from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
 CHARACTERS = 750_000
 # For each: how many of `base`'s features are kept, and the share of their scores, chosen on the dev splits.
-_LEXICAL = {LexicalSegmenter: (150_000, 1.0), LexicalTagger: (85_000, 1.0)}
-_REFIT_STEPS, _REFIT_RATE = 20, 5e-4
+_LEXICAL = {LexicalSegmenter: (150_000, 1.5), LexicalTagger: (85_000, 1.0)}
 _CALIBRATION_SENTENCES = 150
 
 
@@ -61,25 +59,12 @@ def with_lexical_scores(head: Any, kind: type[LexicalHead], features: int, share
     return joined.eval()
 
 
-def refit(head: Any, examples: Sequence[Example]) -> None:
-    """A few steps for the head alone. They share one batch, so the encoder runs once."""
-    batch, optimiser = gold_batch(examples), torch.optim.Adam(head.parameters(recurse=False), _REFIT_RATE)
-    head.train().encoder.eval().requires_grad_(False)
-    torch.manual_seed(0)
-    for _ in range(_REFIT_STEPS):
-        optimiser.zero_grad()
-        head.loss(examples, batch).backward()
-        optimiser.step()
-    head.eval()
-
-
 def finished(model: Path, shared: Path) -> dict[str, Stage]:
     stages = {task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}
     for kind, (features, share) in _LEXICAL.items():
         stages[kind.task] = with_lexical_scores(stages[kind.task], kind, features, share)
     # The slips in model-labelled words would let many characters join a number or a Latin word.
     stages["seg"].change_settings(attachments=DEFAULT_ATTACHMENTS)
-    refit(stages["ner"], latin_mixture(shared))
     calibrate_all(stages, shared, _CALIBRATION_SENTENCES)
     return stages
 

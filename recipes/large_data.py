@@ -1,7 +1,6 @@
 """What ``large`` learns from. The encoder's pass is nearly all of a step, so each sentence gets every layer it can."""
 
 import random
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,7 +11,6 @@ from recipes.base_data import essays
 from recipes.common import corpus
 from recipes.fine_tuning import GSD
 from recipes.frames_from_graphs import frames_of
-from recipes.latin_names import with_latin_names
 
 # Each source's share of the characters that a run sees.
 _SHARES = {
@@ -25,7 +23,7 @@ _SHARES = {
     "wikipedia": 0.08,
     "cluener": 0.03,
 }
-_DEV_CHARACTERS, _LATIN_CHARACTERS = 1000, 7000
+_DEV_CHARACTERS = 1000
 # For corpora whose words follow another standard than LTP's, or are a tool's.
 _OTHER_WORDS = ("seg", "pos")
 
@@ -40,15 +38,6 @@ def training_mixture(shared: Path, characters: int) -> list[Example]:
 
 def dev_mixture(shared: Path) -> list[Example]:
     return [each for examples in _sources(shared, "dev").values() for each in sample(examples, _DEV_CHARACTERS)]
-
-
-def latin_mixture(shared: Path) -> list[Example]:
-    """Sentences with Latin names swapped in, beside those with Latin words of their own, and others."""
-    boson = entity_data.boson(shared, "train")
-    others = corpus(shared, "news/train.jsonl")[::4] + corpus(shared, entity_data.UNER.format("train")) + boson
-    sources = list(with_latin_names(boson)), [each for each in boson if re.search("[A-Za-z]{2}", each.text)], others
-    chosen = (each for source in sources for each in sample(source, _LATIN_CHARACTERS))
-    return [each.replace(words=None, pos=None) for each in chosen]
 
 
 def sample(examples: Sequence[Example], characters: int) -> list[Example]:

@@ -1,6 +1,6 @@
 """The scores in the bundled models' cards.
 
-python -m recipes.scores DATA --model large --characters 40000
+python -m recipes.scores DATA --model large --characters 30000
 """
 
 import argparse

@@ -8,7 +8,7 @@ from ltptorch.text.dictionary import APART, SOFT, Index, Matches
 
 # In nats: how unlikely the model may find a soft entry's two edges before the entry yields. A longer entry is less
 # often there by accident. Chosen on the news dev split, with THUOCL as the dictionary.
-_SOFT_BONUS, _BONUS_FOR_EACH_UNIT = 0.8, 0.5
+_SOFT_BONUS, _BONUS_FOR_EACH_UNIT = 0.6, 0.5
 # An entity of more units than this never yields.
 _SHORT_ENTITY, _NEVER_YIELDS = 2, 1000.0
 
