@@ -51,7 +51,7 @@ def share_of_the_heads(shares: Sequence[Sequence[str]]) -> None:
     nlp.seg.encoder.register_forward_hook(lambda *_: moments.append(time.perf_counter()))
     (run := file_to_file(nlp))(shares[0][:30])
     moments.clear()
-    seconds, size = run(sample := shares[1][:500]), sum(map(len, sample))
+    seconds, size = run(sample := shares[1][:250]), sum(map(len, sample))
     print(f"`large`: {size / seconds:,.0f} characters a second, {1 - sum(moments) / seconds:.0%} outside the encoder")
 
 

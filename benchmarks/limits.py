@@ -53,7 +53,7 @@ def timed_inside(code: str, warm_up: str = "") -> tuple[float, float]:
 
 
 def start_up(shared: Path, folder: Path) -> None:
-    print(f"first run, compiling: {run(*_PREDICT, '--text', _SENTENCE, cache=folder)[0]:.1f} s")
+    print(f"first run, with no kernel cache: {run(*_PREDICT, '--text', _SENTENCE, cache=folder)[0]:.1f} s")
     pairs = [(run(*_PREDICT, "--text", _SENTENCE, cache=folder)[0], run("-c", "import torch")[0]) for _ in range(7)]
     ours, bare = map(statistics.median, zip(*pairs))
     print(f"first result: {ours:.2f} s, which is {ours / bare:.2f} times `import torch`")
@@ -75,7 +75,7 @@ def long_lines(shared: Path, folder: Path) -> None:
 
 def many_calls(shared: Path, folder: Path) -> None:
     (folder / "texts").write_text("\n".join(texts.news(shared, "test")), "utf-8")
-    for calls in (10_000, 100_000):
+    for calls in (3_000, 30_000):
         code = f"import ltptorch; nlp = ltptorch.load(); lines = list(open({str(folder / 'texts')!r}, encoding='utf8'))"
         code += f"\nfor call in range({calls}): nlp(lines[call % len(lines)] + str(call)).to_dict()"
         print(f"{calls:,} calls: {run('-c', code)[1]:.0f} MB", flush=True)
@@ -84,7 +84,7 @@ def many_calls(shared: Path, folder: Path) -> None:
 def large_files(shared: Path, folder: Path) -> None:
     lines = [f"{line}\n".encode() for line in texts.real(shared)]
     run(*_PREDICT, "--text", _SENTENCE)  # Compiling takes memory of its own.
-    for megabytes in (50, 500):
+    for megabytes in (5, 50):
         with (folder / "large").open("wb") as file:
             file.writelines(islice(cycle(lines), megabytes * 10**6 * len(lines) // sum(map(len, lines))))
         memory = run(*_PREDICT, folder / "large", "--output", os.devnull)[1]

@@ -129,7 +129,7 @@ def against_pyltp(shared: Path, shares: Shares) -> Iterator[Result]:
             yield versus("parsing", piped(ltptorch.load(folder, threads=1), "dep"), "parse", tagged)
             news = [{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(texts.news(shared, "test"), "pos")]
             cold = partial(from_a_cold_cache, ltptorch.load(folder / "parser.model", threads=1))
-            yield versus("parsing the news test from a cold cache", cold, "parse", [news] * 6)
+            yield versus("parsing the news test from a cold cache", cold, "parse", [news] * 4)
             shares, tagged = ([each[0], *(share[:1000] for share in each[1:])] for each in (shares, tagged))
             yield versus("`exact`: words", piped(nlp, "seg"), "segment", shares)
             yield versus("`exact`: words, tags and entities", piped(nlp, "ner"), "entities", shares)
@@ -199,6 +199,7 @@ def main() -> None:
     parser.add_argument("--device", default="cpu", help="any other than cpu needs no peer and no DATA")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--chart", type=Path, help="draw the ratios to the peers into this file")
+    parser.add_argument("--rounds", type=int, default=ROUNDS, help="fewer rounds take less of the text")
     given = parser.parse_args()
     torch.set_num_threads(1)
     start_compiling()
@@ -212,7 +213,7 @@ def main() -> None:
         parser.error("give DATA, or --device")
     os.environ["RAYON_NUM_THREADS"] = "1"
     peers.install()
-    shares = [texts.news(given.shared, "dev"), *texts.dealt(texts.real(given.shared), ROUNDS)]
+    shares = [texts.news(given.shared, "dev"), *texts.dealt(texts.real(given.shared), ROUNDS)[: given.rounds]]
     gc.freeze()
     results = [*against_ltp4_and_jieba(given.shared, shares)] if "ltp4" in given.only else []
     results += against_pyltp(given.shared, shares) if "pyltp" in given.only else []
