@@ -33,7 +33,7 @@ def with_latin_names(examples: Iterable[Example]) -> Iterator[Example]:
 
 
 def _listed_names() -> dict[str, list[str]]:
-    listed = defaultdict(list)
+    listed: dict[str, list[str]] = defaultdict(list)
     for kind, *names in map(str.split, Path(__file__).with_suffix(".txt").read_text("utf-8").splitlines()[1:]):
         listed[kind] += [name.replace("_", " ") for name in names]
     return listed
