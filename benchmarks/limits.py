@@ -75,7 +75,7 @@ def long_lines(shared: Path, folder: Path) -> None:
 
 def many_calls(shared: Path, folder: Path) -> None:
     (folder / "texts").write_text("\n".join(texts.news(shared, "test")), "utf-8")
-    for calls in (3_000, 30_000):
+    for calls in (10_000, 100_000):
         code = f"import ltptorch; nlp = ltptorch.load(); lines = list(open({str(folder / 'texts')!r}, encoding='utf8'))"
         code += f"\nfor call in range({calls}): nlp(lines[call % len(lines)] + str(call)).to_dict()"
         print(f"{calls:,} calls: {run('-c', code)[1]:.0f} MB", flush=True)
@@ -84,7 +84,7 @@ def many_calls(shared: Path, folder: Path) -> None:
 def large_files(shared: Path, folder: Path) -> None:
     lines = [f"{line}\n".encode() for line in texts.real(shared)]
     run(*_PREDICT, "--text", _SENTENCE)  # Compiling takes memory of its own.
-    for megabytes in (5, 50):
+    for megabytes in (50, 500):
         with (folder / "large").open("wb") as file:
             file.writelines(islice(cycle(lines), megabytes * 10**6 * len(lines) // sum(map(len, lines))))
         memory = run(*_PREDICT, folder / "large", "--output", os.devnull)[1]

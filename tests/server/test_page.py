@@ -31,7 +31,6 @@ def page(server):
         assert all(url.startswith(server.url) for url in requested)
 
 
-@pytest.mark.slow
 def test_it_works_from_the_keyboard_at_a_phones_width_and_text_stays_text(page):
     text = "汤姆在北京说'<img src=x onerror=alert(1)><b>你好</b>'，人工智能的发展很快。"
     page.keyboard.press("Control+A")
@@ -46,7 +45,6 @@ def test_it_works_from_the_keyboard_at_a_phones_width_and_text_stays_text(page):
     assert json.loads(shlex.split(page.inner_text("#curl"))[-1])["texts"] == [text]
 
 
-@pytest.mark.slow
 def test_waiting_and_errors_are_shown(page):
     held = []
     page.route("**/v1/view", lambda route: held.append(route))

@@ -57,7 +57,7 @@ def test_a_resumed_run_labels_nothing_twice_and_ends_where_an_unbroken_one_does(
             raise KeyboardInterrupt
         return sure_labels(batch, tasks)
 
-    options = "--from", toy_model, "--tasks", "seg,pos"
+    options = "--from", toy_model
     monkeypatch.setattr(teacher_labels, "_PART", 500)
     assert distill(*options, out="unbroken").status == 0
     monkeypatch.setattr(teacher_labels, "sure_labels", interrupted_once)
