@@ -28,7 +28,18 @@ from recipes.finishing import calibrate_all, pruned
 from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
-CHARACTERS = 750_000
+# The characters that each round sees of each source.
+ROUNDS = {
+    "news": (165_000, 130_000),
+    "essays": (60_000, 50_000),
+    "graphs": (225_000, 70_000),
+    "roles": (52_500, 10_000),
+    "boson": (97_500, 50_000),
+    "msra": (67_500, 60_000),
+    "wikipedia": (60_000, 35_000),
+    "cluener": (22_500, 5_000),
+}
+_ADAPTER_RATES = 8e-4, 6e-4
 # For each: how many of `base`'s features are kept, and the share of their scores, chosen on the dev splits.
 _LEXICAL = {LexicalSegmenter: (150_000, 1.5), LexicalTagger: (85_000, 1.0)}
 _CALIBRATION_SENTENCES = 150
@@ -60,7 +71,7 @@ def with_lexical_scores(head: Any, kind: type[LexicalHead], features: int, share
 
 
 def finished(model: Path, shared: Path) -> dict[str, Stage]:
-    stages = {task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}
+    stages = stages_of(ltptorch.load(model))
     for kind, (features, share) in _LEXICAL.items():
         stages[kind.task] = with_lexical_scores(stages[kind.task], kind, features, share)
     # The slips in model-labelled words would let many characters join a number or a Latin word.
@@ -69,11 +80,24 @@ def finished(model: Path, shared: Path) -> dict[str, Stage]:
     return stages
 
 
+def one_round(number: int, start: Path | None, shared: Path, work: Path) -> Path:
+    """One pass over a new sample, with its own warm-up and decay."""
+    out = work / f"heads-{number}"
+    if not out.exists():
+        examples = training_mixture(shared, {name: counts[number] for name, counts in ROUNDS.items()}, number)
+        settings = {"learning_rate": _ADAPTER_RATES[number], "rehearsed": 0}
+        options = Options(str(start) if start else None, encoder=BERT, epochs=1, settings=settings)
+        stages = stages_of(ltptorch.load(trained(work / f"round-{number}", examples, dev_mixture(shared), options)))
+        checkpoint.save({task: stage for task, stage in stages.items() if task != "ud"}, out)
+    return out
+
+
 def main() -> None:
     given = arguments(__doc__, "large")
     add_task(Task("ud", "universal trees", (Graph("ud"),), ("seg",), UniversalParser.kind, ("seg",)))
-    examples, dev = training_mixture(given.shared, CHARACTERS), dev_mixture(given.shared)
-    model = trained(given.work / "all", examples, dev, Options(encoder=BERT, epochs=1))
+    model = one_round(0, None, given.shared, given.work)
+    for number in range(1, len(_ADAPTER_RATES)):
+        model = one_round(number, model, given.shared, given.work)
     checkpoint.save(finished(model, given.shared), TARGET, compact=True)
 
 

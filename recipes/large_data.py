@@ -1,7 +1,7 @@
 """What ``large`` learns from. The encoder's pass is nearly all of a step, so each sentence gets every layer it can."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import ltptorch
@@ -12,37 +12,28 @@ from recipes.common import corpus
 from recipes.fine_tuning import GSD
 from recipes.frames_from_graphs import frames_of
 
-# Each source's share of the characters that a run sees.
-_SHARES = {
-    "news": 0.22,
-    "essays": 0.08,
-    "graphs": 0.30,
-    "roles": 0.07,
-    "boson": 0.13,
-    "msra": 0.09,
-    "wikipedia": 0.08,
-    "cluener": 0.03,
-}
-_DEV_CHARACTERS = 1000
+_DEV_CHARACTERS = 300
 # For corpora whose words follow another standard than LTP's, or are a tool's.
 _OTHER_WORDS = ("seg", "pos")
 
 
-def training_mixture(shared: Path, characters: int) -> list[Example]:
+def training_mixture(shared: Path, characters: Mapping[str, int], seed: int) -> list[Example]:
+    """A sample of each source, of that many ``characters``."""
     sources = _sources(shared, "train") | {"news": _news_with_trees(shared), "cluener": entity_data.cluener(shared)}
     sources["boson"] = entity_data.mostly_with_entities(sources["boson"])
-    sources["msra"] = _with_base_words(sample(entity_data.mostly_with_entities(sources["msra"]), characters))
+    sources["msra"] = entity_data.mostly_with_entities(sources["msra"])
+    sources["msra"] = _with_base_words(sample(sources["msra"], sum(characters.values()), seed))
     sources["cluener"] = [each.replace(untaught=_OTHER_WORDS) for each in sources["cluener"]]
-    return [each for name, share in _SHARES.items() for each in sample(sources[name], int(share * characters))]
+    return [each for name, count in characters.items() for each in sample(sources[name], count, seed)]
 
 
 def dev_mixture(shared: Path) -> list[Example]:
     return [each for examples in _sources(shared, "dev").values() for each in sample(examples, _DEV_CHARACTERS)]
 
 
-def sample(examples: Sequence[Example], characters: int) -> list[Example]:
+def sample(examples: Sequence[Example], characters: int, seed: int = 0) -> list[Example]:
     """Copies in random order, none twice before all have come once."""
-    chance, chosen = random.Random(0), []
+    chance, chosen = random.Random(seed), []
     while True:
         for example in chance.sample(examples, len(examples)):
             chosen.append(example.replace())

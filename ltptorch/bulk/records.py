@@ -22,6 +22,8 @@ from ltptorch.runtime.planning import plan
 from ltptorch.runtime.runner import Runner, Wanted
 from ltptorch.tasks.table import TASKS
 
+# In characters. Below this, making a line from lists is quicker than calling the array writer's kernels.
+_FEWEST_FOR_ARRAYS = 200
 _OUR_KEYS = ("text", "sentences", "error")
 TABLE_FORMATS = ("csv", "xlsx", "parquet")
 # The tasks that each kind of table shows, and those among them that it cannot do without.
@@ -123,7 +125,8 @@ def _output_for(runner: Runner, request: Request, chunks: Sequence[Chunk]) -> Ou
     failed = {
         index: write(failed_doc("", error), Line(extras[index] if extras else {})) for index, error in errors.items()
     }
-    if request.format == "jsonl" and not request.add and (written := json_lines(batch, extras)) is not None:
+    suits_arrays = request.format == "jsonl" and not request.add and len(batch.spans.codes) >= _FEWEST_FOR_ARRAYS
+    if suits_arrays and (written := json_lines(batch, extras)) is not None:
         data, edges = written[0].data, written[1]
         if not failed:
             return Output(data, len(lines), [])

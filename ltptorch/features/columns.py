@@ -111,10 +111,14 @@ class ColumnReader:
         return Columns(values, places)
 
 
+# Where tags are given a sentence at a time, each call has other names, but they are drawn from few.
+_label_hash = lru_cache(maxsize=1024)(hash_string)
+
+
 @lru_cache(maxsize=64)
 def label_hashes(names: tuple[str, ...]) -> Array:
     """``[2, names]``: each one's hash and power."""
-    return np.array([hash_string(name) for name in names], np.int64).reshape(-1, 2).T.copy()
+    return np.array(list(map(_label_hash, names)), np.int64).reshape(-1, 2).T.copy()
 
 
 def _given_columns(sequences: Sequences) -> Array:

@@ -88,9 +88,10 @@ class StoredModule(nn.Module):
 
     @property
     def device(self) -> torch.device:
-        return self.from_weights(
-            "device", lambda: next(chain(self.parameters(), self.buffers(), [torch.empty(0)])).device
-        )
+        return self._from_weights.get("device") or self.from_weights("device", self._find_device)
+
+    def _find_device(self) -> torch.device:
+        return next(chain(self.parameters(), self.buffers(), [torch.empty(0)])).device
 
     def from_settings(self, name: Hashable, build: Callable[[], Table]) -> Table:
         """A table that is built on first use, and lasts until ``refresh``. It may read buffers, but no parameter."""

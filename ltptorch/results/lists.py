@@ -1,7 +1,7 @@
 """The layers of a whole batch, as lists."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 from ltptorch.tasks.table import LAYERS
 from ltptorch.tasks.word_layers import WordLabels
@@ -27,7 +27,8 @@ class LayerLists(dict[str, Column]):
         self.has_confidence = batch is not None and batch.options.confidence
 
     def __missing__(self, name: str) -> Column:
-        batch, column = self.batch, cast(Column, (None, self.word_bounds))
+        batch = self.batch
+        column: Column = None, self.word_bounds
         if batch is not None and name == "sentence_texts":
             filled = batch.located.whole_sentences(batch.spans.codes)
             column = filled.spans.strings(), filled.bounds.tolist()

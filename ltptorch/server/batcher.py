@@ -13,6 +13,8 @@ from ltptorch.runtime.runner import Runner
 
 # In characters. An encoder on a CPU gains little from more, and every request waits for the batch under way.
 _SLOW_MODELS_BATCH = 1 << 10
+# Compiled kernels analyse this much in about the time that it takes to wake a thread and hear back from it.
+_WITHOUT_A_THREAD = 1 << 7
 
 
 class _Piece(NamedTuple):
@@ -32,6 +34,7 @@ class _Lane:
         self._waiting: list[_Piece] = []
         self._thread = ThreadPoolExecutor(1, "ltptorch")
         self._worker: asyncio.Task[None] | None = None
+        self._is_compiled = all(runner.stages[task].takes_shortcut(runner.options) for task in runner.stages.tasks)
 
     def submit(self, request: Request, chunk: Chunk, size: int) -> asyncio.Future[list[bytes]]:
         self._waiting.append(piece := _Piece(request, chunk, size, asyncio.get_running_loop().create_future()))
@@ -58,19 +61,27 @@ class _Lane:
     async def _work(self) -> None:
         while batch := self._next_batch():
             self._on_batch(sum(len(piece.chunk.lines) for piece in batch))
-            analysed = asyncio.get_running_loop().run_in_executor(self._thread, self._analyse, batch)
-            await asyncio.wait([analysed])
-            for index, piece in enumerate(batch):
-                if piece.answer.done():
-                    continue
-                if fault := analysed.exception():
-                    piece.answer.set_exception(fault)
-                else:
-                    piece.answer.set_result(analysed.result()[index])
+            try:
+                answers = self._analyse(batch) if self._is_trifling(batch) else await self._in_the_thread(batch)
+            except Exception as fault:  # Each request that waits for it answers with an error.
+                for piece in batch:
+                    if not piece.answer.done():
+                        piece.answer.set_exception(fault)
+                continue
+            for piece, answer in zip(batch, answers):
+                if not piece.answer.done():
+                    piece.answer.set_result(answer)
+
+    def _is_trifling(self, batch: Sequence[_Piece]) -> bool:
+        is_small = sum(piece.size for piece in batch) <= _WITHOUT_A_THREAD
+        return is_small and self._is_compiled and not batch[0].request.add
+
+    def _in_the_thread(self, batch: Sequence[_Piece]) -> asyncio.Future[list[list[bytes]]]:
+        return asyncio.get_running_loop().run_in_executor(self._thread, self._analyse, batch)
 
     def _analyse(self, batch: Sequence[_Piece]) -> list[list[bytes]]:
         request = batch[0].request
-        runner = self._runner.with_options(confidence=CONFIDENCE_NAME in request.add)
+        runner = self._runner.with_options(confidence=True) if CONFIDENCE_NAME in request.add else self._runner
         data = b"".join(output.data for output in outputs_for(runner, request, [piece.chunk for piece in batch]))
         if request.format != "jsonl":
             return [[data]]

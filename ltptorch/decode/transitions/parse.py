@@ -69,8 +69,8 @@ def parse(
         on_stack = stack.gather(1, top - three)
         in_buffer = front + three
         in_buffer = in_buffer * (in_buffer < limit)
-        fields = tokens[on_stack[:, :2]]  # [live, 2, FIELDS]
-        grandchildren = flat[fields[..., :_CHAINED] * state.FIELDS + three[:_CHAINED]]
+        fields = _rows(tokens, on_stack[:, :2])  # [live, 2, FIELDS]
+        grandchildren = _rows(flat, fields[..., :_CHAINED] * state.FIELDS + three[:_CHAINED])
         places = (
             torch.cat([on_stack, in_buffer, torch.cat([fields[..., :4], grandchildren], 2).flatten(1)], 1)
             * state.FIELDS
@@ -79,13 +79,13 @@ def parse(
         present = on_stack[:, :2] != state.NONE
         distance = (1 + bins[(on_stack[:, :1] - on_stack[:, 1:2]).clamp(max=11)]) * present[:, 1:]
         valency = (1 + counts[..., 0] * state.BINS + counts[..., 1]) * present
-        entries = torch.cat([flat[places + state.WORD], flat[places + tag_fields], distance, valency], 1)
+        entries = torch.cat([_rows(flat, places + state.WORD), _rows(flat, places + tag_fields), distance, valency], 1)
 
         situation = 2 * (top > state.BOTTOM + 1) + (front < limit)
-        action = (score(entries) + penalties[situation[:, 0]]).argmax(1)
+        action = (score(entries) + penalties.index_select(0, situation[:, 0])).argmax(1)
         taken.append(action)
 
-        shifts, side, relation, *targets = writes[action].split([1, 1, 1, 3, 3], 1)
+        shifts, side, relation, *targets = writes.index_select(0, action).split([1, 1, 1, 3, 3], 1)
         is_shift = shifts == 1
         head, dependent = on_stack.gather(1, side), on_stack.gather(1, 1 - side)
         tag_and_relation = 1 + (flat[dependent * state.FIELDS + state.TAG] - 1) * relations + relation
@@ -100,6 +100,11 @@ def parse(
 
     parsed = tokens[word_tokens]
     return torch.stack([parsed[:, state.HEAD] - own_root, parsed[:, state.RELATION]]), taken
+
+
+def _rows(table: Tensor, indices: Tensor) -> Tensor:
+    """``table[indices]``, several times as fast on a CPU."""
+    return table.index_select(0, indices.flatten()).unflatten(0, indices.shape)
 
 
 def _legal_actions(relations: int, root_relation: int) -> Array:

@@ -120,7 +120,8 @@ class LinearChain(ChainStage):
         return self.templates.keys(*self.tensor_reader()(sequences))
 
     def inputs(self, sequences: Sequences) -> FeatureRows:
-        rows = find_rows(self.keys, self.feature_keys(sequences))
+        # A template's keys lie together, so searching one template at a time keeps them in the processor's cache.
+        rows = find_rows(self.keys, self.feature_keys(sequences).T.contiguous()).T
         if self.follows_ltp_quirks(sequences.batch.options):
             return FeatureRows(rows, torch.float64, self._no_feature_score())
         return FeatureRows(rows, self.weight.dtype if torch.is_grad_enabled() else torch.float32)

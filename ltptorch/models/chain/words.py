@@ -84,9 +84,8 @@ class WordChain(ChainStage):
         return Sequences(batch, read, choices=runnable(gap_choices, len(flags))(flags, units.bounds))
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
-        starts, ends, bounds = runnable(words_of, len(answers))(
-            answers, *sequences.tokens[1:4], *self.from_settings("edges", self._edges)
-        )
+        (_, starts, ends, bounds, _), (opens, closes) = sequences.tokens, self.from_settings("edges", self._edges)
+        starts, ends, bounds = runnable(words_of, len(answers))(answers, starts, ends, bounds, opens, closes)
         quirks = self.settings.dialect if self.follows_ltp_quirks(batch.options) else None
         if quirks == "ltp4":  # Its words run on to the next, whitespace and all.
             ends[:-1] = starts[1:]
