@@ -10,6 +10,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ltptorch
 from ltptorch.corpora.read import read_corpus
 from ltptorch.errors import LtpTorchError
+from ltptorch.models.encoder.encoder import Encoder
 from ltptorch.training.context import Context
 from ltptorch.training.learner import seeded_epoch
 from ltptorch.training.options import Options
@@ -108,6 +109,24 @@ def test_a_whole_tuned_encoder_travels_in_its_checkpoint(train, tiny_bert, toy_h
     )
     monkeypatch.setenv("LTPTORCH_ENCODER", str(tmp_path / "nowhere"))
     assert ltptorch.load(tmp_path / "out")(TEXT).words[:3] == ["李华", "在", "上海"]
+
+
+@pytest.mark.slow
+def test_tuning_heads_runs_the_encoder_once_a_sentence_and_moves_nothing_else(train, toy_heads, tmp_path, monkeypatch):
+    sentences = [*toy.sentences(20), *[NEW] * 5]
+    encoded, encode = [], Encoder._vectors
+
+    def counting(encoder, units):
+        encoded.append(len(units.bounds) - 1 if encoder._remembered is not None else 0)
+        return encode(encoder, units)
+
+    monkeypatch.setattr(Encoder, "_vectors", counting)
+    corpus = toy.write_jsonl(tmp_path / "few", sentences)
+    train("--from", toy_heads, "--tasks", "pos", "--set", "tune=heads", "rehearsed=0", "--epochs", 12, corpus=corpus)
+    before, after = ltptorch.load(toy_heads), ltptorch.load(tmp_path / "out")
+    assert after({"words": NEW["words"]}).pos == NEW["pos"]
+    assert 0 < sum(encoded) <= 2 * len(sentences)
+    assert all(torch.equal(tensor, after.ner.state_dict()[name]) for name, tensor in before.ner.state_dict().items())
 
 
 def test_extend_changes_no_answer_and_a_loop_of_ones_own_teaches_the_new_labels(toy_heads):

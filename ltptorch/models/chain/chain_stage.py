@@ -159,10 +159,7 @@ class ChainStage(Stage):
 
     def set_labels(self, labels: Sequence[str], stand_in: Tensor | None = None) -> None:
         """Have exactly these labels. Old ones keep their weights, and new ones start at zero or behind ``stand_in``."""
-        mixture = torch.tensor([[float(old == new) for new in labels] for old in self.labels]).view(
-            len(self.labels), len(labels)
-        )
-        handicap = torch.zeros(len(labels))
+        mixture, handicap = same_labels(self.labels, labels), torch.zeros(len(labels))
         if stand_in is not None:
             is_new = mixture.sum(0) == 0
             mixture, handicap = mixture + stand_in[:, None] * is_new, HANDICAP * is_new
@@ -183,6 +180,11 @@ class ChainStage(Stage):
     def lexicon_entries(self, examples: Sequence[Example]) -> Iterable[tuple[str, int]]:
         """The strings of the corpus that a lexicon feature should know, each with the bit that marks its class."""
         return ()
+
+
+def same_labels(old: Sequence[str], new: Sequence[str]) -> Tensor:
+    """``[old, new]``: 1 where the two are the same label."""
+    return torch.tensor([[float(one == other) for other in new] for one in old]).view(len(old), len(new))
 
 
 def least_within(chances: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:

@@ -4,6 +4,7 @@ import json
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,6 +72,7 @@ class Encoder(StoredModule):
         self.network, self.pieces = network, UnitPieces(tokeniser, settings.special_pieces[3])
         if settings.rank:
             add_adapter(network, settings.rank, settings.layers)
+        self._remembered: dict[tuple[str, ...], Tensor] | None = None
         self.eval()._match_precision()
 
     @classmethod
@@ -122,6 +124,11 @@ class Encoder(StoredModule):
                     setattr(self.network.get_submodule(parent), child, module.base_layer)
         self.network.requires_grad_(True)
 
+    def freeze(self) -> None:
+        """Let nothing in it learn. A sentence's vectors then never change, so each is computed once and kept."""
+        self.requires_grad_(False)
+        self._remembered = {}
+
     @property
     def width(self) -> int:
         return self.network.config.hidden_size  # type: ignore[no-any-return]
@@ -172,8 +179,18 @@ class Encoder(StoredModule):
                 units = units_within(
                     batch.located.sentences(*sentences)._replace(codes=batch.folded), batch.spans.codes
                 )[0]
-            batch.shared[self] = sentences, Encoded(units, self._vectors(units))
+            batch.shared[self] = sentences, Encoded(units, self._vectors_or_remembered(units))
         return batch.shared[self][1]  # type: ignore[no-any-return]
+
+    def _vectors_or_remembered(self, units: Tokens) -> Tensor:
+        if self._remembered is None or not len(units.starts):
+            return self._vectors(units)
+        strings = units.spans.strings()
+        sentences = [tuple(strings[first:last]) for first, last in pairwise(units.bounds.tolist())]
+        if not all(sentence in self._remembered for sentence in sentences):
+            with torch.no_grad():
+                self._remembered.update(zip(sentences, self._vectors(units).half().split(list(map(len, sentences)))))
+        return torch.cat([self._remembered[sentence] for sentence in sentences]).float()
 
     def _vectors(self, units: Tokens) -> Tensor:
         """A unit's vector is that of its first piece."""

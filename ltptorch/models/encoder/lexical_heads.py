@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ltptorch.decode.chain.objectives import ChainScores
-from ltptorch.models.chain.chain_stage import ChainSettings
+from ltptorch.models.chain.chain_stage import ChainSettings, same_labels
 from ltptorch.models.chain.linear import FeatureRows, LinearChain
 from ltptorch.models.encoder.chain_heads import EncoderChain, EncoderSegmenter, EncoderTagger
 from ltptorch.models.encoder.encoder import Encoder
@@ -34,7 +34,7 @@ class LexicalHead(EncoderChain):
 
     def _mixture(self) -> Tensor:
         """``[the chain's labels, the head's]``. A label that the chain lacks gets the mean of its scores."""
-        same = torch.tensor([[float(theirs == ours) for ours in self.labels] for theirs in self.lexical.labels])
+        same = same_labels(self.lexical.labels, self.labels)
         return upload(torch.where(same.any(0), same, 1 / len(same)).numpy(), self.device)
 
 

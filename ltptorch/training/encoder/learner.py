@@ -23,6 +23,7 @@ _FEWEST_STEPS = 48
 # A step's sentences are drawn from this many steps' worth, sorted by length so that they need little padding.
 _STEPS_IN_A_POOL = 100
 _FEWEST_REHEARSED = 30
+_FEWEST_EPOCHS = {"adapter": 2, "whole": 2, "heads": 6}
 _WARM_UP, _LARGEST_GRADIENT = 0.05, 1.0
 # Few weights stand between a transition and the loss, so it has to move faster than the others to keep up.
 _TRANSITION_RATE = 10
@@ -41,7 +42,8 @@ class EncoderTuning:
     rank: int = 16
     layers: int = 10
     """How many of the top layers get the adapter."""
-    tune: str = field(default="adapter", metadata={"choices": ("adapter", "whole")})
+    tune: str = field(default="adapter", metadata={"choices": ("adapter", "whole", "heads")})
+    """With ``heads`` the encoder is frozen, and only the first epoch has to run it."""
     whole_rate: float = 4e-5
     """Of the encoder's own weights, where they are tuned."""
     rehearsed: int = field(default=300, metadata={"range": (0, 1_000_000)})
@@ -70,7 +72,7 @@ class EncoderLearner(Learner):
         self._sizes = np.array([len(lesson.example.text) for lesson in self._lessons])
         characters = self._sizes[: self._own + self._drawn].sum()
         self._step_size = min(tuning.characters, characters / _FEWEST_STEPS)
-        self.default_epochs = min(max(round(tuning.characters_seen / characters), 2), 20)
+        self.default_epochs = min(max(round(tuning.characters_seen / characters), _FEWEST_EPOCHS[tuning.tune]), 20)
         self._trained = {name: each for name, each in self._heads.named_parameters() if each.requires_grad}
         self._optimiser = ResumableAdamW(
             self._trained, tuning.weight_decay, {name: self._rate_of(name) for name in self._trained}

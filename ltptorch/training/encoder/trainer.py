@@ -52,7 +52,14 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
     tuning = context.options.tuned(EncoderTuning())
     encoder, heads = _starting_point(context, tuning)
     carried = tuple(task for task in heads if task not in corpora)
-    kept = {task: corpora.get(task, ()) for task in heads if task in carried or heads[task].suits(corpora[task])}
+    if tuning.tune == "heads":
+        encoder.freeze()
+        carried = ()  # Nothing moves under the other heads, so they need no lessons.
+    kept = {
+        task: corpora.get(task, ())
+        for task in heads
+        if task in carried or (task in corpora and heads[task].suits(corpora[task]))
+    }
     taught: dict[int, Lesson] = {}
     for task, examples in corpora.items():
         if task not in kept:
@@ -76,7 +83,7 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
 
 def _starting_point(context: Context, tuning: EncoderTuning) -> tuple[Encoder, dict[str, Any]]:
     """A copy of the base's encoder with all its heads, unless another encoder is named."""
-    old, name, rank = encoder_of(context.base), context.options.encoder, tuning.rank * (tuning.tune == "adapter")
+    old, name, rank = encoder_of(context.base), context.options.encoder, tuning.rank * (tuning.tune != "whole")
     if old is None or name not in (None, old.settings.name):
         assert name is not None
         return Encoder.pretrained(name, rank, tuning.layers), {}

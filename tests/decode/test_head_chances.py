@@ -1,0 +1,26 @@
+"""The fast parser's confidence in each head."""
+
+import numpy as np
+import pytest
+
+from ltptorch.decode.transitions.arc_state import SHIFT
+from ltptorch.decode.transitions.head_chances import head_chances, tempered
+
+
+def test_a_head_is_as_likely_as_its_arc_and_as_no_earlier_one():
+    """Three words and two relations, of which the first is the root's. The words are attached as 1 ← 2 → 3."""
+    root_arc, left, right = 2, 3, 4
+    odds = np.ones((6, 5))
+    odds[2, [SHIFT, left, right]] = 1, 6, 3
+    odds[4, [SHIFT, left, right]] = 99, 2, 8  # Nothing is left to shift, so that score does not count.
+    actions = np.array([SHIFT, SHIFT, left, SHIFT, right, root_arc], np.int32)
+    found = head_chances(actions, np.log(odds).astype(np.float32), np.array([0, 3]), 0)
+    assert found == pytest.approx([0.6, (1 - 0.3) * (1 - 0.2), 0.8])
+
+
+def test_a_temperature_keeps_the_order_and_draws_chances_toward_doubt():
+    chances = np.array([0.0, 0.2, 0.6, 0.9, 1.0])
+    assert tempered(chances, 1.0) == pytest.approx(chances, abs=1e-6)
+    softened = tempered(chances, 2.0)
+    assert (np.diff(softened) > 0).all()
+    assert (softened > chances).tolist() == [True, True, True, False, False]
