@@ -57,7 +57,7 @@ def _common_kind(kinds: set[Any]) -> Any:
     if kinds == {int, float}:
         return float
     kind = next(iter(kinds)) if len(kinds) == 1 else str
-    return kind if not isinstance(kind, type) or kind in (bool, int, float, datetime.datetime) else str
+    return kind if not isinstance(kind, type) or kind in (bool, int, float, datetime.date, datetime.datetime) else str
 
 
 @contextmanager

@@ -67,15 +67,15 @@ class Candidate(NamedTuple):
 
 
 def keywords(doc: TextView, top: int) -> list[tuple[str, float]]:
-    """A phrase is left out if it is a part of a better one."""
+    """A phrase is left out if it is a part of a better one, or if it holds a better one and occurs only once."""
     if not is_whole(top) or top < 0:
         raise LtpTorchError(f"top is {shown(top)}. Give a whole number, such as 10.")
-    scores = [(sum(map(operator.mul, WEIGHTS, each.features)) + _INTERCEPT, each.phrase) for each in candidates(doc)]
+    scores = [(sum(map(operator.mul, WEIGHTS, each.features)) + _INTERCEPT, each) for each in candidates(doc)]
     chosen: dict[str, float] = {}
-    for score, phrase in sorted(scores, key=lambda item: -item[0]):
+    for score, (phrase, features) in sorted(scores, key=lambda item: -item[0]):
         if len(chosen) == top:
             break
-        if not any(phrase in other for other in chosen):
+        if not any(phrase in better or (better in phrase and not features.log_count) for better in chosen):
             chosen[phrase] = round(1 / (1 + math.exp(-score)), 4)
     return list(chosen.items())
 

@@ -61,7 +61,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("ltptorch."):
             self.said = True
-            print("ltptorch: compiling CPU kernels. Later runs load them from a cache.", file=sys.stderr)
+            print("ltptorch: compiling CPU kernels for this kind of job. They are then cached.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -144,3 +144,14 @@ def test_pipe_takes_a_column_and_refuses_a_table(base, frame):
     assert ltptorch.to_table(base.pipe(table["text"]))["words"].to_pylist() == [["他", "叫", "汤姆"], []]
     with pytest.raises(LtpTorchError, match="whole table"):
         base.pipe(table)
+
+
+def test_a_spreadsheets_dates_stay_dates(cli, tmp_path):
+    day, moment = datetime.date(2025, 3, 1), datetime.datetime(2025, 3, 1)
+    book = openpyxl.Workbook()
+    for row in (["day", "moment", "评论"], [day, moment, "很好"]):
+        book.active.append(row)
+    book.save(tmp_path / "in.xlsx")
+    for name, expected in (("out.csv", ["2025-03-01", "2025-03-01 00:00:00"]), ("out.parquet", [day, moment])):
+        cli("predict", tmp_path / "in.xlsx", "--field", "评论", "--output", tmp_path / name)
+        assert list(read_table(tmp_path / name)[0].values())[:2] == expected

@@ -70,3 +70,9 @@ def test_children_and_subtrees(base):
 
 def test_spacy_gets_universal_tags(base):
     assert [token.pos_ for token in base("他叫汤姆。").to_spacy()] == ["PRON", "VERB", "PROPN", "PUNCT"]
+
+
+def test_a_short_text_gives_no_keyword_that_holds_another(base):
+    found = [phrase for phrase, _ in base("这款扫地机器人支持语音控制，电池容量很大。").keywords()]
+    assert len(found) > 2
+    assert not [(one, other) for one in found for other in found if one != other and one in other]

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, time
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,8 @@ def _cell(cell: Any, source: Any) -> Any:
     value = source if cell.value is None and cell.data_type == "n" else cell.value
     if type(value) in (int, float) and cell.number_format != "General":
         return Formatted(value, cell.number_format)
+    if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
+        return value.date()  # openpyxl reads every date as a moment.
     return library("openpyxl.utils.escape").unescape(value) if isinstance(value, str) and "_x" in value else value
 
 

@@ -71,5 +71,6 @@ def _arrow_column(cells: list[Any], kind: Any) -> Any:
     values = [plain(_flat(cell)) for cell in cells]
     if kind is str:
         return arrow.array([None if value is None else storable(as_text(value)) for value in values], arrow.string())
-    types = {bool: arrow.bool_(), int: arrow.int64(), float: arrow.float64(), datetime.datetime: arrow.timestamp("us")}
+    types = {bool: arrow.bool_(), int: arrow.int64(), float: arrow.float64()}
+    types |= {datetime.date: arrow.date32(), datetime.datetime: arrow.timestamp("us")}
     return arrow.array([kind(value) if isinstance(value, JsonNumber) else value for value in values], types[kind])
