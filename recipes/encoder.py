@@ -1,13 +1,18 @@
-"""Heads on Chinese BERT, with the default options.
+"""New heads on Chinese BERT, and small fine-tunes of ``large``, with the default options.
 
 python -m recipes.encoder DATA
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
+import ltptorch
+from ltptorch.corpora.read import read_corpus
+from ltptorch.tasks.example import Example
 from ltptorch.training.options import Options
 from recipes.common import BERT, arguments, corpus, row, scores, trained
 from recipes.fine_tuning import GSD
+from recipes.scores import thinned
 
 
 def cluener(shared: Path, work: Path) -> None:
@@ -22,8 +27,29 @@ def gsd(shared: Path, work: Path) -> None:
     row("GSD, given words: UAS, LAS", found["uas"], found["las"])
 
 
+def three_sentences(shared: Path, work: Path) -> None:
+    """What a tiny fine-tune of ``large`` learns, and what it costs on a sample of the news."""
+    own, news = read_corpus([shared / "cases/field/three.txt"]).examples, _news_sample(shared)
+    model = trained(work / "three", own, None, Options("large"))
+    found = (scores(each, examples, "seg")["f1"] for examples in (own, news) for each in ("large", model))
+    row("three sentences, words: before, after; on news: before, after", *found)
+
+
+def sixty_sentences(shared: Path, work: Path) -> None:
+    own, news = read_corpus([shared / "cases/field/new-type.jsonl"]).examples, _news_sample(shared)
+    model = trained(work / "sixty", own, None, Options("large", keep_types=True))
+    docs = ltptorch.load(model).pipe((each.text for each in news), "ner")
+    fired = sum(any(entity.type == "DRUG" for entity in doc.entities or ()) for doc in docs)
+    learned = scores(model, own, "ner")["types"]["DRUG"]["f1"]
+    row("sixty sentences of a new type: its F1; % of news sentences with it", learned, 100 * fired / len(news))
+
+
+def _news_sample(shared: Path) -> Sequence[Example]:
+    return thinned(corpus(shared, "news/dev.jsonl"), 20_000)
+
+
 def main() -> None:
-    parts = {each.__name__: each for each in (cluener, gsd)}
+    parts = {each.__name__: each for each in (cluener, gsd, three_sentences, sixty_sentences)}
     given = arguments(__doc__, "encoder", parts)
     for name in given.only:
         parts[name](given.shared, given.work)

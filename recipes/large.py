@@ -3,9 +3,10 @@
 python -m recipes.large DATA
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
@@ -28,21 +29,31 @@ from recipes.finishing import calibrate_all, pruned
 from recipes.large_data import dev_mixture, training_mixture
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
-# The characters that each round sees of each source.
-ROUNDS = {
-    "news": (165_000, 130_000),
-    "essays": (60_000, 50_000),
-    "graphs": (225_000, 70_000),
-    "roles": (52_500, 10_000),
-    "boson": (97_500, 50_000),
-    "msra": (67_500, 60_000),
-    "wikipedia": (60_000, 35_000),
-    "cluener": (22_500, 5_000),
-}
-_ADAPTER_RATES = 8e-4, 6e-4
 # For each: how many of `base`'s features are kept, and the share of their scores, chosen on the dev splits.
 _LEXICAL = {LexicalSegmenter: (150_000, 1.5), LexicalTagger: (85_000, 1.0)}
 _CALIBRATION_SENTENCES = 150
+
+
+class Round(NamedTuple):
+    """Training on a new sample, with its own warm-up and decay."""
+
+    thousands: Mapping[str, float]
+    """Of characters, from each source."""
+    options: Options
+    dev_characters: int = 300
+
+
+_SOURCES = "news", "essays", "graphs", "roles", "boson", "msra", "wikipedia", "cluener"
+ROUNDS = (
+    Round(dict(zip(_SOURCES, (165, 60, 225, 52.5, 97.5, 67.5, 60, 22.5))), Options(epochs=1)),
+    Round(dict(zip(_SOURCES, (130, 50, 70, 10, 50, 60, 35, 5))), Options(epochs=1, settings={"learning_rate": 6e-4})),
+    # The heads with a hidden layer need more steps than the adapter does, and on a frozen encoder steps are cheap.
+    Round(
+        dict(zip(_SOURCES, (70, 260, 119, 30))),
+        Options(tasks=["dep", "srl", "sdp"], epochs=6, settings={"tune": "heads", "characters": 900}),
+        dev_characters=4000,
+    ),
+)
 
 
 class UniversalParser(GraphParser):
@@ -80,24 +91,22 @@ def finished(model: Path, shared: Path) -> dict[str, Stage]:
     return stages
 
 
-def one_round(number: int, start: Path | None, shared: Path, work: Path) -> Path:
-    """One pass over a new sample, with its own warm-up and decay."""
+def after_round(number: int, shared: Path, work: Path) -> Path:
+    """The model after that round and all before it, without the head for GSD's trees."""
     out = work / f"heads-{number}"
     if not out.exists():
-        examples = training_mixture(shared, {name: counts[number] for name, counts in ROUNDS.items()}, number)
-        settings = {"learning_rate": _ADAPTER_RATES[number], "rehearsed": 0}
-        options = Options(str(start) if start else None, encoder=BERT, epochs=1, settings=settings)
-        stages = stages_of(ltptorch.load(trained(work / f"round-{number}", examples, dev_mixture(shared), options)))
-        checkpoint.save({task: stage for task, stage in stages.items() if task != "ud"}, out)
+        thousands, options, dev_characters = ROUNDS[number]
+        options = replace(options, encoder=BERT, base=str(after_round(number - 1, shared, work)) if number else None)
+        examples = training_mixture(shared, {name: int(1000 * count) for name, count in thousands.items()}, number)
+        model = trained(work / f"round-{number}", examples, dev_mixture(shared, dev_characters), options)
+        checkpoint.save({task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}, out)
     return out
 
 
 def main() -> None:
     given = arguments(__doc__, "large")
     add_task(Task("ud", "universal trees", (Graph("ud"),), ("seg",), UniversalParser.kind, ("seg",)))
-    model = one_round(0, None, given.shared, given.work)
-    for number in range(1, len(_ADAPTER_RATES)):
-        model = one_round(number, model, given.shared, given.work)
+    model = after_round(len(ROUNDS) - 1, given.shared, given.work)
     checkpoint.save(finished(model, given.shared), TARGET, compact=True)
 
 

@@ -12,7 +12,6 @@ from recipes.common import corpus
 from recipes.fine_tuning import GSD
 from recipes.frames_from_graphs import frames_of
 
-_DEV_CHARACTERS = 300
 # For corpora whose words follow another standard than LTP's, or are a tool's.
 _OTHER_WORDS = ("seg", "pos")
 
@@ -27,8 +26,8 @@ def training_mixture(shared: Path, characters: Mapping[str, int], seed: int) -> 
     return [each for name, count in characters.items() for each in sample(sources[name], count, seed)]
 
 
-def dev_mixture(shared: Path) -> list[Example]:
-    return [each for examples in _sources(shared, "dev").values() for each in sample(examples, _DEV_CHARACTERS)]
+def dev_mixture(shared: Path, characters: int) -> list[Example]:
+    return [each for examples in _sources(shared, "dev").values() for each in sample(examples, characters)]
 
 
 def sample(examples: Sequence[Example], characters: int, seed: int = 0) -> list[Example]:

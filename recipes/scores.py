@@ -6,7 +6,7 @@ python -m recipes.scores DATA --model large --characters 30000
 import argparse
 import math
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -52,39 +52,44 @@ def thinned(examples: Sequence[Example], characters: int) -> Sequence[Example]:
     return examples[:: math.ceil(sum(len(each.text) for each in examples) / characters)]
 
 
-def rows(nlp: ltptorch.Pipeline, shared: Path, split: str, characters: int) -> Iterator[tuple[str, Sequence[float]]]:
+def rows(nlp: ltptorch.Pipeline, shared: Path, split: str, characters: int) -> dict[str, Callable[[], Sequence[float]]]:
+    """Each row's name, and the function that scores it."""
+
     def f1(
         examples: Sequence[Example], *tasks: str, gold: Collection[str] = (), types: Collection[str] | None = None
     ) -> list[float]:
         found = score_model(runner_of(nlp), thinned(examples, characters), gold, tasks, types=types)
         return [headline(found[task]) for task in tasks]
 
-    news, boson = corpus(shared, f"news/{split}.jsonl"), corpus(shared, f"boson/{split}.jsonl")
-    yield "news: words, tags, entities", f1(news, "seg", "pos", "ner")
-    yield "Boson: Nh, Ns and Ni", f1(boson, "ner", types=("Nh", "Ns", "Ni"))
-    yield "MSRA: entities", f1(entity_data.msra(shared, split), "ner")
-    yield "Universal NER: entities", f1(corpus(shared, entity_data.UNER.format(split)), "ner")
-    yield "Weibo treebank: words", f1(corpus(shared, f"weibo-treebank/{split}.conll"), "seg")
-    yield "essays, given words and tags: LAS", f1(essays(shared, split), "dep", gold=("seg", "pos"))
-    universal = with_universal_tags(shared, "ud-gsdsimp/zh_gsdsimp-ud-dev.conllu")
-    if split == "test":  # These have no dev split.
-        yield "GSDSimp dev, given words: subjects and objects", [core_arguments(nlp, universal)]
-        for name in ("novel", "patents"):
-            yield f"{name}: words", f1(corpus(shared, f"domain-words/{name}.txt"), "seg")
-    if "sdp" in nlp.tasks:
-        yield "Boson: Nz", f1(boson, "ner", types=["Nz"])
-        yield "graphs, given words", f1(corpus(shared, f"semantic-graphs/{split}.jsonl"), "sdp", gold=["seg"])
-        yield (
-            "roles, given words and predicates",
-            f1(corpus(shared, f"semantic-roles/{split}.jsonl"), "srl", gold=["seg"]),
-        )
-    elif split == "test":
+    def read(name: str) -> list[Example]:
+        return corpus(shared, name.format(split))
+
+    def in_traditional_script() -> list[float]:
         convert = opencc.OpenCC("s2t").convert
-        yield (
-            "news in traditional script",
-            f1([each.replace(text=convert(each.text)) for each in news], "seg", "pos", "ner"),
-        )
-        yield "SIGHAN 2005 PKU: words", f1(corpus(shared, "sighan2005/pku_test_gold.utf8"), "seg")
+        return f1([each.replace(text=convert(each.text)) for each in read("news/{}.jsonl")], "seg", "pos", "ner")
+
+    found: dict[str, Callable[[], Sequence[float]]] = {
+        "news: words, tags, entities": lambda: f1(read("news/{}.jsonl"), "seg", "pos", "ner"),
+        "Boson: Nh, Ns and Ni": lambda: f1(read("boson/{}.jsonl"), "ner", types=("Nh", "Ns", "Ni")),
+        "MSRA: entities": lambda: f1(entity_data.msra(shared, split), "ner"),
+        "Universal NER: entities": lambda: f1(read(entity_data.UNER), "ner"),
+        "Weibo treebank: words": lambda: f1(read("weibo-treebank/{}.conll"), "seg"),
+        "essays, given words and tags: LAS": lambda: f1(essays(shared, split), "dep", gold=("seg", "pos")),
+    }
+    if split == "test":  # These have no dev split.
+        found["GSDSimp dev, given words: subjects and objects"] = lambda: [
+            core_arguments(nlp, with_universal_tags(shared, "ud-gsdsimp/zh_gsdsimp-ud-dev.conllu"))
+        ]
+        found["novel: words"] = lambda: f1(read("domain-words/novel.txt"), "seg")
+        found["patents: words"] = lambda: f1(read("domain-words/patents.txt"), "seg")
+    if "sdp" in nlp.tasks:
+        found["Boson: Nz"] = lambda: f1(read("boson/{}.jsonl"), "ner", types=["Nz"])
+        found["graphs, given words"] = lambda: f1(read("semantic-graphs/{}.jsonl"), "sdp", gold=["seg"])
+        found["roles, given words and predicates"] = lambda: f1(read("semantic-roles/{}.jsonl"), "srl", gold=["seg"])
+    elif split == "test":
+        found["news in traditional script"] = in_traditional_script
+        found["SIGHAN 2005 PKU: words"] = lambda: f1(read("sighan2005/pku_test_gold.utf8"), "seg")
+    return found
 
 
 def main() -> None:
@@ -93,9 +98,11 @@ def main() -> None:
     parser.add_argument("--model", default="base")
     parser.add_argument("--split", choices=("dev", "test"), default="test")
     parser.add_argument("--characters", type=int, default=sys.maxsize, help="score a sample of each larger corpus")
+    parser.add_argument("--only", nargs="+", default=[""], help="score the rows whose names begin so")
     given = parser.parse_args()
-    for name, figures in rows(ltptorch.load(given.model), given.shared, given.split, given.characters):
-        row(name, *figures)
+    for name, score in rows(ltptorch.load(given.model), given.shared, given.split, given.characters).items():
+        if name.startswith(tuple(given.only)):
+            row(name, *score())
 
 
 if __name__ == "__main__":
