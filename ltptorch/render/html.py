@@ -27,13 +27,6 @@ STYLE = """<style>
 .ltp svg { display: block }
 .ltp text { text-anchor: middle; fill: #1d2430; white-space: pre }
 .ltp .label { font-size: 11px; fill: #44546a; cursor: help; paint-order: stroke; stroke: #fff; stroke-width: 4px }
-.ltp .doubt { text-decoration: underline wavy #b3261e; text-underline-offset: 4px }
-.ltp text.doubt { fill: #b3261e }
-.ltp .doubt path { stroke: #b3261e; stroke-dasharray: 4 3 }
-.ltp li { overflow-wrap: anywhere }
-.ltp ul { margin: 4px 0 0; padding: 0; list-style: none; font-size: 14px }
-.ltp li b { display: inline-block; min-width: 4.5em; margin-right: 8px }
-.ltp li span { background: #edf0f4; border-radius: 4px; padding: 2px 6px }
 .ltp path { fill: none; stroke: #8493a8 }
 .ltp g:hover path { stroke: #0b57d0; stroke-width: 2 }
 </style>"""
@@ -49,6 +42,8 @@ _HUES = {"Nh": 30, "Ni": 210, "Ns": 130, "A0": 50, "A1": 185, "A2": 280}
 _LEVEL = 20
 # What is less likely than this to be right is marked.
 _DOUBTFUL = 0.7
+_DOUBTFUL_TEXT = "fill: #b3261e; text-decoration: underline wavy #b3261e; text-underline-offset: 4px"
+_DOUBTFUL_ARC = "stroke: #b3261e; stroke-dasharray: 4 3"
 
 
 def notebook_view(doc: TextView) -> str:
@@ -65,10 +60,8 @@ def view(doc: TextView, added: Mapping[str, list[Any]]) -> str:
         drawing = _drawing(sentence) if sentence.words else ""
         parts.append(f'<section class="ltp"><p>{_marked(sentence, start)}</p>{drawing}{_frames(sentence)}</section>')
     if added:
-        rows = {
-            name: [f"<span>{escaped(cell)}</span>" for cell in addition_cells(items)] for name, items in added.items()
-        }
-        parts.append(f'<section class="ltp">{_listed(rows.items())}</section>')
+        rows = ((name, map(_chip, addition_cells(items))) for name, items in added.items())
+        parts.append(f'<section class="ltp">{_listed(rows)}</section>')
     return "\n".join(parts)
 
 
@@ -88,22 +81,30 @@ def _marked(sentence: Sentence, origin: int) -> str:
     return "".join(parts) + escaped(text[position:])
 
 
+def _styled(style: str) -> str:
+    return style and f' style="{style}"'
+
+
 def _mark(text: str, kind: str, meanings: Mapping[str, str], doubt: str = "") -> str:
-    attributes = (
-        f'style="background: {_colour(kind)}" data-type="{escaped(kind)}" title="{escaped(meanings.get(kind, kind))}"'
-    )
-    return f'<mark class="{doubt}" {attributes}>{escaped(text)}</mark>'
+    style = _styled(f"background: {_colour(kind)}" + (doubt and f"; {doubt}"))
+    meaning = escaped(meanings.get(kind, kind))
+    return f'<mark{style} data-type="{escaped(kind)}" title="{meaning}">{escaped(text)}</mark>'
 
 
-def _doubts(sentence: Sentence, layer: str) -> Iterable[str]:
-    """A class for each item of the layer."""
+def _chip(text: str) -> str:
+    return f'<mark style="background: #edf0f4">{escaped(text)}</mark>'
+
+
+def _doubts(sentence: Sentence, layer: str, style: str = _DOUBTFUL_TEXT) -> Iterable[str]:
+    """For each item of the layer, that style if it is doubtful, and else none."""
     chances = (sentence.confidence or {}).get(layer)
-    return repeat("") if chances is None else ["doubt" * (chance < _DOUBTFUL) for chance in chances]
+    return repeat("") if chances is None else [style * (chance < _DOUBTFUL) for chance in chances]
 
 
-def _listed(rows: Iterable[tuple[str, list[str]]]) -> str:
-    items = "".join(f"<li><b>{escaped(name)}</b>{' '.join(cells)}</li>" for name, cells in rows)
-    return items and f"<ul>{items}</ul>"
+def _listed(rows: Iterable[tuple[str, Iterable[str]]]) -> str:
+    row = _styled("font-size: 14px; overflow-wrap: anywhere")
+    heading = _styled("display: inline-block; min-width: 4.5em; margin-right: 8px")
+    return "".join(f"<div{row}><b{heading}>{escaped(name)}</b>{' '.join(cells)}</div>" for name, cells in rows)
 
 
 def _frames(sentence: Sentence) -> str:
@@ -115,7 +116,7 @@ def _frames(sentence: Sentence) -> str:
 
 def _label(x: float, y: float, label: str, meanings: Mapping[str, str], doubt: str = "") -> str:
     meaning = escaped(meanings.get(label, label))
-    return f'<text class="label {doubt}" x="{x:g}" y="{y:g}">{escaped(label)}<title>{meaning}</title></text>'
+    return f'<text class="label"{_styled(doubt)} x="{x:g}" y="{y:g}">{escaped(label)}<title>{meaning}</title></text>'
 
 
 def _drawing(sentence: Sentence) -> str:
@@ -143,12 +144,12 @@ def _drawing(sentence: Sentence) -> str:
     for x, word, tag, of_word, of_tag in zip(
         centres, words, tags, _doubts(sentence, "words"), _doubts(sentence, "pos")
     ):
-        shapes.append(f'<text class="{of_word}" x="{x:g}" y="{base + 21}">{escaped(word)}</text>')
+        shapes.append(f'<text{_styled(of_word)} x="{x:g}" y="{base + 21}">{escaped(word)}</text>')
         shapes.append(_label(x, base + 42, tag, TAGS, of_tag) if tag else "")
-    shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS, _doubts(sentence, "heads"))
+    shapes += _arcs(tree, tree_levels, centres, base, -1, RELATIONS, _doubts(sentence, "heads", _DOUBTFUL_ARC))
     shapes += _arcs(graph, graph_levels, centres, base + 50, 1, GRAPH_LABELS, repeat(""))
     size = f'width="{edges[-1]:g}" height="{base + 50 + depth}"'
-    return f'<div tabindex="0"><svg {size} role="img" aria-label="analysis">{"".join(shapes)}</svg></div>'
+    return f'<div><svg {size} role="img">{"".join(shapes)}</svg></div>'
 
 
 def _arcs(
@@ -172,6 +173,6 @@ def _arcs(
         else:
             far = base + outward * ((highest + 2) * _LEVEL - 12)
             line = f"M{x:g} {far - bend}V{base}"
-        lines.append(f'<g class="{doubt}"><path d="{line}m-3 {tip}l3 {-tip}l3 {tip}"/></g>')
+        lines.append(f'<g><path{_styled(doubt)} d="{line}m-3 {tip}l3 {-tip}l3 {tip}"/></g>')
         labels.append(_label((source + x) / 2, far + 3, label, meanings) if label else "")
     return lines + labels

@@ -38,6 +38,10 @@ async function analyse() {
     const answer = await response.json();
     if (!response.ok) return show("", answer.detail);
     element("result").innerHTML = answer.html; // The server has escaped the text in it.
+    for (const drawing of element("result").querySelectorAll("svg")) {
+      drawing.ariaLabel = "analysis";
+      drawing.parentElement.tabIndex = 0; // So that the keyboard can scroll a wide one.
+    }
     show(`Done in ${Math.round(performance.now() - start)} ms.`);
   } catch (error) {
     if (!signal.aborted) show("", `The request failed (${error.message}). Check that the server is running.`);

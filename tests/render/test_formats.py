@@ -76,6 +76,15 @@ def test_markup_stays_text_in_a_page_and_in_a_notebook(cli, base):
         assert "head of the sentence" in texts
 
 
+def test_a_page_marks_the_doubtful_answers_and_only_when_confidence_is_asked_for(base):
+    text = "乒乓球拍卖完了才知道阿克苏姆欠了泽布替尼的账。"
+    doc = base(text, confidence=True)
+    doubtful = {layer: sum(each < 0.7 for each in chances) for layer, chances in doc.sentences[0].confidence.items()}
+    assert doc._repr_html_().count("stroke-dasharray") == doubtful["heads"] > 0
+    assert doc._repr_html_().count("wavy") == doubtful["words"] + doubtful["pos"] + doubtful["entities"] > 0
+    assert not re.search("wavy|dasharray", base(text)._repr_html_())
+
+
 @pytest.mark.parametrize("text", ["", TOM, f"  {TOM} 我 在  北京。\n"])
 def test_spacy_gets_the_same_analysis(base, text):
     doc = base(text)
