@@ -1,14 +1,17 @@
-"""New heads on Chinese BERT, and small fine-tunes of ``large``, with the default options.
+"""New heads on Chinese BERT, small fine-tunes of ``large``, and a fast model distilled from one.
 
 python -m recipes.encoder DATA
 """
 
+import random
 from collections.abc import Sequence
 from pathlib import Path
 
 import ltptorch
-from ltptorch.corpora.read import read_corpus
+from ltptorch.checkpoint import folder as checkpoint
+from ltptorch.corpora.read import Corpus, read_corpus
 from ltptorch.tasks.example import Example
+from ltptorch.training.distill import distill
 from ltptorch.training.options import Options
 from recipes.common import BERT, arguments, corpus, row, scores, trained
 from recipes.fine_tuning import GSD
@@ -25,6 +28,22 @@ def gsd(shared: Path, work: Path) -> None:
     train, dev, test = (corpus(shared, GSD.format(split)) for split in ("train", "dev", "test"))
     found = scores(trained(work / "gsd", train, dev, Options(encoder=BERT)), test, "dep", ["seg"])
     row("GSD, given words: UAS, LAS", found["uas"], found["las"])
+
+
+def distilled(shared: Path, work: Path) -> None:
+    """A thousand of CLUENER's sentences keep their labels, and the rest are raw text."""
+    examples = corpus(shared, "cluener/train.json")
+    random.Random(0).shuffle(examples)
+    labelled, raw, student = examples[:1000], work / "raw.txt", work / "student"
+    alone = trained(work / "alone", labelled, None, Options("base"))
+    teacher = trained(work / "teacher", labelled, None, Options("large", epochs=4))
+    if not (student / checkpoint.CONFIG).exists():
+        raw.write_text("".join(f"{each.text}\n" for each in examples[1000:]), "utf-8")
+        options = Options("base", ["ner"])
+        print(distill([str(raw)], str(teacher), Corpus(labelled), Corpus([]), student, options, "cpu", resume=True))
+    test = corpus(shared, "cluener/dev.json")
+    found = (scores(model, test, "ner")["f1"] for model in (alone, teacher, student))
+    row("1,000 of CLUENER: `base` fine-tuned, `large` fine-tuned, its student", *found)
 
 
 def three_sentences(shared: Path, work: Path) -> None:
@@ -49,7 +68,7 @@ def _news_sample(shared: Path) -> Sequence[Example]:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (cluener, gsd, three_sentences, sixty_sentences)}
+    parts = {each.__name__: each for each in (cluener, gsd, distilled, three_sentences, sixty_sentences)}
     given = arguments(__doc__, "encoder", parts)
     for name in given.only:
         parts[name](given.shared, given.work)
