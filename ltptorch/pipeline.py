@@ -117,7 +117,7 @@ class Pipeline(nn.Module):
         """Analyse many items, lazily and in order.
 
         Args:
-            batch_size: about how many units to take at a time.
+            batch_size: about how many characters to take at a time.
             errors: with ``"keep"``, a bad item gives a ``Doc`` with an ``error``, and the rest go on.
             confidence: also work out the chance that each word, tag, entity and head is right.
         """
@@ -151,7 +151,7 @@ class Pipeline(nn.Module):
             self._runner = self._runner.with_entries(entries)
 
     def loss(self, sentences: Iterable[Mapping[str, Any]], tasks: Tasks = None) -> Tensor:
-        """The mean loss a sentence, summed over the tasks. By default, those that both model and sentences have."""
+        """The mean loss per sentence, summed over the tasks. By default, those that both model and sentences have."""
         return mean_loss(self._runner, examples_of_records(sentences), _wanted(tasks))
 
     def extend(self, sentences: Iterable[Mapping[str, Any]], tasks: Tasks = None) -> None:

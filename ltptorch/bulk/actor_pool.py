@@ -15,7 +15,7 @@ _CORES_FOR_A_GPU = 4
 class ActorPool(NamedTuple):
     count: int  # type: ignore[assignment]
     cores: int
-    """Of each actor."""
+    """CPU cores reserved for each actor."""
     has_gpus: bool
 
     @property

@@ -62,7 +62,7 @@ def _part_name(number: int) -> str:
 
 
 class _Reader:
-    """Runs on the driver's machine, and gives out the parts that the output does not ``have``."""
+    """Runs on the driver's machine. Yields the input's parts, skipping the finished ones named in ``have``."""
 
     def __init__(
         self, folder: Path, files: Sequence[str], request: Request, have: frozenset[str], part_size: int
@@ -113,7 +113,7 @@ def predict(
 
 @contextmanager
 def parts_folder(journal: Journal, resume: bool) -> Iterator[None]:
-    """While it lasts, parts go into ``journal.partial``. That takes the output's name if nothing fails."""
+    """Lock the output and prepare ``journal.partial`` for the parts. On success it is renamed to the output."""
     with reporting(journal.output, "write"):
         journal.output.parent.mkdir(parents=True, exist_ok=True)
     with journal.locked():

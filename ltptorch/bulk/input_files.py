@@ -1,4 +1,4 @@
-"""Which files a job reads, and keeping its output off them."""
+"""Listing a job's input files, and checking that its output overwrites none of them."""
 
 import os
 import sys

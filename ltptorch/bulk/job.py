@@ -47,7 +47,7 @@ def predict(
     resume: bool = False,
     batch_size: int | None = None,
 ) -> Progress:
-    """Write a result for each line. ``model`` is plain data that changes if the model or its options do."""
+    """Write a result for each line. ``model`` is a JSON fingerprint of the model, checked on resuming."""
     if output is None:
         with reporting("standard output", "write"):
             return _write(runner, files, request, batch_size, sys.stdout.buffer, Progress(), None)

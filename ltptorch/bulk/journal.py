@@ -1,4 +1,4 @@
-"""An output that is unfinished under another name, beside a record of how far it has got."""
+"""Resumable output: a job writes to ``OUTPUT.partial``, and records its progress in ``OUTPUT.resume.json``."""
 
 import glob
 import json
@@ -24,7 +24,7 @@ class Progress:
     line: int = 0
     """How many of its lines are done."""
     size: int = 0
-    """The bytes of output that hold all that is done."""
+    """The output's size in bytes at this point. A resumed job truncates the file to it."""
     lines: int = 0
     errors: int = 0
 

@@ -29,7 +29,7 @@ def item_of(text: str, kind: str) -> Any:
 
 
 def field_of(line: str | TableRow, field: str, extra: dict[str, Any]) -> str:
-    """The text of a JSON line or of a table's row. All its keys go into ``extra``, even if it is at fault."""
+    """The text of a JSON line or of a table's row. All its keys go into ``extra``, even if it then raises."""
     if isinstance(line, TableRow):
         extra.update(line.cells)
         if line.fault:
@@ -55,7 +55,7 @@ def field_of(line: str | TableRow, field: str, extra: dict[str, Any]) -> str:
 
 
 def set_aside(extra: dict[str, Any], ours: Iterable[str]) -> None:
-    """The input's own keys of those names are kept under others, so that nothing is lost."""
+    """Rename each input key that clashes with one of ``ours`` to ``input_KEY``, so that it is not overwritten."""
     for key in ours:
         if key in extra:
             set_aside(extra, (f"input_{key}",))
@@ -75,6 +75,6 @@ def warn_if_records(name: str, lines: Sequence[Any]) -> None:
 
 
 def _is_table(rows: list[list[str]]) -> bool:
-    """Whether all have the same few cells, and the first has only short names."""
+    """Whether all rows have the same number of cells, and the first looks like a header."""
     is_even = len(rows) > 1 and len(rows[0]) > 1 and len(set(map(len, rows))) == 1
     return is_even and all(re.fullmatch(r"[\w -]{0,20}", cell) for cell in rows[0])

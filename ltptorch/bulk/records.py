@@ -107,7 +107,7 @@ def outputs_for(runner: Runner, request: Request, chunks: Sequence[Chunk]) -> li
 
 
 def _output_for(runner: Runner, request: Request, chunks: Sequence[Chunk]) -> Output:
-    """A result for each line. A line that is at fault costs only itself."""
+    """A result for each line. A bad line gives an error, and the others are still analysed."""
     lines: list[Any] = list(chain.from_iterable(chunk.lines for chunk in chunks))
     is_plain = (
         request.field is None and request.input == "text" and not request.with_origins and request.format in FORMATS

@@ -71,7 +71,7 @@ def regrouped(chunks: Iterable[Chunk], size: int) -> Iterator[list[Chunk]]:
 
 
 class ProseReader(LineReader):
-    """Reads lines that are to be whole texts."""
+    """Reads lines of plain text, and warns if the file looks like JSON or a table."""
 
     def chunks(self) -> Iterator[list[str | BadLine]]:
         for number, lines in enumerate(super().chunks()):
@@ -103,7 +103,7 @@ class Source:
         )
 
     def burst(self) -> Iterator[Part]:
-        """The next parts, until the input ends or would make us wait, so that a pipe's other end gets its answers."""
+        """Yield parts until the input ends or would block, so that the caller can flush its results to a pipe."""
         for part in self._parts:
             if isinstance(part, LtpTorchError):  # It is raised only after what was read before it has been written.
                 self._parts = _raising(part)
@@ -140,7 +140,7 @@ class Source:
             except LtpTorchError as error:
                 if len(self._files) == 1:
                     yield error
-                elif count >= done:  # Among several files, one that cannot be read on costs only its own rest.
+                elif count >= done:  # With several files, a read error skips only the rest of this one.
                     yield Chunk(reader.name, count + 1, [BadLine(str(error))]), index, self._before[index + 1]
 
 

@@ -15,7 +15,8 @@ from typing import Any
 from ltptorch.errors import LtpTorchError
 
 LOCAL = "local"
-# Ray remembers a token for the life of the process, and would keep it in a home folder that lasts for one job.
+# Ray caches its auth token for the whole process, but each job has a temporary home folder. So all jobs share one
+# token.
 _LOCAL_TOKEN = secrets.token_hex(32)
 
 

@@ -29,9 +29,9 @@ class Origin(NamedTuple):
     """A model that another is made from."""
 
     name: str
-    """It holds no folder of the user's."""
+    """A base name or a hub address, never a local path."""
     terms: tuple[str, ...] = ()
-    """In paragraphs."""
+    """Its licence terms, one paragraph each."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def read(folder: Path) -> str:
 
 
 def write(card: Card, stages: Mapping[str, Stage], folder: Path) -> None:
-    """It ends in its own checksum, by which a later save knows that nobody has edited it."""
+    """Write the card with a checksum at its end, so that a later save replaces it only if it is unedited."""
     text = _markdown(card, stages)
     if free := [folder / name for name in NAMES if not os.path.lexists(folder / name) or _is_untouched(folder / name)]:
         with replacing(free[0]) as file:

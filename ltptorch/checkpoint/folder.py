@@ -92,7 +92,7 @@ def _remove_unlisted(folder: Path) -> None:
 
 
 def checksum(entry: Mapping[str, Any]) -> str:
-    """Of an entry in the config. It finds damage on loading, long before the stage is built."""
+    """The checksum of an entry in the config. It detects damage at load time, though stages are built lazily."""
     content = json.dumps([entry[key] for key in ("kind", "file", "settings", "parts") if key in entry], sort_keys=True)
     return f"{zlib.crc32(content.encode()):08x}"
 

@@ -18,7 +18,7 @@ _LARGE_MATRIX, _ROW_PEAKS = 10_000, ".peaks"
 
 
 def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
-    """With ``compact``, weights are rounded to 16 bits, and those of chains, encoders and heads to 8."""
+    """With ``compact``, chain weights and large encoder and head matrices are int8, and other floats float16."""
     arrays = {name: download(tensor) for name, tensor in module.stored_tensors().items()}
     if name := _first_not_finite(arrays):
         raise LtpTorchError(

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-# These are repeated, a file each time, since the arguments that follow them are inputs.
+# These options take one file each time, since any further arguments are the command's inputs.
 _DICTIONARIES = {
     "--user-words": "A dictionary of words to keep whole.",
     "--soft-words": "A dictionary of hints, which yield where the model is sure.",

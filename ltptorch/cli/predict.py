@@ -14,7 +14,7 @@ from ltptorch.files.encoding import detect
 _FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
 _TABLES = ("csv", "xlsx", "parquet")
 _ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "confidence")
-# Taken for a file, one of these would replace the log that stdout is being appended to.
+# These mean stdout. Treating one as a file would replace a log that stdout is being appended to.
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 
@@ -127,7 +127,7 @@ def _check_format(form: str, add: tuple[str, ...], rows: str, output: Path | Non
 
 
 def _as_typed(text: str) -> str:
-    """An argument as it was meant, whatever the locale took its bytes for."""
+    """Decode a command-line argument again from its bytes, in case the locale's encoding was the wrong one."""
     try:
         data = os.fsencode(text)
         return text if sys.platform == "win32" else data.decode(detect(data))

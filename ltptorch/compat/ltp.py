@@ -121,7 +121,7 @@ class LTP(nn.Module):
         return self.pipeline(*arguments, **options)
 
     def _batches(self, items: list[Any], wanted: tuple[str, ...]) -> Iterator[Batch]:
-        """Unlike a runner's, they keep the encoder's vectors, from which ``sdp`` makes its trees."""
+        """Like ``Runner.analyse``, but each batch keeps the encoder's vectors, which ``sdp`` needs for its trees."""
         runner = runner_of(self.model)
         for group in groups_of(items, partial(runner.accept, wanted), runner.batch_size(wanted), runner.always_fits):
             if isinstance(group, Fault):

@@ -42,7 +42,7 @@ def lexicon_rows(path: str | os.PathLike[str] | None, for_ltp3: bool) -> list[li
 
 
 class ForcedWords:
-    """Imposed after decoding. Longer beats shorter, and at equal length right beats left."""
+    """LTP's forced lexicon, applied after decoding. Of overlapping matches the longest wins, then the rightmost."""
 
     def __init__(self, words: list[str]) -> None:
         self._slots = prefix_table(Spans.of(words), np.ones(len(words)))
@@ -71,7 +71,10 @@ def _impose(codes: Array, starts: Array, ends: Array, word_starts: Array, slots:
 
 
 def combined_segmenter(first: Path, second: Path) -> LinearChain:
-    """One chain that scores as LTP's two do together. The second's sums are brought forward to the first's clock."""
+    """Merge LTP's base and customized segmenters into one chain with the sum of their scores.
+
+    Both are averaged perceptrons. The second's summed weights are first advanced to the first's step count.
+    """
     dumps = []
     for path in (first, second):
         with naming(path):

@@ -57,7 +57,7 @@ class ParseResult(NamedTuple):
 
 
 def _string(text: Text) -> str:
-    """Bytes that are not UTF-8 are nothing."""
+    """Bytes that are not valid UTF-8 give an empty string."""
     if isinstance(text, bytes):
         try:
             text = text.decode()
@@ -80,7 +80,7 @@ def _is_ltp3(stage: Any) -> bool:
 
 
 def _up_to_nul(texts: list[str], stage: Any) -> list[str]:
-    """LTP 3 reads no further."""
+    """Cut each string at its first NUL, as LTP 3 does."""
     if "\0" in "".join(texts) and _is_ltp3(stage):
         return [text.partition("\0")[0] for text in texts]
     return texts
@@ -244,7 +244,7 @@ class Postagger(_Model):
             return
         stage, allowed = self._stage, dict[str, frozenset[str]]()
         for word, *tags in rows:
-            # LTP widens the file's words but not the input's.
+            # LTP converts the lexicon's words to full width, but not the input's.
             word = word.translate(_WIDENED) if stage.is_ltp else word
             if known := set(tags) & set(stage.labels[:_MOST_LEXICON_TAGS]):
                 allowed[word] = allowed.get(word, frozenset()) | known
@@ -301,7 +301,7 @@ class Role(NamedTuple):
 
 
 class SementicRoleLabeller(_Model):
-    """It takes a model with an encoder, which reads the words alone. The tags and arcs must only be as many."""
+    """Needs a model with an encoder, which reads only the words. Tags and arcs are checked only for their length."""
 
     _task = "srl"
 

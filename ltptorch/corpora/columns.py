@@ -74,7 +74,7 @@ def recognise(lines: list[str]) -> Recognised | None:
     tags = {"wp", "w", "PU", "PUNCT", *(cells[1] for cells in sample if len(cells) > 1)}
 
     def is_hashtag(cells: list[str]) -> bool:
-        """Whether a line that opens as a comment does is a token's row all the same."""
+        """Whether a line that starts like a comment is really a token, such as a hashtag."""
         if numbered or len(cells) != width or cells[0] == "-DOCSTART-":
             return False
         if label_column:
@@ -128,7 +128,7 @@ def _never(cells: list[str]) -> bool:
 
 def _respelling(last_cells: list[str]) -> Callable[[str], str] | None:
     """How to bring the last column's labels to the usual spelling, if that column has labels."""
-    # Most of these letters are part-of-speech tags too, but no tagged text gets by on them alone.
+    # Most of these letters are also part-of-speech tags, but a tagged corpus would have other tags too.
     if any(label[:1] == "b" for label in last_cells[1:]) and all(map(_LOWER_CASE_LABEL.fullmatch, last_cells[1:])):
         return lambda label: label[:1].upper() + label[1:]
     return respelled_label if are_span_labels(last_cells) else None

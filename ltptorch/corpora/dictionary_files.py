@@ -48,7 +48,7 @@ class Listed(NamedTuple):
     is_word: bool = True
     """False for jieba's frequency 0."""
     written_tag: str | None = None
-    """As the file has it, where ``tag`` is LTP's for it."""
+    """The tag as the file spells it. ``tag`` is its equivalent in LTP's tag set."""
 
 
 def word_entries(words: Any, use: int, encoding: str | None = None) -> list[Entry]:
@@ -81,7 +81,7 @@ def entity_entries(entities: Any, encoding: str | None = None) -> list[Entry]:
 
 
 def _has_types_first(pairs: list[tuple[str, str | None]]) -> bool:
-    """Types recur and names do not. In a short list, a type is likelier than a name to be in Latin letters."""
+    """Whether the columns look swapped: the first has far fewer distinct values, or only it is mostly ASCII."""
     firsts, seconds = ({pair[side] or "" for pair in pairs} for side in (0, 1))
     in_latin = [sum(map(str.isascii, column)) / max(len(column), 1) for column in (firsts, seconds)]
     return 2 * len(firsts) <= len(seconds) > 0 or (len(firsts) <= len(seconds) > 1 and in_latin[0] > 0.5 > in_latin[1])
@@ -153,7 +153,7 @@ def _is_tag(cell: str) -> bool:
 
 
 def _has_pku_tags(sample: list[list[str]], is_tabbed: bool) -> bool:
-    """It matters because ``nt`` is an organisation for jieba and HanLP, and a time for LTP."""
+    """Whether the tags are PKU's. It matters: ``nt`` is an organisation for jieba and HanLP, but a time for LTP."""
     tags = {cell for cells in sample for cell in cells[1:3] if _is_tag(cell)}
     if any(len(cells) > 2 and _COUNT.fullmatch(cells[2]) and _is_tag(cells[1]) for cells in sample):  # HanLP's order.
         return bool(tags - set(TAGS)) or tags.isdisjoint(("nh", "ni", "nd", "wp", "ws"))

@@ -74,7 +74,7 @@ class DictionaryRows:
 
 
 def _reader(path: str | os.PathLike[str], encoding: str | None) -> LineReader:
-    """``encoding`` is named for a job's texts too, so it does not override a dictionary that is plainly Unicode."""
+    """``--encoding`` also applies to the input texts, so it is ignored for a dictionary that is clearly Unicode."""
     if encoding is not None and Path(path).expanduser().is_file():
         detecting = LineReader(path)
         lines = list(islice(detecting, 100))
@@ -96,7 +96,7 @@ def _below_header(lines: dict[int, str]) -> dict[int, str]:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """That of a CSV file, in which at least half the lines are a word and then a tag, a frequency or nothing."""
+    """The CSV delimiter, if at least half the lines are a word followed by a tag, a frequency or an empty cell."""
     rows = [row for line in lines if (row := _SPREADSHEET_ROW.fullmatch(line) or _TAG_FIRST.match(line))]
     return rows[0][2] if rows and 2 * len(rows) >= len(lines) and not any("\t" in line for line in lines) else None
 

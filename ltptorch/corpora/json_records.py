@@ -76,7 +76,7 @@ def _examples(record: Any, counts: Counter[str]) -> list[Example]:
 def _with_words(sentences: list[Mapping[str, Any]], text: str | None, counts: Counter[str]) -> list[Example]:
     forms = [checked_words(sentence["words"]) for sentence in sentences]
     words = list(chain.from_iterable(forms))
-    # The words win over the offsets, and over a text that they no longer spell.
+    # Offsets are recomputed from the words. If the words no longer match the text, the text is rebuilt from them.
     if text is None or (spans := _locate(words, text)) is None:
         text, spans = "".join(words), spans_of_words(words)
     examples, first = [], 0
@@ -100,7 +100,10 @@ def _with_words(sentences: list[Mapping[str, Any]], text: str | None, counts: Co
 
 
 def _without_stale_layers(sentence: Mapping[str, Any], counts: Counter[str]) -> Mapping[str, Any]:
-    """Where words were joined or split by hand, a layer that still has the length of ``offsets`` was left as it was."""
+    """Drop the layers that were not updated when a user joined or split words in ``predict``'s output.
+
+    Such a layer still has one item for each of the old ``offsets``.
+    """
     words, offsets = sentence["words"], sentence.get("offsets")
     if not isinstance(words, list) or not isinstance(offsets, list) or len(words) == len(offsets):
         return sentence
@@ -111,7 +114,7 @@ def _without_stale_layers(sentence: Mapping[str, Any], counts: Counter[str]) -> 
         and isinstance(sentence.get(name), list)
         and len(sentence[name]) == len(offsets)
     }
-    # These count words too, and nothing shows whether they were corrected with them.
+    # Graphs and frames refer to words by index, and there is no way to tell whether those were updated.
     stale |= {name for name, layer in LAYERS.items() if layer.hangs_on in ("graph", "predicate") and name in sentence}
     counts["sentences lost tags or trees that were not corrected with their words"] += bool(stale)
     stale |= {name for name, layer in LAYERS.items() if layer.requires in stale}

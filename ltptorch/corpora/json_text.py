@@ -23,7 +23,10 @@ def holds_records(lines: list[str]) -> bool:
 
 
 def records_in(lines: list[str]) -> Iterator[tuple[int, Any]]:
-    """Each with its line: one a line, indented over many, or in one array. One that cannot be read is an error."""
+    """Each record with its line number. Records may be one a line, pretty-printed, or in one array.
+
+    For a record that cannot be parsed, the exception is yielded in its place.
+    """
     text = "\n".join(lines).rstrip()
     if python := _PYTHON.match(text):
         whole = _literal(text[python.end(1) if python[1] else 0 :])

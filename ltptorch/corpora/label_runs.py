@@ -15,11 +15,11 @@ _SYNONYMS = {"M": "I", "L": "E", "U": "S"}
 
 
 class Runs(NamedTuple):
-    """Both count tokens, from the first to one past the last."""
+    """Spans as token indices, with the end excluded."""
 
     spans: list[TypedSpan]
     broken: list[Span]
-    """Runs that no span can have, such as an I with no B before it."""
+    """Invalid label sequences, such as an I with no B before it."""
 
 
 def respelled_label(label: str) -> str:
@@ -62,7 +62,7 @@ def runs_of(labels: Sequence[str], lines: Sequence[int], closed: bool) -> Runs:
 
 
 def spans_of(labels: Sequence[str], lines: Sequence[int], closed: bool) -> list[TypedSpan]:
-    """For labels among which a broken run cannot be left unknown."""
+    """Like ``runs_of``, but an invalid label sequence is an error."""
     spans, broken = runs_of(labels, lines, closed)
     if broken:
         raise LineError(
@@ -74,7 +74,7 @@ def spans_of(labels: Sequence[str], lines: Sequence[int], closed: bool) -> list[
 
 
 def mark_entities(example: Example, runs: Runs) -> Example:
-    """Give an example with words the runs' entities."""
+    """Set the example's entities from the runs. Invalid runs become ``unknown_spans``."""
     example.entities = in_characters(example, runs.spans)
     if runs.broken:
         example.unknown_spans = [span[:2] for span in in_characters(example, [(*run, "") for run in runs.broken])]

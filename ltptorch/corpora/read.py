@@ -100,7 +100,7 @@ def _read_file(
 
 
 def _count_broken_runs(examples: Sequence[Example], file: str, counts: Counter[str]) -> None:
-    """A few are slips. Many are another scheme, such as IOB1, in which I opens a span."""
+    """A few invalid spans are annotation errors. Many suggest another scheme, such as IOB1, and are refused."""
     broken = [example for example in examples for _ in example.unknown_spans]
     whole = sum(len(example.entities or example.known_words or example.words or ()) for example in examples)
     if len(broken) > max(_FAULTS_SHOWN, whole / 4):
@@ -112,7 +112,10 @@ def _count_broken_runs(examples: Sequence[Example], file: str, counts: Counter[s
 
 
 def _mark_unknown(examples: Sequence[Example], counts: Counter[str]) -> None:
-    """What a corpus never marks is unknown, not absent: other types, and short forms if none is ever a name."""
+    """Record what the corpus does not annotate, so that training does not use it as negative examples.
+
+    That is every span type that it lacks, and abbreviations (tag ``j``) if almost none is marked as an entity.
+    """
     marked = frozenset(span_types(examples))
     short_forms = [
         (example, word, next((span[:2] for span in example.entities if span[0] <= word[0] < span[1]), None))
@@ -152,7 +155,7 @@ def _recognise(lines: list[str], file: str, encoding: str | None, counts: Counte
 def _finished(
     example: Example, where: str, renames: Mapping[str, str], unused: set[str], counts: Counter[str]
 ) -> Example:
-    """Checked and renamed. The labels that it has are taken out of ``unused``."""
+    """Validate the example and apply ``renames``. Its labels are removed from ``unused``."""
     if len(example.words or ()) > MOST_WORDS or len(example.text) > _LONGEST_TEXT:
         raise LtpTorchError(
             f"The sentence is past the limit of {MOST_WORDS:,} words or {_LONGEST_TEXT:,} characters. Split it."

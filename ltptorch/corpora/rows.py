@@ -16,7 +16,7 @@ def columns_of(block: list[Row], count: int, word_column: int) -> list[list[str]
                 f"The line has {len(cells)} columns, where this file has at least {count}. Complete it.", number
             )
     columns = [[cells[column] for _, cells in block] for column in range(count)]
-    # A space that stands for itself is lost among the separators.
+    # A token that is itself a space comes out of the split as an empty cell.
     columns[word_column] = [word or " " for word in columns[word_column]]
     return columns
 

@@ -29,7 +29,7 @@ _NAME_TYPES = {"nr": "Nh", "ns": "Ns", "nt": "Ni"}
 
 
 def recognise(lines: list[str], unquoted_lines: list[str]) -> Recognised:
-    # Quotes round every line are a spreadsheet's; round a few, and with spaces inside them, they are words.
+    # Remove a spreadsheet's quotes round a line. An opening quote followed by a space is a token, and stays.
     plain = {
         number: line if line.startswith('" ') else without_quotes
         for number, (line, without_quotes) in enumerate(zip(lines, unquoted_lines), 1)

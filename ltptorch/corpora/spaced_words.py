@@ -1,4 +1,4 @@
-"""The evidence that a file is spaced words. Any text splits at spaces, so that alone shows nothing."""
+"""Checking that a file is segmented text, with spaces between words, and not raw text or a table."""
 
 import re
 from collections import Counter

@@ -17,7 +17,7 @@ class TokenLabels:
     def __init__(self, tokens: Sequence[str], labels: Iterable[str]) -> None:
         names = set(filter(LABEL.fullmatch, labels))
         self._closed = closes_spans(names)
-        # The Weibo corpus writes each character's place in a word behind it.
+        # The Weibo corpus appends to each character its index within its word.
         self._has_places = sum(re.fullmatch(r".+\d", token) is not None for token in tokens) > 0.9 * len(tokens)
         self._by_character = self._has_places or sum(len(token) <= 1 for token in tokens) > 0.95 * len(tokens)
         self._is_untyped = all(name[2:].upper() in ("", *_WORD_TYPES) for name in names)

@@ -16,10 +16,11 @@ _AMBIGUOUS = (
 
 
 def in_code_points(records: Sequence[Any], counts: Counter[str]) -> list[Any]:
-    """The records of one file, converted if the evidence says that they count UTF-16 units.
+    """The records of one file, with offsets converted to code points if they seem to count UTF-16 units.
 
-    A reading is ruled out by an offset past the end or inside a character, or by a span's own text. Failing that, the
-    one wins whose spans are more often names that the file marks elsewhere.
+    Both interpretations are tried, and the one with fewer invalid records wins. An offset is invalid if it is past the
+    end, splits a surrogate pair, or disagrees with the span's own text. A tie goes to the one whose spans more often
+    match entities in the file's other records.
     """
     affected = {index: record for index, record in enumerate(records) if _is_affected(record)}
     if not affected:

@@ -1,7 +1,7 @@
-"""A graph with one root that reaches every word and has no cycle, from scores that are log odds of each arc.
+"""Decoding a single-rooted, connected, acyclic graph from the log odds of each arc.
 
-The best such graph is NP-hard to find. This takes the tree that costs least to add to the arcs that are likelier than
-not, and then those arcs, best first, unless they close a cycle. So it is exact unless a cycle forces it to skip one.
+The best such graph is NP-hard to find. This takes the spanning tree that loses least on arcs with negative scores, and
+then greedily adds each arc with a positive score unless it closes a cycle. It is exact unless one is skipped.
 """
 
 from itertools import pairwise

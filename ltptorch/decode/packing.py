@@ -1,4 +1,4 @@
-"""Ordering flat sentences by length and by time step, so that the host never has to ask the device what is left."""
+"""Ordering flat sentences by length and time step, as in a ``PackedSequence``, with no device synchronisation."""
 
 from typing import NamedTuple
 

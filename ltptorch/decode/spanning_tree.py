@@ -19,7 +19,7 @@ def best_tree(scores: Array) -> Array:
         for head in range(size):
             gains[word, head], landings[word, head] = scores[word - 1, head], word
             highest, lowest = max(highest, gains[word, head]), min(lowest, gains[word, head])
-    # With so high a price on every arc from the root, the best tree has only the one that it must have.
+    # A large penalty on every arc from the root makes the best tree use exactly one.
     for word in range(1, size):
         gains[word, 0] -= size * (highest - lowest) + 1
     outermost, parents, chosen = np.arange(size), np.zeros(2 * size, np.int64), np.zeros(2 * size, np.int64)

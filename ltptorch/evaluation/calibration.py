@@ -1,4 +1,4 @@
-"""Temperature scaling: making a stage's confidence say how often it is right. No answer changes."""
+"""Calibrating a stage's confidence by temperature scaling. Its predictions do not change."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache

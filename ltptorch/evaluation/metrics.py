@@ -48,7 +48,7 @@ class Scoring(NamedTuple):
     known: Collection[str] | None = None
     """The words that count as in vocabulary."""
     partial: bool = False
-    """Whether to score words by partial labels, for want of full ones."""
+    """Whether to score segmentation against partial labels, because the corpus has no full ones."""
     types: Collection[str] | None = None
     """The span types that are scored, if not all."""
 
@@ -74,7 +74,7 @@ def _arc_text(example: Example, word: Span, head: Span | None, label: str = "") 
 
 
 class Metric:
-    """Counts for one task. The kind of metric follows from what the task's first layer hangs on."""
+    """Counts for one task. The subclass is chosen by the ``hangs_on`` of the task's first layer."""
 
     def __init__(self, task: Task, scoring: Scoring) -> None:
         self.task, self.layer, self.scoring = task, task.layers[0].name, scoring

@@ -82,7 +82,7 @@ def _known_words(segmenter: Any, examples: Sequence[Example]) -> set[str] | None
 
 
 def _closed_up(example: Example) -> Example:
-    """The example with nothing between its words."""
+    """The example with the whitespace between its words removed, and its offsets adjusted."""
     forms = example.forms
     if example.words is None or sum(map(len, forms)) == len(example.text):
         return example

@@ -20,18 +20,18 @@ _VERBAL_TAGS, _MODIFIER_TAGS = ("v",), ("a", "b", "h", "z")
 
 
 class Features(NamedTuple):
-    """Of a phrase in one text."""
+    """The features of one candidate phrase in one text."""
 
     log_count: float
     log_count_alone: float
-    """Of the occurrences that no other content word touches."""
+    """Counts only the occurrences with no content word on either side."""
     log_count_outside_longer: float
-    """Of the occurrences beyond those of the commonest phrase that holds it."""
+    """From the phrase's count minus that of its most frequent one-word extension."""
     highest_idf: float
     lowest_idf: float
     first_place: float
     last_place: float
-    """As shares of the text. A topic is named early, and again in the title or the conclusion."""
+    """Both are relative positions from 0 to 1. A topic tends to be named early, and again near the end."""
     is_one_word: float
     extra_words: float
     is_short: float
@@ -41,7 +41,7 @@ class Features(NamedTuple):
     ends_with_modifier: float
 
 
-# A logistic regression's, which `recipes/everyday.py` fits on the first half of CSL's abstracts.
+# Logistic regression weights, which `recipes/everyday.py` fits on the first half of CSL's abstracts.
 WEIGHTS = Features(
     log_count=-0.11,
     log_count_alone=0.29,

@@ -1,4 +1,4 @@
-"""The words to count, and the words to index."""
+"""Content words for TF-IDF, and terms for a search index."""
 
 import re
 from collections.abc import Container
@@ -30,7 +30,7 @@ def search_terms(doc: TextView) -> list[tuple[str, int, int]]:
 
 
 def _stray_characters(plain: str, word: Span, inner: list[Span]) -> list[Span]:
-    """Those of an unknown word that no inner word covers. A query may well cut such a word in another way."""
+    """The characters of an unknown word that no inner word covers. A query may segment such a word differently."""
     start, end = word
     if not _CHINESE_WORD.fullmatch(plain, start, end) or plain[start:end] in vocabulary().frequencies:
         return []

@@ -1,4 +1,4 @@
-"""What ordinary modern text is like: its stop words, and how many of its sentences hold each word."""
+"""Background statistics of modern Chinese: stop words, and each word's sentence frequency for IDF."""
 
 import lzma
 import math
@@ -20,7 +20,7 @@ class Vocabulary(NamedTuple):
     frequencies: dict[str, int]
     """By word, as ``comparable`` spells it."""
     tags: dict[str, str]
-    """Each word's commonest."""
+    """Each word's most frequent tag."""
 
     def idf(self, word: str) -> float:
         return math.log(self.sentences / (self.frequencies.get(word, 0) + 1))

@@ -191,7 +191,7 @@ def _read(
     spelling: int,
     lexicon: Array,
 ) -> tuple[Array, Array]:
-    # The tail lets a look-up that starts in the last padding read on.
+    # Extra places at the end keep a template that starts in the last padding from reading out of bounds.
     size = len(starts) + 2 * REACH * len(bounds)
     values, places = np.empty((len(specs), 2, size), np.int64), np.empty(len(starts), np.int64)
     for column in range(len(specs)):
@@ -254,7 +254,7 @@ def _read(
 def _match(
     values: Array, places: Array, bounds: Array, specs: Array, lexicon: Array, shortest: int, longest: int
 ) -> None:
-    """Fill the columns of lexicon states. All starts grow together, so that their cache misses overlap."""
+    """Fill the lexicon columns. Matches at all starts are extended in step, so that their cache misses overlap."""
     room = 0
     for sentence in range(len(bounds) - 1):
         room = max(room, bounds[sentence + 1] - bounds[sentence])

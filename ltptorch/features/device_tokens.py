@@ -66,7 +66,7 @@ def on_device(tokens: Tokens, batch: Batch, device: torch.device) -> DeviceToken
     # A long text's pieces would all stay in memory, and on the CPU there is no upload to save.
     shared = {} if device.type == "cpu" else batch.shared
     origin, limit = int(tokens.starts[0]), int(tokens.ends[-1])
-    # Each entry holds its arrays, so that no other array can take an address while the entry lasts.
+    # The keys use object addresses. Each entry keeps its arrays alive, so that an address cannot be reused.
     text_key = "codes", id(tokens.codes), origin, limit, device
     if text_key not in shared:
         codes = upload_integers(tokens.codes[origin:limit], device)

@@ -1,4 +1,4 @@
-"""The compiled version of emit.
+"""Emission scores from hashed features, compiled for the CPU.
 
 Templates of one shape, such as ``form[-2]`` to ``form[2]``, see the same values at different times. Their rows are laid
 side by side under one table entry, so each value is looked up once and its rows come in a few adjacent cache lines.

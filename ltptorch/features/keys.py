@@ -1,4 +1,4 @@
-"""Feature keys, and the tensor version of emit."""
+"""Feature keys, and emission scores from them in PyTorch."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The compiled emit for one set of templates, the default segmenter's, through which nearly all text goes.
+"""An emission kernel specialised for the default segmenter's templates, through which nearly all text goes.
 
 ``ColumnReader`` and ``Emitter`` give the same scores for any templates, at several times the cost. Here characters,
 types and lexicon states index their rows directly, and one look-up of two characters gives both their rows and what
@@ -40,7 +40,7 @@ _LEXICON = 3
 _ROW_STARTS, _SLOT_STARTS, _PLACEHOLDERS, _PLACEHOLDER_POWERS = range(4)
 
 _LABELS, _LONGEST, _PADDING = 4, 6, 2
-# A form whose hash is below this, as one character's is, has that for the number of its rows.
+# A hash below this, such as that of a single BMP character, indexes the form's rows directly.
 _DIRECT = 0x10000
 # A slot of the table of pairs holds CONTINUES, the lexicon's value, and above them the number of the rows.
 _VALUE_BITS = 3

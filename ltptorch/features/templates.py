@@ -50,7 +50,7 @@ class Dialect:
     placeholders: dict[int, str]
     """The forms that stand for whole kinds of unit."""
     spelled_out: tuple[int, ...] = ()
-    """The kinds of unit that the default mode hands over a character at a time."""
+    """The kinds of unit that the model reads one character at a time, outside ``exact``."""
     no_feature_score: float | None = None
     """Under ``exact``, every label's emission at a position where no feature is known."""
     last_tie_goes_high: bool = False

@@ -1,4 +1,4 @@
-"""The tensor twin of ``columns``, whose docstring says what each column holds. It never waits for the device."""
+"""The PyTorch version of ``columns``, which documents each column. It never synchronises with the device."""
 
 from collections.abc import Mapping, Sequence
 

@@ -11,7 +11,7 @@ from ltptorch.errors import LtpTorchError
 
 @contextmanager
 def reporting(path: object, doing: str) -> Iterator[None]:
-    """Turn the system's refusals into one message."""
+    """Turn an ``OSError`` into an ``LtpTorchError`` that names the path."""
     try:
         yield
     except BrokenPipeError:
@@ -71,7 +71,7 @@ def filling(folder: Path) -> Iterator[Callable[[str], AbstractContextManager[Bin
 
 
 def remove_drafts(folder: Path, name: str = "*") -> None:
-    """Remove what killed writers have left of the files that match ``name``. Call it only under their lock."""
+    """Remove the temporary files that killed processes left for ``name``. Call it only while holding their lock."""
     for draft in folder.glob(f".{name}.*.tmp"):
         if draft.suffixes[-2][1:].isdigit():
             draft.unlink(missing_ok=True)

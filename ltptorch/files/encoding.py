@@ -12,7 +12,7 @@ UNREADABLE = "\udc80"
 MARKING = "ltptorch.mark"
 
 _CANDIDATES = ("utf-8", "gb18030", "big5hkscs", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-# Files that go by the narrower names often hold characters of the wider ones.
+# Files labelled GBK or Big5 often hold characters that only their supersets have.
 _SUPERSETS = {"gbk": "gb18030", "gb2312": "gb18030", "big5": "cp950", "utf-8-sig": "utf-8"}
 
 
@@ -24,7 +24,7 @@ codecs.register_error(MARKING, _mark)
 
 
 def detect(sample: bytes) -> str:
-    """One bad byte rules an encoding out, so UTF-8 with a bad line matches nothing. That is read as UTF-8."""
+    """Guess the encoding. The fallback is UTF-8, since a UTF-8 file with one bad byte matches no candidate."""
     found = chardet.detect(sample, include_encodings=_CANDIDATES, no_match_encoding="utf-8", compat_names=False)
     return found["encoding"] or "utf-8"
 

@@ -128,7 +128,7 @@ class LineReader:
         yield ends.decode(decoder.decode(b"", True) if decoder else "", True)
 
     def _has_paused(self, data: bytes) -> bool:
-        """A stream may wait for the answer to its first line, so it cannot be asked for a full sample."""
+        """A pipe's writer may be waiting for our answer to its first line, so do not block for a full sample."""
         return b"\n" in data and self.would_wait()
 
     def _bytes(self) -> Iterator[bytes]:

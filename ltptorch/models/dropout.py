@@ -5,5 +5,5 @@ from torch import Tensor
 
 
 def dropped(values: Tensor, share: float) -> Tensor:
-    """torch's own draws from a Bernoulli distribution, which on the CPU is several times slower."""
+    """Inverted dropout from uniform noise. torch's own samples a Bernoulli, which is several times slower on a CPU."""
     return values * torch.rand_like(values).ge_(share).div_(1 - share) if share else values

@@ -38,7 +38,8 @@ class Stage(StoredModule):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        # A shortcut repeats the steps as they stood when it was written. It cannot speak for a later override.
+        # A compiled shortcut duplicates the methods in `_STEPS`, so it is disabled in a subclass that overrides any of
+        # them.
         newest = next(each for each in cls.__mro__ if not each.__dict__.keys().isdisjoint((*_STEPS, "shortcut")))
         cls.has_shortcut = newest is not Stage and "shortcut" in newest.__dict__
 
@@ -72,7 +73,7 @@ class Stage(StoredModule):
         """Words with their embeddings, for TensorBoard's projector."""
         return None
 
-    # The way through a stage, in order.
+    # Inference, in the order of the calls.
 
     def sequences(self, batch: Batch) -> Sequences:
         """The tokens to label, and what is known of them."""
@@ -110,7 +111,7 @@ class Stage(StoredModule):
         )
 
     def answers(self, sequences: Sequences) -> Array:
-        """The one place where the way is chosen."""
+        """Predict, by the compiled shortcut if it applies and otherwise in PyTorch."""
         self.notice_changes()
         if self.takes_shortcut(sequences.batch.options):
             return in_pieces_on_host(self.shortcut, sequences)
@@ -131,14 +132,17 @@ class Stage(StoredModule):
 
     @property
     def batch_size(self) -> int | None:
-        """In characters, for a stage that wants another size than the default. It does its own work in tensors."""
+        """A batch size in characters, in place of the default.
+
+        Setting it also makes ``pipe`` use one thread on a CPU.
+        """
         return None
 
     @property
     def tokens_at_once(self) -> int:
         return HOST_BUDGET if self.device.type == "cpu" else DEVICE_BUDGET
 
-    # How it is made, grown and learned.
+    # Creating, extending and training.
 
     @classmethod
     def create(cls: type[Made], examples: Sequence[Example]) -> Made:

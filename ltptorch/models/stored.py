@@ -58,7 +58,7 @@ class StoredModule(nn.Module):
         return {name: tensor for name, tensor in self.state_dict().items() if name.partition(".")[0] not in self.parts}
 
     def adopt(self, tensors: Mapping[str, Tensor], parameters: Sequence[str], buffers: Sequence[str]) -> None:
-        """Take tensors as they are, for a module whose shapes come from its corpus and not from its settings."""
+        """Register the tensors as parameters and buffers, for a module whose shapes depend on its corpus."""
         # Empty arrays from one file share an address, which `torch.save` takes for one storage of two types.
         own = {name: tensor if tensor.numel() else tensor.clone() for name, tensor in tensors.items()}
         for name in parameters:
@@ -94,12 +94,15 @@ class StoredModule(nn.Module):
         return next(chain(self.parameters(), self.buffers(), [torch.empty(0)])).device
 
     def from_settings(self, name: Hashable, build: Callable[[], Table]) -> Table:
-        """A table that is built on first use, and lasts until ``refresh``. It may read buffers, but no parameter."""
+        """Cache the result of ``build`` until ``refresh``.
+
+        It may depend on settings and buffers, but not parameters.
+        """
         tables = self._from_settings
         return tables[name] if name in tables else _built(tables, name, build)  # type: ignore[no-any-return]
 
     def from_weights(self, name: Hashable, build: Callable[[], Table]) -> Table:
-        """A table that is also dropped when the weights change or move to another device."""
+        """Like ``from_settings``, but also invalidated when the weights change or move to another device."""
         tables = self._from_weights
         return tables[name] if name in tables else _built(tables, name, build)  # type: ignore[no-any-return]
 
@@ -113,7 +116,10 @@ class StoredModule(nn.Module):
         self._from_weights = {}
 
     def notice_changes(self) -> None:
-        """Forget weights that were written in place. Fused optimisers leave no trace; ``eval()`` covers those."""
+        """Invalidate the cached tables if a parameter was modified in place.
+
+        Fused optimisers do not bump a tensor's version counter. After those, ``eval()`` invalidates the tables.
+        """
         version = 0
         try:
             for parameter in self._parameters.values():

@@ -1,1 +1,1 @@
-"""What the compiled CPU kernels stand on."""
+"""Support for the compiled CPU kernels: Numba decorators and caching, SIMD intrinsics and a hash table."""

@@ -15,7 +15,7 @@ import numpy as np
 from ltptorch.native.jit import Function
 from ltptorch.native.kernel_cache import cache_folder
 
-# In characters. A call costs as much as a few hundred, since the tensor versions are slow to start.
+# The characters to process before compiling. Each call counts as 500 more, for the overhead of the tensor versions.
 _ALLOWANCE, _CALL = 10_000, 500
 
 _marker = cache_folder() / "compiled"

@@ -13,7 +13,7 @@ BASE = 0x9E3779B97F4A7C15 - (1 << 64)
 MAX_VALUE = (1 << 24) - 1
 
 # A bucket is one cache line of eight slots. A slot holds a 40-bit tag above a 24-bit value; the bucket's own address
-# vouches for the key's other bits.
+# depends on the key's other bits.
 _BUCKET = 8
 _TAG_MASK = ~MAX_VALUE
 _MIX = 0x2545F4914F6CDD1D
@@ -56,7 +56,7 @@ def find(slots: Array, start: int, size: int, key: int) -> int:
     bucket = home(key, size)
     while True:
         lane = first_tagged(slots, start + bucket, _TAG_MASK, _tag(key))
-        # Hit or miss cannot be predicted, so neither takes a branch. Only a miss in a full bucket does.
+        # Branch-free for hits and misses, which defeat branch prediction. Only a miss in a full bucket loops.
         hit = (lane >> 3) - 1
         slot = at(slots, start + bucket + lane - 1 - hit)
         if slot & ~hit == 0:

@@ -34,7 +34,7 @@ def helper(function: Function) -> Function:
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
     compiled = numba.njit(error_model="numpy", **options)(function)
     if template_for := getattr(compiled, "get_call_template", None):
-        # Numba would compile it once more for each constant that an argument holds, if only at the start of a loop.
+        # Drop literal types, or Numba would compile the helper again for each constant value of an argument.
         compiled.get_call_template = lambda types, named: template_for(tuple(map(_any_value, types)), named)
     return cast(Function, compiled)
 

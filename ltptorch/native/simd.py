@@ -24,7 +24,7 @@ def padded_width(size: int) -> int:
 
 
 class _Vector(types.Type):
-    """It is held as equal parts. LLVM would take a vector whose length is no power of two apart into single lanes."""
+    """Stored as equal sub-vectors, since LLVM scalarises a vector whose length is not a power of two."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
@@ -148,7 +148,7 @@ def store_rounded(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def at(typing: Any, array: Any, index: Any) -> Any:
-    """``array[index]`` without the test for a negative index, which is dear in the tightest loops."""
+    """``array[index]`` without the test for a negative index, which is costly in the tightest loops."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments))

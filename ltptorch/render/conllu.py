@@ -13,7 +13,7 @@ _SPACE_AHEAD = re.compile(r"[\0-\x08\x0e-\x1b\x7f-\x9f\ufeff\u200b\u200c]*\s")
 
 
 def conllu_lines(doc: TextView, place: str) -> Iterator[str]:
-    """``place`` tells the text from the job's others."""
+    """``place`` identifies the text within the job, and is the prefix of each ``sent_id``."""
     for index, sentence in enumerate(doc.sentences, 1):
         # Some readers take two spaces for the end of a column.
         words = [re.sub("  +", " ", word).strip(" ") or "\xa0" for word in plain_cells(sentence.words)]

@@ -43,7 +43,7 @@ def _literal(out: Array, size: int, text: Array) -> int:
 
 @helper
 def _number(out: Array, size: int, value: Any) -> int:
-    """It is not negative."""
+    """Write a non-negative integer in decimal."""
     end, rest = size + 1, value
     while rest >= 10:
         end, rest = end + 1, rest // 10

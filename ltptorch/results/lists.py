@@ -9,7 +9,7 @@ from ltptorch.text.batch import Batch
 
 # Lists that results need and records do not show.
 _UNLISTED = {"entity_labels": WordLabels("entity_labels")}
-# Before a layer's name, it names the list of that layer's confidence.
+# The key of a layer's confidence list is this prefix and the layer's name.
 CONFIDENCE = "confidence of "
 _DECIMALS = 4
 
@@ -49,7 +49,7 @@ class LayerLists(dict[str, Column]):
         return column
 
     def excerpt(self, text: int, first: int, last: int) -> "LayerLists":
-        """One text with these of its sentences, and no hold on the batch."""
+        """A copy of one text's sentences ``first : last`` with no reference to the batch, for pickling."""
 
         def shifted(bounds: list[int]) -> list[int]:
             return [bound - bounds[first] for bound in bounds[first : last + 1]]

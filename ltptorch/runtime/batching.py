@@ -16,7 +16,7 @@ class Group(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """Stands in the stream where an error arose, so that all that came before it is delivered first."""
+    """An error passed along as a value, so that the results before it are delivered first."""
 
     error: Exception
     item: Any = None

@@ -22,7 +22,7 @@ def mean_loss(runner: Runner, examples: Sequence[Example], wanted: Wanted) -> Te
         if (key := tuple(map(id, own))) not in batches:
             batches[key] = gold_batch(own, runner.options)
         losses.append(stage.loss(own, batches[key]).float() / len(own))
-        stage.forget_weights()  # The step that follows may be a fused optimiser's, which leaves no trace.
+        stage.forget_weights()  # A fused optimiser's step would not bump the version counters.
     return torch.stack(losses).sum()
 
 

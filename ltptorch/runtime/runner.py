@@ -25,7 +25,7 @@ Wanted = tuple[str, ...] | None
 # In characters. Small batches stay in the processor's caches, and tensors need large ones to be worth a launch.
 _COMPILED_BATCH, _TENSOR_BATCH, _DEVICE_BATCH = 1 << 14, 1 << 17, 1 << 20
 _MOST_THREADS = 8
-# No stage has a lower limit than this.
+# The lowest `longest_sentence` of any stage.
 _SHORT_SENTENCE = 1000
 
 

@@ -1,4 +1,4 @@
-"""Running batches on threads. Kernels release the GIL and devices work alone, so batches overlap with reading."""
+"""Running batches on threads. Kernels release the GIL and GPUs are asynchronous, so batches overlap with reading."""
 
 from collections import deque
 from collections.abc import Callable, Iterator

@@ -9,7 +9,7 @@ from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.dictionary import SOFT, WHOLE_WORD, Dictionary, Listing
 
-# Long enough for every route that a short text leaves out.
+# Long enough to reach the code paths that short inputs skip.
 _TEXT = "他叫汤姆，在2024年去了https://example.org。 " * 20
 
 

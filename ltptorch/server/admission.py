@@ -1,4 +1,4 @@
-"""The door of the server. It refuses a request before reading it, and bounds what the accepted ones can hold."""
+"""Admission control: the API key, the size of a body and the length of the queue, checked before any parsing."""
 
 import asyncio
 import hmac

@@ -1,4 +1,4 @@
-"""Batching across requests. What arrives while one batch is being analysed makes the next, so none waits idle."""
+"""Dynamic batching: the requests that arrive while one batch runs form the next, with no waiting for it to fill."""
 
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ from ltptorch.runtime.runner import Runner
 
 # In characters. An encoder on a CPU gains little from more, and every request waits for the batch under way.
 _SLOW_MODELS_BATCH = 1 << 10
-# Compiled kernels analyse this much in about the time that it takes to wake a thread and hear back from it.
+# In characters. A batch this small runs on the event loop, since handing it to a thread would take as long.
 _WITHOUT_A_THREAD = 1 << 7
 
 

@@ -29,7 +29,7 @@ class Example:
     unknown_spans: Sequence[Span] = ()
     """Stretches whose entities are not known."""
     untaught: tuple[str, ...] = ()
-    """Tasks whose layers it has only to carry others, such as words of another standard under a graph."""
+    """Tasks not to train on this example, though it has their layers: say, words that only anchor a graph's arcs."""
     where: str = ""
     """The file and line, for messages."""
 

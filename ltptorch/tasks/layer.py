@@ -49,7 +49,7 @@ class Layer:
     is_read: ClassVar[bool] = True
     """False for a layer that follows from others. It is written, and ignored when it is read back."""
     is_written: ClassVar[bool] = True
-    """False for a layer that only steers a stage."""
+    """False for a layer that is only an input to a stage, such as given predicates."""
     counts_within_sentence: ClassVar[bool] = False
     """Whether its items number the words of a sentence, so that a whole ``Doc`` cannot list them."""
 
@@ -86,7 +86,7 @@ class Layer:
         return {}
 
     def moved(self, value: Any, positions: Mapping[int, int]) -> Any:
-        """The value in another spelling of its text, given where each character has gone."""
+        """The value with its character offsets remapped by ``positions``, from old to new."""
         return value
 
 

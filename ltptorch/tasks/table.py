@@ -30,9 +30,9 @@ class Task:
     stage_kind: str
     """The kind of stage that training makes for it by default."""
     given_on_dev: tuple[str, ...] = ()
-    """The tasks whose gold layers the model is handed when epochs are compared."""
+    """The tasks whose gold layers are given as input when this one is scored on the dev set."""
     if_missing: str = ""
-    """Ends the advice to load a model that has the task."""
+    """Appended to the error message for a model that lacks this task."""
 
     def is_labelled(self, example: Example) -> bool:
         layer = self.layers[0].name

@@ -55,7 +55,7 @@ class Batch:
     entity_label_confidence: tuple[Tokens, Array] | None = None
     """The recognizer's tokens, with the chance that each one's label is right. It also covers what is no entity."""
     shown: Mapping[str, Any] = {}
-    """Layers that the user sees otherwise than later stages do, such as a dictionary's tags that the model lacks."""
+    """Output overrides, by layer, which later stages do not see: say, a dictionary's tags that the model lacks."""
 
     def __init__(self, texts: Sequence[str], options: RunOptions = DEFAULT_OPTIONS, spans: Spans | None = None) -> None:
         self.texts = texts

@@ -21,7 +21,7 @@ KIND_COUNT = 7
 
 # What is known of the gap before a unit: a word must end there, may not end there, whitespace, a line end.
 CUT, GLUE, GAP, BREAK = 1, 2, 4, 8
-# The unit is a word by itself, even where a sentence may end on an unfinished one.
+# The unit is always a whole word, even at a sentence's end, where LTP 3 allows a last label of B or I.
 WHOLE = 16
 
 # Characters that fold by their neighbours: (character, what it folds to, those before it, those after it).

@@ -20,7 +20,7 @@ from ltptorch.text.tokens import Labels, Tokens
 
 LONGEST_ENTRY = 200
 
-# How an entry is used: it is no word at all, a hint, or always whole; or it is only an entity.
+# How an entry affects segmentation: split it, prefer it as a word, force it to be one, or not at all (an entity only).
 APART, SOFT, WHOLE_WORD, UNUSED = range(4)
 
 
@@ -66,7 +66,7 @@ class Index(NamedTuple):
 
 
 class Dictionary:
-    """It never changes, so threads can share it while another is made by ``extended``."""
+    """Immutable, so threads can share it. ``extended`` returns a new one."""
 
     def __init__(self, earlier: "Dictionary | None" = None, changes: Sequence[Entry] = ()) -> None:
         # Changes are merged only when the dictionary is used, so adding words one at a time takes linear time.

@@ -1,4 +1,4 @@
-"""Which tokens are emoji. No corpus teaches that they are never names, so the decoders are told."""
+"""Which tokens are emoji. The training corpora do not cover them, so decoding constrains their labels."""
 
 import numpy as np
 

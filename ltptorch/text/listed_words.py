@@ -6,10 +6,10 @@ from ltptorch.native.jit import Array, kernel
 from ltptorch.text.characters import CUT, GLUE
 from ltptorch.text.dictionary import APART, SOFT, Index, Matches
 
-# In nats: how unlikely the model may find a soft entry's two edges before the entry yields. A longer entry is less
-# often there by accident. Chosen on the news dev split, with THUOCL as the dictionary.
+# A soft entry is applied if its bonus exceeds the negative log probability of its two boundaries. Longer entries get
+# more, since they match by accident less often. Chosen on the news dev split, with THUOCL as the dictionary.
 _SOFT_BONUS, _BONUS_FOR_EACH_UNIT = 0.6, 0.5
-# An entity of more units than this never yields.
+# A listed entity longer than `_SHORT_ENTITY` units gets a bonus so large that the model cannot overrule it.
 _SHORT_ENTITY, _NEVER_YIELDS = 2, 1000.0
 
 
@@ -31,10 +31,10 @@ def apart_from(matches: Matches, taken: Matches, bounds: Array) -> Matches:
 
 
 def follow_hints(flags: Array, matches: Matches, index: Index, opens_word: Array) -> None:
-    """Constrain ``flags`` by soft entries, entities and non-words, given the chance that each unit opens a word.
+    """Set CUT and GLUE in ``flags`` for soft words, listed entities and entries that are to be split.
 
-    Joining words costs nothing. An edge costs its negative log probability, and the best set of matches that do not
-    overlap is taken.
+    ``opens_word`` is the marginal probability that each unit starts a word. A match gains a bonus plus the log
+    probability of its two boundaries, and the best non-overlapping set is applied. Boundaries inside it cost nothing.
     """
     opens_word = np.append(opens_word, 1.0)
     uses, sizes = index.uses[matches.listings], matches.stops - matches.firsts

@@ -23,7 +23,7 @@ class Sequences(NamedTuple):
     guide: Labels | None = None
     """Another model's label for each token."""
     choices: Array = NO_CHOICES
-    """Each token's row among the options of a chain's rules."""
+    """For each token, the row of ``Rules.options`` that masks its labels. Empty if there are no constraints."""
     first: int = 0
     """The number of the first sentence in the batch."""
 

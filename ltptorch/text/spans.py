@@ -11,7 +11,7 @@ from ltptorch.native.first_use import is_compiling
 from ltptorch.native.hash_table import BASE, extend
 from ltptorch.native.jit import Array, kernel
 
-# Below this, plain Python is done before a call of NumPy or of a kernel would be.
+# Below this many items, plain Python is faster than the overhead of a NumPy or kernel call.
 FEW = 64
 _FROM_ZERO = np.zeros(1, np.int64)
 

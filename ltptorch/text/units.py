@@ -232,7 +232,7 @@ def scan_kernel(
                 or (last_kind == CHARACTER and not _may_attach(attach, last_code, kind, BEFORE_NUMBER, BEFORE_LATIN))
             ):
                 flag |= CUT
-            # A run of one mark is spelled out with the numbers; a mark on a character is not.
+            # A run of repeated punctuation is split into characters too, but a combining mark stays with its base.
             spell = spelled >> kind & 1 and stop - position <= _LONGEST_SPELLED
             spell = spell and (kind != CHARACTER or table[codes[stop - 1]] != MARK)
             while position < stop:

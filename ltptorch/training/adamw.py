@@ -23,7 +23,8 @@ class ResumableAdamW:
             weight_decay=weight_decay,
             fused=all(each.device.type in ("cpu", "cuda") for each in parameters.values()),
         )
-        # torch makes its state in the first step. One at the rate zero makes it now, and changes no weight.
+        # torch creates the optimiser's state lazily. A step at learning rate zero creates it now, and changes no
+        # weight.
         for parameter in parameters.values():
             parameter.grad = torch.zeros_like(parameter)
         self.step(0.0)
@@ -43,5 +44,5 @@ class ResumableAdamW:
 
 
 def warm_cosine(elapsed: float, warm_up: float = 0.02) -> float:
-    """The share of the peak learning rate, when ``elapsed`` of the run is done: a short rise, then a fall to zero."""
+    """The learning rate multiplier at the fraction ``elapsed`` of the run: linear warm-up, then cosine decay."""
     return min(elapsed / warm_up, (1 + math.cos(math.pi * elapsed)) / 2)

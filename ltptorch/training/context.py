@@ -1,4 +1,4 @@
-"""What a trainer is told of the run, and what the run is told of a trainer."""
+"""The interface between a training run and its trainers."""
 
 import copy
 from collections.abc import Callable, Collection, Mapping, Sequence

@@ -1,7 +1,7 @@
 """Finding the words of a raw text that a model lacks.
 
-sentencepiece proposes the strings that hold the text together, and the segmenter adds the unknown words that it cuts.
-The segmenter then judges every occurrence of each: how likely a boundary is at both ends, and none inside.
+The candidates are the pieces of a SentencePiece model trained on the text, and the unknown words that the segmenter
+outputs. Each occurrence is scored by the segmenter's marginals: a boundary at both ends, and none inside.
 """
 
 import io

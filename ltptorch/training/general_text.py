@@ -1,4 +1,4 @@
-"""Ordinary sentences with no labels: some that we wrote, and any number generated from those."""
+"""Unlabelled general text for rehearsal: the sentences in ``general_text.txt``, and variants generated from them."""
 
 import itertools
 import random
@@ -26,14 +26,14 @@ def held_out_texts() -> list[str]:
 
 
 def general_texts(count: int) -> list[str]:
-    """Always the same ones. After our own come copies in which words give way to others of the same tag."""
+    """Deterministic. The bundled sentences come first, then copies with words replaced by others of the same tag."""
     own, chance, known = _own_sentences(held_out=False), random.Random(0), vocabulary()
     if count <= len(own):
         return chance.sample(own, count)
     by_tag = defaultdict(list)
     for word, tag in known.tags.items():
         by_tag[tag].append(word)
-    # The root flattens the distribution, so that rare words get their turn.
+    # Sampling by the square root of the frequency gives rare words more weight.
     weights = {tag: list(accumulate(known.frequencies[word] ** 0.5 for word in words)) for tag, words in by_tag.items()}
 
     def varied(word: str, tag: str) -> str:

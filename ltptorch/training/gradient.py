@@ -19,7 +19,7 @@ from ltptorch.training.learner import Learner, Step, minibatches
 @dataclass(frozen=True)
 class GradientTuning:
     sentences: int = 16
-    """In a step."""
+    """The minibatch size."""
     learning_rate: float = 0.02
     weight_decay: float = 0.0
 

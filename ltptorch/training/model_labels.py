@@ -17,7 +17,7 @@ from ltptorch.training.messages import say
 def segmenter_examples(context: Context, examples: Sequence[Example]) -> list[Example]:
     """Where only some words or entities are marked, the base model's other words count as known too.
 
-    Entities say only where to cut. With nothing to hold it back, a model learns from them to cut everywhere.
+    Entities give only positive examples of boundaries, so training on them alone would over-segment.
     """
     if "seg" not in context.base:
         if not any(map(TASKS["seg"].is_labelled, examples)):

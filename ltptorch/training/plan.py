@@ -59,7 +59,7 @@ def check_settings(trainers: Iterable[Trainer], options: Options) -> None:
 
 
 def _refuse_bare_lists(examples: Sequence[Example], tasks: Sequence[str]) -> None:
-    """From texts that are each one name or one word, a model learns that every text is."""
+    """Refuse a list of bare names or words. A model trained on it would learn that every text is one name or word."""
     names = sum(
         any(example.text[start:end] == example.text.strip() for start, end, _ in example.entities or ())
         for example in examples

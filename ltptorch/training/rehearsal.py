@@ -1,4 +1,4 @@
-"""Rehearsal: beside a small corpus, a model trains on its own answers for general text, so that it keeps them."""
+"""Rehearsal against catastrophic forgetting: a small corpus is mixed with general text that the base model labels."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -14,7 +14,7 @@ from ltptorch.training.context import Context, Corpora
 from ltptorch.training.general_text import general_texts, held_out_texts
 from ltptorch.training.model_labels import labelled_by
 
-# In characters. A corpus up to the first size gets the whole rehearsal. From the second on, it is enough by itself.
+# In characters. The amount of rehearsal falls linearly from full at the first corpus size to none at the second.
 _SMALL_CORPUS, _LARGE_CORPUS = 3_000, 20_000
 # A corpus is repeated until it is this share of the sentences, or the rehearsal would drown it.
 _LEAST_SHARE = 0.1
@@ -54,7 +54,10 @@ def _completed(stages: Mapping[str, Stage]) -> Runner:
 def _with_types_of(
     corpus: Sequence[Example], general: list[Example], runner: Runner, kept_types: Collection[str], keeps_all: bool
 ) -> list[Example]:
-    """General text has no entity of a new type, except that a type may be an old one under a new name, as PER is."""
+    """Keep only the entity types that the learner has. General text is assumed to have no entity of a new type.
+
+    An old type that the corpus seems to have renamed, such as Nh to PER, is marked unknown instead of O.
+    """
     types, sample = {*TASKS["ner"].labels_in(corpus), *kept_types}, corpus[:_SAMPLE]
     found, marked = Counter[str](), Counter[str]()
     for example, doc in zip(sample, runner.pipe((example.text for example in sample), ("ner",))):

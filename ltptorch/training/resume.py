@@ -85,7 +85,10 @@ class ResumeState:
         tensors: dict[str, Tensor],
         best: Mapping[str, Stage] | None = None,
     ) -> None:
-        """The progress names the best epoch's folder, so replacing it is the one step that makes an epoch count."""
+        """Save the state.
+
+        The best epoch's checkpoint is written first, so replacing the state file commits atomically.
+        """
         kept = self._folder / f"{learner}-{progress.best_epoch}"
         if best is not None:
             checkpoint.save(best, kept)

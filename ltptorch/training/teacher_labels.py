@@ -18,9 +18,9 @@ from ltptorch.tasks.example import Example
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import offsets_of, ranges
 
-# The confidence from which an answer is taught.
+# The lowest confidence at which a teacher's label is kept.
 SURE = 0.7
-# A tree is taught whole or not at all, by the mean confidence of its heads.
+# A tree is kept whole if the mean confidence of its heads reaches this, and is otherwise dropped.
 _SURE_TREE = 0.8
 # In characters. A part is saved when it is done, so an interruption costs one part at most.
 _PART = 30_000

@@ -211,7 +211,10 @@ def _read_parser(file: Reader) -> Parser:
 
 
 def _stale_part(arrays: dict[str, Array], items: Array, slots: Array, saved: Array, columns: Array) -> dict[str, Array]:
-    """The saved products that the weights do not give. The others can be computed again, and are dropped."""
+    """The entries of LTP's precomputed hidden-layer table that differ from ``embedding @ weight``.
+
+    The others can be recomputed, and are dropped.
+    """
     stale = np.zeros(len(items), bool)
     for slot, weight in enumerate(arrays["hidden_weight"]):
         chosen = np.flatnonzero(slots == slot)

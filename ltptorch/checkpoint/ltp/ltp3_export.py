@@ -22,12 +22,16 @@ from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 from ltptorch.text.spans import Spans, ranges
 
-# LTP parses several times faster with products saved. These many entries of each group cost about 40 MB.
+# LTP parses several times faster with precomputed hidden-layer products. This many for each feature group take about 40
+# MB.
 _ENTRIES_SAVED = 300
 
 
 def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None = None) -> None:
-    """Write a file for each stage, or none. ``saved_pairs``, as ``object * slots + slot``, fill the saved table."""
+    """Write a file for each stage, or none if any fails.
+
+    ``saved_pairs`` chooses which of the parser's products to precompute, each as ``embedding * slots + slot``.
+    """
     if faults := [f"{task}: {fault}" for task, stage in stages.items() if (fault := _inexpressible(stage))]:
         raise LtpTorchError(
             "\n".join(

@@ -24,7 +24,7 @@ def recognises(head: Bytes) -> bool:
 
 
 def task_of(head: Bytes) -> None:
-    """The head of a JSON file does not tell."""
+    """Always ``None``: the task is known only once the whole file has been read."""
 
 
 def read(data: Bytes) -> LinearChain:

@@ -20,7 +20,7 @@ _DAMPING, _ITERATIONS, _WINDOW = 0.85, 20, 5
 class _Ranker:
     def __init__(self) -> None:
         self.stop_words = set[str]()
-        """Beside the package's own."""
+        """The user's stop words, which apply in addition to the built-in ones."""
 
     def set_stop_words(self, stop_words_path: str | os.PathLike[str]) -> None:
         self.stop_words |= {line.strip() for _, line in LineReader(stop_words_path).numbered()}

@@ -133,7 +133,7 @@ class Tokenizer:
         return sorted(longer | {span for span in words if span[0] not in covered})
 
     def add_word(self, word: Text, freq: int | None = None, tag: str | None = None) -> None:
-        """The frequency 0 keeps the word apart. Any other makes it a hint."""
+        """A frequency of 0 asks for the string to be split. Any other makes it a soft dictionary word."""
         self._add([Listed(as_text(word), tag and from_pku(tag), int(freq or 0), freq is None or int(freq) != 0, tag)])
 
     def del_word(self, word: Text) -> None:

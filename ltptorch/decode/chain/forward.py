@@ -6,7 +6,7 @@ from torch import Tensor
 from ltptorch.decode.packing import ByLength
 from ltptorch.native.jit import Array
 
-# What is forbidden scores this in training. Minus infinity would make the gradients of unreachable labels NaN.
+# The score of a forbidden label or transition in training. Minus infinity would make some gradients NaN.
 FORBIDDEN = -1e4
 
 

@@ -11,7 +11,7 @@ _NEGLIGIBLE = 1e-100
 
 @kernel
 def forward_backward_kernel(emissions: Array, transitions: Array, bounds: Array) -> tuple[Array, Array, Array]:
-    """Each sentence's log partition, each token's marginals, and each sentence's expected count of every move."""
+    """Each sentence's log partition, each token's marginals, and each sentence's expected transition counts."""
     count = len(transitions)
     moves, backwards = np.empty((count, count)), np.empty((count, count))
     totals, uses = np.zeros(len(bounds) - 1), np.zeros((len(bounds) - 1, count, count))

@@ -46,7 +46,7 @@ def forward_backward_kernel(  # type: ignore[no-untyped-def]
     while position > start:
         tl.store(marginals + position * labels + lane, chances, real)
         position -= 1
-        # The chance of a move is that of its next label, times that of its previous label given the next.
+        # A transition's marginal is P(next label) * P(previous label | next label).
         paths = tl.load(forwards + position * labels + lane, real, never)[:, None] + moves
         shares = tl.exp(paths - tl.max(paths, 0)[None, :])
         pairs = shares * (chances / tl.sum(shares, 0))[None, :]

@@ -1,4 +1,4 @@
-"""What a chain is trained to lower. Both objectives take partial labels, and are summed over the sentences."""
+"""The CRF and perceptron losses. Both accept partial labels, and are summed over the sentences."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ def crf_loss(
 ) -> Tensor:
     """The negative log of the total probability of the paths that keep to ``allowed``, ``[tokens, labels]``.
 
-    ``costs``, of the same shape, are added to the scores of all other paths, which asks for a margin over them.
+    ``costs``, of the same shape, are added to the scores of all other paths, which gives the softmax-margin loss.
     """
     emissions, transitions = under_rules(scores, bounds, rules)
     agreeing = emissions.masked_fill(upload(~allowed, emissions.device), FORBIDDEN)
@@ -58,7 +58,7 @@ OBJECTIVES = {"crf": crf_loss, "perceptron": perceptron_loss}
 
 
 def under_rules(scores: ChainScores, bounds: Array, rules: Rules) -> ChainScores:
-    """The scores with what the rules forbid made very unlikely."""
+    """The scores with ``FORBIDDEN`` for each transition, first label and last label that the rules disallow."""
     device = scores.emissions.device
     return ChainScores(
         scores.emissions.masked_fill(upload(~rules.at_edges(bounds), device), FORBIDDEN),

@@ -19,7 +19,7 @@ class Rules(NamedTuple):
     first: Array
     last: Array
     options: Array
-    """``[choices, labels]``. Each position names one row; row 0 allows every label."""
+    """``[choices, labels]``: label masks. ``Sequences.choices`` picks a row for each token; row 0 allows all."""
     last_tie_goes_high: bool = False
 
     def at_edges(self, bounds: Array) -> Array:

@@ -1,4 +1,4 @@
-"""No Triton kernel is used on a device until it has given its tensor twin's answer there.
+"""A self-test of each Triton kernel against the PyTorch version, run before its first use on a device.
 
 Triton comes with torch, but needs a C compiler and a recent GPU, and only a launch shows whether it has them. Each
 number of labels and each precision compiles to code of its own, so each is tried.

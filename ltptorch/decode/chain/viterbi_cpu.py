@@ -77,7 +77,7 @@ def viterbi_kernel(lanes: int) -> Callable[..., Array]:
             if last_tie_goes_high:
                 for later in range(label, labels):
                     label = later if scores[end - 1, later] + table[last, later] == simd.highest(best) else label
-            # Finding the one predecessor again is cheaper than having kept all of them.
+            # The backtrace recomputes each best predecessor, which is cheaper than storing backpointers.
             for back in range(end - start):
                 position = end - 1 - back
                 path[position] = label = min(label, labels - 1)

@@ -58,7 +58,7 @@ def viterbi_kernel(  # type: ignore[no-untyped-def]
 def viterbi(
     emissions: Tensor, transitions: Tensor, first: Tensor, last: Tensor, bounds: Array, last_tie_goes_high: bool = False
 ) -> Tensor:
-    """The same as the tensor version, for as many labels as ``dispatch`` allows."""
+    """The same as the tensor version, for up to ``triton_trials.MOST_LABELS`` labels."""
     device, labels = emissions.device, emissions.size(1)
     path = torch.empty(len(emissions), dtype=torch.int32, device=device)
     # The longest sentences start first, so that none of them is left running alone at the end.

@@ -5,15 +5,16 @@ import numpy as np
 from ltptorch.decode.transitions.arc_state import SHIFT
 from ltptorch.native.jit import Array, kernel
 
-# Where a trained parser is right as often as it says: at about 0.73. Chosen on the dev split of the essays.
+# Temperature scaling pivots on these log odds (p = 0.73), at which a trained parser is already calibrated. Chosen on
+# the dev split of the essays.
 _DOUBTFUL_LOG_ODDS = 1.0
 
 
 @kernel
 def head_chances(actions: Array, scores: Array, bounds: Array, root_relation: int) -> Array:
-    """The chance that a word is attached at the step at which it was, and at none of the earlier ones that could.
+    """For each word, the probability of the move that attached it, times that of not attaching it earlier.
 
-    ``actions`` are the two a word that were taken, and ``scores`` has a row for each. Relations are summed over.
+    ``actions`` holds the parse's actions, two for each word, and ``scores`` a row for each. Relations are summed over.
     """
     chances, stack, moves = np.ones(bounds[-1]), np.empty(bounds[-1] + 1, np.int64), np.empty(3)
     for sentence in range(len(bounds) - 1):
@@ -41,10 +42,10 @@ def head_chances(actions: Array, scores: Array, bounds: Array, root_relation: in
 
 
 def tempered(chances: Array, temperature: float) -> Array:
-    """Temperature scaling of each head's log odds, about those of a doubtful head.
+    """Temperature scaling of each head's log odds, around ``_DOUBTFUL_LOG_ODDS``.
 
-    Scaling the actions' scores would not do. A greedy parser is sure of steps that an earlier error has spoiled, and
-    many of its doubts are between two ways to one head.
+    Scaling the action scores would not calibrate them. A greedy parser stays confident after an earlier error, and is
+    often unsure between two action sequences that give the same head.
     """
     clipped = chances.clip(1e-9, 1 - 1e-9)
     log_odds = _DOUBTFUL_LOG_ODDS + (np.log(clipped / (1 - clipped)) - _DOUBTFUL_LOG_ODDS) / temperature

@@ -1,8 +1,8 @@
-"""The CPU parser's hidden cache: what each entry adds to the hidden layer, in 16 bits, made when it is first needed.
+"""Chen and Manning's precomputation trick for the CPU: a lazy cache of what each entry adds to the hidden layer.
 
-A row is what one entry adds in one group, less what "absent" would add. All the absent rows are in the bias, so a step
-reads only the rows of what is there: about 23 for LTP's 75 features. The parser's time goes on reading them from
-memory, so each is stored as whole numbers, followed by the float32 that scales them.
+A row is one entry's contribution in one feature group, minus that of the "absent" entry. The absent rows are folded
+into the bias, so a step reads only about 23 rows for LTP's 75 features. Parsing is bound by memory bandwidth, so each
+row is quantised to int16 and followed by its float32 scale.
 """
 
 import math
@@ -32,14 +32,17 @@ def padded(array: Array, lanes: int) -> Array:
 
 
 def empty_cache(wiring: Wiring, lanes: int, cache_bytes: int) -> tuple[Array, Array, Array]:
-    """The rows; each entry's place among them, plus 1, or minus its misses so far; and how many are in use."""
+    """The rows, an index with an item for each entry, and the count of rows in use.
+
+    The index holds a cached entry's row number plus 1, and for any other entry minus its number of misses.
+    """
     capacity = min(wiring.entry_count, cache_bytes // (2 * (lanes + ROW_TAIL)))
     rows = aligned_zeros(capacity * (lanes + ROW_TAIL), np.int16).reshape(capacity, lanes + ROW_TAIL)
     return rows, np.zeros(wiring.entry_count, np.int32), np.zeros(1, np.int64)
 
 
 def row_sources(wiring: Wiring, network: Network, fixed_slots: Array, lanes: int) -> tuple[Array, ...]:
-    """All that rows are made from. The first is each group's absent row."""
+    """The arrays that ``make_row`` reads. The first holds each group's absent row."""
     slots, size, _ = network.hidden_weight.shape
     # A slot's weights lie tile by tile, in the order in which they are read.
     weight = (
@@ -94,10 +97,10 @@ def make_row(rows: Array, place: int, group: int, entry: int, scratch: Array, so
 
 @helper
 def cached_place(cache: tuple[Array, ...], group: int, entry: int, scratch: Array, sources: tuple[Array, ...]) -> int:
-    """Where the entry's row lies in the cache, now that it has been made. -1 if it is not let in.
+    """The entry's row number in the cache, computing the row on a miss. -1 if it is not admitted.
 
-    No row is ever dropped. So where not all can fit, the fuller the cache is, the more often an entry must be missed
-    before it is let in. A race between threads can only waste a row.
+    Nothing is evicted. So if not all rows fit, the fuller the cache is, the more misses an entry needs to be admitted.
+    A race between threads can only waste a row.
     """
     rows, index, used = cache
     number = sources[1][group, 3] + entry

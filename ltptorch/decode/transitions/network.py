@@ -9,7 +9,7 @@ from ltptorch.native.jit import Array, kernel
 
 
 class Wiring(NamedTuple):
-    """How entries reach the network's inputs."""
+    """The mapping from a state's entries (see ``arc_state``) to embedding rows and input slots."""
 
     groups: Array
     """``[GROUPS, 4]``: first slot, number of slots, first row of ``objects``, first number among all entries."""

@@ -104,10 +104,10 @@ def replay(
     root_relation: int,
     relation_count: int,
 ) -> tuple[Array, Array, Array]:
-    """Walk through the ``actions``, two a word, or with none through the oracle's own.
+    """Replay ``actions``, two for each word, or follow the oracle if there are none.
 
-    The gold trees are projective, and a relation of -1 accepts any. For each state that has a choice, it gives the
-    entries, which actions are best, and which are legal.
+    For each state with more than one legal move, it returns the entries, a mask of the zero-cost actions and a mask of
+    the legal ones. The gold trees must be projective, and a gold relation of -1 accepts any.
     """
     longest = np.diff(bounds).max() + FIRST_WORD + 2
     entries, shown = np.empty((2 * len(words), GROUPS), np.int32), np.empty(GROUPS, np.int64)

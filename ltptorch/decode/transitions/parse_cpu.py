@@ -39,8 +39,8 @@ from ltptorch.native.hash_table import build
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.characters import is_among
 
-# A decision is made again if the best action leads by fewer standard deviations of the error than this. The estimate
-# takes the most distant pair of actions at every hidden unit, so it is about twice too high already.
+# A step is recomputed in float64 if the best action leads by fewer than this many standard deviations of the rounding
+# error. The estimate assumes the worst pair of actions at every hidden unit, so it is about twice too high.
 _DEVIATIONS = 4.0
 # The output layer's own rounding counts as this share of its weights, in case all actions' weights are nearly alike.
 _FLOAT32_ERROR = np.float32(0.02)
@@ -85,7 +85,7 @@ class CpuParser:
         return _parse(words, tags, bounds, noise, _NO_SCORES, *self._arguments)
 
     def scored_actions(self, words: Array, tags: Array, bounds: Array, action_count: int) -> tuple[Array, Array]:
-        """The two actions a word, and the scores of all actions at each of those steps."""
+        """The parse's actions, two for each word, and the scores of all actions at each step."""
         scores = np.zeros((2 * len(words), action_count), np.float32)
         return _parse(words, tags, bounds, _NO_SCORES, scores, *self._arguments)[1], scores
 
@@ -140,7 +140,7 @@ def _best_action(scores: Array, actions: int, may_shift: bool, root_relation: in
 
 @helper
 def _prepare_rows(words: Array, cache: tuple[Array, ...], scratch: Array, sources: tuple[Array, ...]) -> None:
-    """Go a group at a time: a row costs far less while its group's weights are in the processor's cache."""
+    """Fill the cache for these words one group at a time, so that the group's weights stay in the CPU's cache."""
     everything_fits = len(cache[0]) == len(cache[1])
     for group in range(FEATURE_POSITIONS):
         if everything_fits or is_among(group, _LIKELY_POSITIONS):

@@ -79,7 +79,7 @@ def _cell(cell: Any, source: Any) -> Any:
     if type(value) in (int, float) and cell.number_format != "General":
         return Formatted(value, cell.number_format)
     if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
-        return value.date()  # openpyxl reads every date as a moment.
+        return value.date()  # openpyxl reads every date as a datetime.
     return library("openpyxl.utils.escape").unescape(value) if isinstance(value, str) and "_x" in value else value
 
 

@@ -13,7 +13,7 @@ _DELIMITERS = ",\t;|，"
 
 
 def delimiter_for(head: Sequence[str], field: str) -> str | None:
-    """The one under which a row of these first lines names the column."""
+    """The first delimiter with which one of these lines has ``field`` as a cell."""
     return next((each for each in _DELIMITERS if _header(head, each, field) is not None), None)
 
 

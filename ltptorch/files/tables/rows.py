@@ -20,7 +20,7 @@ class Formatted(NamedTuple):
 
 @dataclass(frozen=True)
 class TableRow:
-    """Stands in a job where a line would."""
+    """One row of a table, which a job handles as it does a line of text."""
 
     text: str
     cells: dict[str, Any]
@@ -47,7 +47,7 @@ def as_text(cell: Any) -> str:
 
 
 def header_index(rows: Sequence[Sequence[Any]], field: str) -> int | None:
-    """The row that names the column. A title that is just that name gives way to a wider header below it."""
+    """The index of the header row. A row with several cells is preferred to a title that is just the column's name."""
     named = [index for index, row in enumerate(rows) if field in map(_name, row)]
     wide = (index for index in named if sum(map(bool, map(_name, rows[index]))) > 1)
     return next(wide, named[0]) if named else None

@@ -27,7 +27,7 @@ from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.sequences import Sequences
 from ltptorch.text.tokens import Tokens
 
-# How far a new label starts behind the scores that it is copied from.
+# Subtracted from a new label's transition scores, so that it never beats the labels that it is initialised from.
 HANDICAP = 0.1
 
 
@@ -49,7 +49,7 @@ class ChainSettings(Settings):
 
 
 class Supervised(NamedTuple):
-    """A sentence for each example."""
+    """Training targets, with one sentence for each example."""
 
     sequences: Sequences
     allowed: Array
@@ -150,15 +150,15 @@ class ChainStage(Stage):
         return TASKS[self.task].labels_in(examples)
 
     def stand_in(self) -> Tensor | None:
-        """The mixture of the present labels whose scores a new label starts with, or ``None`` to start at zero."""
+        """The mixture of existing labels from which a new label is initialised, or ``None`` to start at zero."""
         return torch.full([len(self.labels)], 1 / len(self.labels)) if self.labels else None
 
     def remix(self, mixture: Tensor) -> None:
-        """Give the emissions other labels. ``mixture``, ``[old, new]``, makes each new label's weights of the old."""
+        """Change the label set of the emission weights, by multiplying them by ``mixture``, ``[old, new]``."""
         raise NotImplementedError
 
     def set_labels(self, labels: Sequence[str], stand_in: Tensor | None = None) -> None:
-        """Have exactly these labels. Old ones keep their weights, and new ones start at zero or behind ``stand_in``."""
+        """Replace the label set. Kept labels keep their weights; new ones start at zero, or just below ``stand_in``."""
         mixture, handicap = same_labels(self.labels, labels), torch.zeros(len(labels))
         if stand_in is not None:
             is_new = mixture.sum(0) == 0
@@ -170,12 +170,12 @@ class ChainStage(Stage):
         self.change_settings(labels=tuple(labels))
 
     def add_labels(self, examples: Sequence[Example]) -> None:
-        """New labels start just behind a mixture of the old ones, so they never win. At zero they sometimes would."""
+        """Add the examples' new labels. They score just below a mixture of the old ones, so no prediction changes."""
         if new := [label for label in self.labels_for(examples) if label not in self.labels]:
             self.set_labels([*self.labels, *new], self.stand_in())
 
     def learn_conventions(self, gold: Supervised) -> None:
-        """Take from the corpus whatever is a setting and not a weight."""
+        """Update the settings that are derived from the corpus instead of trained."""
 
     def lexicon_entries(self, examples: Sequence[Example]) -> Iterable[tuple[str, int]]:
         """The strings of the corpus that a lexicon feature should know, each with the bit that marks its class."""
@@ -188,6 +188,6 @@ def same_labels(old: Sequence[str], new: Sequence[str]) -> Tensor:
 
 
 def least_within(chances: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:
-    """For each span, the least chance among the tokens that it touches. A span is right only if all of them are."""
+    """For each span, the lowest probability among the tokens that it overlaps."""
     edges = np.stack([np.searchsorted(tokens.ends, starts, "right"), np.searchsorted(tokens.starts, ends)], 1)
     return np.minimum.reduceat(np.append(chances, 1.0), edges.ravel())[::2] if len(starts) else np.zeros(0)

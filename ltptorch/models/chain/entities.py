@@ -66,7 +66,7 @@ class EntityChain(ChainStage):
         return self.settings.dialect == "ltp4" and (options.exact or not finishes)
 
     def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
-        """The options are any label, and O alone."""
+        """``options`` has two rows: one allows any label, and one only O."""
         rules, free = Rules.for_spans([split_label(label) for label in self.labels]), Rules.free(len(self.labels))
         if self._is_lenient(options):
             rules = free
@@ -128,7 +128,7 @@ class EntityChain(ChainStage):
         batch.entity_label_confidence, (starts, ends, _, _) = (tokens, by_token), batch.entities
         chances = least_within(by_token, tokens, starts, ends)
         found = batch.shared.get("found entities", batch.entities)
-        return np.where(np.isin(starts, found.starts) & np.isin(ends, found.ends), chances, 1.0)  # The rest are listed.
+        return np.where(np.isin(starts, found.starts) & np.isin(ends, found.ends), chances, 1.0)  # Listed ones get 1.
 
     def _grouping(self, options: RunOptions) -> tuple[tuple[str, ...], Array, Array, bool]:
         return self.types, *label_parts(self.labels, self.types), self._is_lenient(options)
@@ -176,7 +176,7 @@ class EntityChain(ChainStage):
         places = 2 * (inside == np.repeat(first, sizes)) + (inside == np.repeat(stop - 1, sizes))
         labels = np.full(len(tokens.starts), self.labels.index("O"))
         labels[inside] = numbers[np.repeat(types, sizes), places]
-        # Words cannot show a span that ends inside one, so such a span says nothing about the words that it touches.
+        # Word labels cannot express a span that ends inside a word, so the words that it overlaps are left unlabelled.
         labels[ranges(first[~fits], stop[~fits])] = -1
         options = np.vstack([np.eye(len(self.labels), dtype=bool), np.ones(len(self.labels), bool)])
         unknown = positions_in_batch([example.unknown_spans for example in examples], batch)
@@ -187,7 +187,7 @@ class EntityChain(ChainStage):
 
 
 def unmarked_labels(labels: Sequence[str], examples: Sequence[Example]) -> Array:
-    """``[examples, labels]``: those of the types that an example's corpus never marks. They may stand for its O."""
+    """``[examples, labels]``: labels of the types that an example's corpus never annotates. Its O allows them too."""
     rows = {
         known: [known is not None and label != "O" and label[2:] not in known for label in labels]
         for known in {example.known_types for example in examples}

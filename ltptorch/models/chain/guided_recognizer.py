@@ -1,6 +1,6 @@
 """A recognizer over units that was fine-tuned from one over words.
 
-Weights over words mean nothing over units. So the old recognizer stays whole, and the new one reads its answers.
+Word-level weights do not transfer to units. So the old recognizer is frozen, and its labels are features (stacking).
 """
 
 import copy

@@ -1,4 +1,4 @@
-"""The segmenter over hashed features, with two faster ways for the default templates."""
+"""The segmenter over hashed features, with specialised kernels for the default templates."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""The segmenter's steps around Viterbi, and the default segmenter's whole way from text to words in one kernel."""
+"""The segmenter's kernels before and after Viterbi, and one fused kernel from text to words."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _viterbi = viterbi_kernel(4)
 
 @kernel
 def gap_choices(flags: Array, bounds: Array) -> Array:
-    """Each unit's row among the segmenter's options. The edges of a sentence are left to the rules."""
+    """For each unit, the row of ``Rules.options`` that enforces the CUT and GLUE flags on its two sides."""
     choices = np.empty(len(flags), np.int32)
     for sentence in range(len(bounds) - 1):
         before = 0
@@ -34,7 +34,7 @@ def words_of(
     for sentence in range(len(bounds) - 1):
         closed = 1
         for unit in range(bounds[sentence], bounds[sentence + 1]):
-            # Boundaries cannot be predicted, so there is no branch: the next word's start is written until it is right.
+            # Branch-free, since boundaries defeat branch prediction: the next start is overwritten until a word opens.
             word_starts[count] = starts[unit]
             count += (opens >> labels[unit] | closed) & 1
             word_ends[count - 1], closed = ends[unit], closes >> labels[unit]

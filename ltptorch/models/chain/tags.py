@@ -21,7 +21,7 @@ _EMOJI_TAG = "wp"
 @dataclass(frozen=True, kw_only=True)
 class TaggerSettings(ChainSettings):
     tag_sets: tuple[tuple[str, ...], ...] = ()
-    """Sets of tags to which a word can be held, as by LTP's lexicons."""
+    """Sets of tags to which a word can be restricted, as LTP's tag lexicons do."""
 
 
 class TagChain(ChainStage):

@@ -1,4 +1,4 @@
-"""Word segmentation as a chain: each unit begins, goes on with or ends a word, or is one."""
+"""Word segmentation as sequence labelling, with a B, I, E or S label for each unit."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -25,8 +25,8 @@ from ltptorch.text.units import ANY_ATTACHMENT, find_units, units_within
 
 BOUNDARY_LABELS = ("B", "I", "E", "S")
 
-# The characters that may share a word with a number before it, after it, with a Latin word before it, and after it.
-# Training learns these from the corpus; an imported model gets the ones that LTP's word standard has.
+# Four sets of characters: those that may join a word before a number, after a number, before a Latin word and after
+# one. Training learns these from the corpus; an imported model gets those of LTP's segmentation standard.
 DEFAULT_ATTACHMENTS = ("第-—上初", "年月日时分秒点万亿千百多余%‰.", "拉", "机站")
 # The bit of a lexicon's value that marks a word of the training corpus. Higher bits say how common a listed word is.
 CORPUS_WORD = 1
@@ -111,7 +111,7 @@ class WordChain(ChainStage):
         return sum(1 << kind for kind in self.dialect.spelled_out), attach
 
     def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:
-        """Words fix every gap in and around them. Entities, where there are no words, fix only their two ends."""
+        """Gold words constrain the boundaries in and around them. Without words, entities constrain only their ends."""
         starts, ends = positions_in_batch([example.words or example.known_words or [] for example in examples], batch)
         edges = positions_in_batch(
             [example.entities or [] if example.words is None else [] for example in examples], batch

@@ -179,7 +179,7 @@ class BiaffineHead(EncoderHead):
         return self.arc_loss(scores.arcs, dependents, columns) + label_loss
 
     def extend(self, examples: Sequence[Example]) -> None:
-        """A new label starts at the mean of the others, which never wins."""
+        """A new label starts at the mean of the others, so it never outscores the best of them."""
         if new := [label for label in TASKS[self.task].labels_in(examples) if label not in self.labels]:
             weight = self.label_weight.detach()
             rivals = [index for index, label in enumerate(self.labels) if label != self.settings.root] or [0]

@@ -75,5 +75,5 @@ class EncoderRecognizer(EntityChain, EncoderChain):
         return cls(RecognizerSettings(dialect="full", labels=labels, over="units", needs=needs), encoder)
 
     def suits(self, examples: Sequence[Example]) -> bool:
-        """Types come and go one by one, and what it knows of O always holds."""
+        """Always true: entity types are added and dropped one by one, and the weights for O stay useful."""
         return True

@@ -35,7 +35,7 @@ from ltptorch.text.spans import ranges
 from ltptorch.text.tokens import Tokens
 from ltptorch.text.units import units_within
 
-# Pieces in one pass.
+# The most subword tokens in one forward pass.
 _HOST_PASS, _DEVICE_PASS = 1 << 11, 1 << 15
 # Below this width, converting to bfloat16 costs more than it saves.
 _NARROWEST_FOR_BFLOAT16 = 256
@@ -49,11 +49,11 @@ class EncoderSettings(Settings):
     checksum: str
     """The SHA-256 of the pretrained weights that the adapter was trained on."""
     rank: int
-    """Of the adapter. With 0 there is none: the whole encoder was tuned, and the checkpoint holds it."""
+    """The LoRA rank. With 0 there is no adapter: the whole encoder was fine-tuned, and the checkpoint holds it."""
     layers: int
     """How many of the top layers have the adapter."""
     special_pieces: tuple[int, ...]
-    """The tokeniser's start, end, padding and unknown."""
+    """The ids of the tokeniser's CLS, SEP, padding and unknown tokens."""
 
 
 class Encoded(NamedTuple):
@@ -125,7 +125,7 @@ class Encoder(StoredModule):
         self.network.requires_grad_(True)
 
     def freeze(self) -> None:
-        """Let nothing in it learn. A sentence's vectors then never change, so each is computed once and kept."""
+        """Freeze all weights. A sentence's vectors then never change, so each is computed once and cached."""
         self.requires_grad_(False)
         self._remembered = {}
 
@@ -151,7 +151,7 @@ class Encoder(StoredModule):
         return self
 
     def train(self, mode: bool = True) -> "Encoder":
-        """The network's own dropout stays off, since on a CPU it is slow. Whole pieces are dropped instead."""
+        """The network's own dropout stays off, since on a CPU it is slow. Random tokens become UNK instead."""
         self.training = mode
         return self
 
@@ -171,7 +171,7 @@ class Encoder(StoredModule):
             return self.network(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
 
     def encoded(self, sequences: Sequences) -> Encoded:
-        """The first head to ask does the work. A text too long to be scored at once keeps only its latest piece."""
+        """The units' vectors, cached on the batch for the other heads. Only the latest range of sentences is kept."""
         batch, sentences = sequences.batch, (sequences.first, sequences.first + len(sequences.tokens.bounds) - 1)
         if batch.shared.get(self, [None])[0] != sentences:
             units = sequences.tokens

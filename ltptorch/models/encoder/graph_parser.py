@@ -29,7 +29,7 @@ class GraphParser(BiaffineHead):
         return example.graph or ()
 
     def arc_loss(self, arcs: Tensor, dependents: Tensor, heads: Tensor) -> Tensor:
-        """A yes or no for each arc. A softmax over each word's heads is added, since it learns in far fewer steps."""
+        """Binary cross-entropy for each arc, plus a softmax loss over each word's heads, which learns much faster."""
         gold = torch.zeros_like(arcs).index_put_((dependents, heads), arcs.new_ones(len(heads)))
         each = functional.binary_cross_entropy_with_logits(arcs, gold, reduction="sum")
         return each - (arcs.log_softmax(1) * gold / gold.sum(1, keepdim=True).clamp(min=1)).sum()

@@ -76,5 +76,5 @@ class EncoderHead(Stage):
         return self.dropped(chosen.to(next(self.parameters(recurse=False)).dtype))
 
     def dropped(self, values: Tensor, share: float = _DROPOUT) -> Tensor:
-        """Dropout in a training step. Analysing text is no step, even in training mode."""
+        """Dropout, only in training mode with gradients enabled. Inference never gets it, even in training mode."""
         return dropped(values, share * (self.training and torch.is_grad_enabled()))

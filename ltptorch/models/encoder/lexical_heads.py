@@ -1,4 +1,4 @@
-"""Heads that add a fast chain's scores to the encoder's. An encoder reads context, and hashed features know words."""
+"""Heads that add the scores of a frozen hashed-feature chain, which knows many words, to the encoder's."""
 
 import torch
 from torch import Tensor

@@ -121,7 +121,7 @@ class RoleLabeller(EncoderHead):
             tried = np.flatnonzero(batch.predicates[batch.located.bounds[sequences.first] :][: bounds[-1]])
             is_predicate = torch.ones_like(is_predicate)
         else:
-            # A device labels every word's chain, which costs less than waiting to learn which are wanted.
+            # On a GPU, decoding a chain for every word is cheaper than synchronising to find the predicates.
             tried = np.flatnonzero(download(is_predicate)) if self.device.type == "cpu" else every.predicates
         answers = torch.full([int(every.bounds[-1])], _NO_FRAME, device=self.device)
         moves, first, last = (upload(penalty(allowed), self.device, torch.float32) for allowed in self.rules()[:3])
@@ -188,7 +188,7 @@ class RoleLabeller(EncoderHead):
         return roles + functional.binary_cross_entropy_with_logits(scores.predicates, targets, weights, reduction="sum")
 
     def _allowed(self, example: Example, frame: GoldFrame) -> Array:
-        """``[words, labels]``. An argument that does not keep to words, or holds its predicate, is unknown."""
+        """``[words, labels]``. An argument that splits a word or contains its predicate is left unlabelled."""
         words = example.words or []
         allowed = np.repeat(unmarked_labels(self.labels, [example]), len(words), 0)
         allowed[:, 0] = True
@@ -204,7 +204,7 @@ class RoleLabeller(EncoderHead):
         return allowed
 
     def extend(self, examples: Sequence[Example]) -> None:
-        """A new role's labels start just behind O, so they never win."""
+        """Add the examples' new roles. Their labels score just below O, so no prediction changes."""
         if new := [label for label in bioes_labels(TASKS[self.task].labels_in(examples)) if label not in self.labels]:
             sources = upload(np.append(np.arange(len(self.labels)), np.zeros(len(new), np.int64)), self.device)
             handicap = HANDICAP * (torch.arange(len(sources), device=self.device) >= len(self.labels))

@@ -41,12 +41,12 @@ class UnitPieces:
 
 
 class Windows(NamedTuple):
-    """Runs of pieces that the encoder reads at once. They overlap, and each answers for its own middle."""
+    """Sliding windows over a sentence's subword tokens. They overlap, and each supplies the vectors of its middle."""
 
     starts: Array
     ends: Array
     own_starts: Array
-    """From here to the next window's, a piece's vector is taken from this one."""
+    """The first token whose vector comes from this window. Its range ends where the next window's begins."""
 
     @staticmethod
     def over(bounds: Array, size: int) -> "Windows":

@@ -128,7 +128,10 @@ def with_vocabulary_of(
 
 
 def _output_rows(weight: Tensor, old: ParserSettings, relations: Sequence[str], keep_relations: bool) -> Tensor:
-    """Beside kept relations, a new one starts at their mean, which never wins."""
+    """The output weights for ``relations``.
+
+    A new one starts at the mean of the kept ones, so it never beats them all.
+    """
     arcs = dict(zip(old.labels, weight[1:].split(2)))
     rivals = [rows for name, rows in arcs.items() if keep_relations and name != old.root]
     fresh = torch.stack(rivals).mean(0) if rivals else torch.zeros_like(weight[:2])

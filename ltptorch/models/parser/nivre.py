@@ -89,7 +89,7 @@ class NivreParser(Stage):
         return keys
 
     def forward(self, hashes: Tensor, places: Tensor) -> Tensor:
-        """``[states, 6]``: each SVM's margin, positive for the first action of its contest."""
+        """``[states, 6]``: each SVM's margin, positive for the first action of its one-vs-one pair."""
         return sum_rows(self.weight, find_rows(self.keys, self.feature_keys(hashes, places)))
 
     def inputs(self, sequences: Sequences) -> Tensor:

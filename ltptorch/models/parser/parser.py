@@ -42,7 +42,7 @@ PARAMETERS = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
 
 
 class HiddenCache(NamedTuple):
-    """What every entry that a batch can show adds to the hidden layer."""
+    """The precomputed hidden-layer contribution of every entry that can occur in a batch."""
 
     rows: Tensor
     firsts: Tensor
@@ -244,7 +244,7 @@ class Parser(Stage):
     ) -> tuple[Tensor, list[Tensor]]:
         """What ``parse`` gives. At a ``temperature``, actions are sampled. Each step adds to ``kept_scores``.
 
-        The hidden cache holds every entry that this batch can show, so no step has to ask whether one is missing.
+        The hidden cache holds every entry that can occur in this batch, so no step has to ask whether one is missing.
         """
         wiring = self.wiring
         sizes = np.diff(wiring.groups[:, 3], append=wiring.entry_count).tolist()
@@ -291,7 +291,7 @@ class Parser(Stage):
 
     @torch.no_grad()
     def _scored_actions(self, sequences: Sequences) -> tuple[Array, Array]:
-        """The parse once more: its two actions a word, and the scores of all actions at each."""
+        """Parse again, and return the actions, two for each word, with the scores of all actions at each step."""
         bounds, options, count = sequences.tokens.bounds, sequences.batch.options, len(self.output_weight)
         if self.takes_shortcut(options) or not bounds[-1]:
             return self._kernels(sequences).scored_actions(

@@ -18,7 +18,7 @@ from ltptorch.render.json_lines import JsonNumber
 from ltptorch.render.tables.arrow import storable
 from ltptorch.text.visible import visible
 
-# Excel's.
+# Excel's limits.
 MOST_ROWS, MOST_COLUMNS, LONGEST_CELL = 1_048_576, 16_384, 32_767
 _MOST_DIGITS = 15
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
@@ -42,7 +42,7 @@ def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
 
 
 def _harmless(cell: Any) -> str:
-    """An apostrophe keeps a spreadsheet from running a cell that opens as a formula does."""
+    """Prevent CSV injection: prefix an apostrophe to a cell that a spreadsheet would run as a formula."""
     text = as_text(cell).replace("\0", visible("\0"))
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 

@@ -151,7 +151,7 @@ class CwspLearner(Learner):
             yield Step((predicted != gold).sum(), len(rows), progress)
 
     def model(self) -> Segmenter:
-        """A softmax's divisor is the same for all four labels, so Viterbi needs only the scaled scores."""
+        """The softmax's normaliser is the same for all four labels, so Viterbi needs only the scaled logits."""
         device, averaged = self.stage.device, self._table.average()
         scores, gold = (
             sum_rows(averaged, upload(self._rows[self._calibration], device)),
@@ -160,7 +160,7 @@ class CwspLearner(Learner):
         scales = 2 ** torch.arange(-8, 2, 0.25, device=device)
         best = torch.stack([functional.cross_entropy(scores * scale, gold) for scale in scales]).argmin(0, keepdim=True)
         weight, unknown = (averaged * scales[best]).split([len(self.stage.keys), len(self._unknown_rows)])
-        # Every character gets all the "unknown" rows, and each feature that is known takes its template's back.
+        # Fold the "unknown" rows into the bias, and subtract each from its template's known features to compensate.
         weight = weight - functional.pad(unknown, (0, 0, 0, len(_CONSTANTS)))[self.stage.keys >> TABLE_SHIFT]
         weight[self._bias_row], weight[self._start_row] = unknown.sum(0), self._starts
         return with_weights(self.stage, weight=weight, transitions=self._moves.clone())

@@ -100,7 +100,7 @@ class HmmLearner(Learner):
 
 
 def _without_stray_tags(examples: Sequence[Example]) -> Sequence[Example]:
-    """A tag that occurs once is taken for a slip. Divided by its own count, its one word would get probability 1."""
+    """Treat a tag that occurs once as an annotation error. Its one word would get an emission probability of 1."""
     counts = Counter(tag for example in examples for tag in example.pos or ())
     if counts.total() <= _SMALL_CORPUS or max(counts.values()) == 1:
         return examples

@@ -1,4 +1,4 @@
-"""Training ``NivreParser``: an oracle turns trees into actions, and each SVM learns its contest by the hinge loss."""
+"""Training ``NivreParser``: an oracle turns trees into actions, and one-vs-one SVMs learn them by the hinge loss."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -7,7 +7,7 @@ from torch import Tensor
 from ltptorch.native.jit import Array, kernel
 from ltptorch.native.simd import prefetch
 
-# A token whose gradient is this small teaches nothing. Most soon are, and the compiled update skips them.
+# Updates skip tokens whose gradient is below this, which soon is most of them.
 _SETTLED = 1e-3
 _FIRST_SQUARES = 1e-2
 
@@ -18,7 +18,8 @@ class AveragedWeights:
     def __init__(self, weight: Tensor) -> None:
         self.weight = weight
         self._squares = torch.full_like(weight, _FIRST_SQUARES)
-        # Each change times the number of steps before it. Divided by all the steps, it is what the average lags by.
+        # The averaged perceptron's trick: the sum of each update times its step number. The average is weight - lags /
+        # steps.
         self._lags = torch.zeros_like(weight)
         self._steps = torch.zeros((), dtype=torch.int64)
 

@@ -1,4 +1,4 @@
-"""Fine-tuning a recognizer over words on entities that do not keep to words."""
+"""Fine-tuning a recognizer over words on entities that begin or end inside words."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from ltptorch.native.transfer import download
 from ltptorch.text.spans import Spans
 from ltptorch.training.chain.feature_sets import GUIDED, chain_settings
 
-# The weight with which a new label starts to follow the guide.
+# The initial weight from the guide's label to the same new label, so that the model starts by copying the guide.
 _TRUST = 8.0
 
 

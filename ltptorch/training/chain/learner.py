@@ -21,7 +21,7 @@ from ltptorch.training.chain.lexicons import add_corpus
 from ltptorch.training.learner import Learner, Step, minibatches, with_weights
 from ltptorch.training.rehearsal import repeats
 
-# In an epoch. With fewer, a small corpus would end before its rarer labels were learned.
+# The fewest steps in an epoch. With fewer, training on a small corpus would end before its rare labels were learned.
 _FEWEST_STEPS = 24
 
 
@@ -29,18 +29,18 @@ _FEWEST_STEPS = 24
 class ChainTuning:
     epochs: int = 12
     sentences: int = 32
-    """In a step, at most."""
+    """The largest minibatch, in sentences."""
     learning_rate: float = 0.1
     dropout: float = 0.2
-    """The share of features left out of a step, so that general ones learn what rare ones would memorise."""
+    """Feature dropout. It keeps rare features from memorising what general ones should learn."""
     margin: float = 1.0
-    """The cost of a wrong label."""
+    """The softmax-margin cost of a wrong label."""
     miss_margin: float = 0.0
     """The further cost of labelling part of an entity as outside."""
     fewest: int = 1
-    """How often a new feature must occur."""
+    """The minimum count for a feature to be added."""
     rehearsed: int = field(default=3000, metadata={"range": (0, 1_000_000)})
-    """General sentences that a fine-tune on a small corpus rehearses."""
+    """How many general sentences a fine-tune on a small corpus replays against forgetting."""
 
 
 class ChainLearner(Learner):
@@ -81,7 +81,7 @@ class ChainLearner(Learner):
         self._weights, self._moves = AveragedWeights(self.weight), AveragedWeights(self.transitions)
 
     def _add_rehearsal(self, stage: LinearChain, general: Sequence[Example]) -> None:
-        """It holds the weights that there are in place, and adds no feature or word of its own."""
+        """Append the rehearsal sentences. They use only the existing features, and add nothing to the lexicon."""
         sequences, allowed = stage.supervise(general, gold_batch(general))
         self.rows = np.concatenate([self.rows, find_rows(stage.keys, stage.feature_keys(sequences)).int().numpy()])
         self.allowed = np.concatenate([self.allowed, allowed])
@@ -93,7 +93,7 @@ class ChainLearner(Learner):
         return self.rows[tokens], self.allowed[tokens], offsets_of(ends - starts)
 
     def _scores(self, rows: Tensor) -> ChainScores:
-        """Without a graph: the weights' gradient would be dense, and the update needs only that of the emissions."""
+        """No autograd graph: the weights' gradient would be dense, and the update needs only that of the emissions."""
         with torch.no_grad():
             return self.stage(FeatureRows(rows))  # type: ignore[no-any-return]
 
@@ -124,7 +124,7 @@ class ChainLearner(Learner):
             rows, allowed, bounds = self._gather(sentences)
             if len(rows) == 0:
                 continue
-            # Dropout and margins would make a model relearn even the answers that it already gives.
+            # Rehearsal sentences get no dropout and no margin, which would cause updates even where the model is right.
             is_own = np.repeat(sentences < self._own, np.diff(bounds))[:, None]
             rows[(random.random(rows.shape, np.float32) < dropout) & is_own] = -1
             read = upload(rows, self.stage.device)

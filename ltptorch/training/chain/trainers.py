@@ -81,7 +81,8 @@ def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
     elif over_words and off_words:
         say(f"{share}, and a recognizer over words cannot learn those.")
 
-    # What a guide passes on needs no training. Other types to keep are marked in the corpus by the base model.
+    # With --keep-types, the base model annotates the corpus with the types to keep, except those that a guide passes
+    # on.
     kept: list[str] = []
     if context.options.keep_types and (old := stage or context.base.get("ner")) is not None:
         kept = [kind for kind in cast(EntityChain, old).types if kind not in types]
@@ -120,7 +121,7 @@ def _learner(
 
 
 def _tagged_for_recognizer(context: Context, examples: Sequence[Example]) -> list[Example]:
-    """Tags about as wrong as those that the recognizer will meet."""
+    """Replace gold tags with predicted ones, jackknifed where possible, to match what the recognizer sees in use."""
     filled = context.filled(examples, ("seg", "pos"))
     own = [index for index, example in enumerate(examples) if example.pos is not None]
     tagged = [filled[index] for index in own]

@@ -1,4 +1,4 @@
-"""Word lists as features: evidence that the model learns how far to trust, unlike a user dictionary."""
+"""Word lists as gazetteer features. The model learns their weights, whereas a user dictionary is a constraint."""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def add_word_lists(stage: LinearChain, paths: Sequence[str], encoding: str | Non
                 value = 1 + _NAME_TAGS.index(tag) if tag in _NAME_TAGS else 0
             if value:
                 listed.setdefault(word, value)
-    # What the lexicon already says of a word's listing stands. The bits that a corpus set are kept beside it.
+    # A word that already has a value from a word list keeps it. Bits that came from a corpus are preserved.
     own_bits = {"seg": 0b110, "pos": 0xFF, "ner": 0b1111}[stage.task]
     stage.set_words(
         words

@@ -18,14 +18,14 @@ from ltptorch.text.spans import offsets_of
 from ltptorch.training.adamw import ResumableAdamW, warm_cosine
 from ltptorch.training.learner import Learner, Step
 
-# In an epoch. A small corpus takes smaller steps, or it would end before the heads had learned anything.
+# The fewest steps in an epoch. A small corpus gets smaller minibatches, so that the heads get enough updates.
 _FEWEST_STEPS = 48
-# A step's sentences are drawn from this many steps' worth, sorted by length so that they need little padding.
+# Length bucketing: this many minibatches' worth of sentences are sorted by length together, to reduce padding.
 _STEPS_IN_A_POOL = 100
 _FEWEST_REHEARSED = 30
 _FEWEST_EPOCHS = {"adapter": 2, "whole": 2, "heads": 6}
 _WARM_UP, _LARGEST_GRADIENT = 0.05, 1.0
-# Few weights stand between a transition and the loss, so it has to move faster than the others to keep up.
+# The learning rate multiplier for CRF transitions. Each is a single weight, so they learn more slowly than emissions.
 _TRANSITION_RATE = 10
 
 
@@ -34,9 +34,9 @@ class EncoderTuning:
     characters_seen: int = 800_000
     """Sets the default number of epochs."""
     characters: int = 448
-    """In a step, at most."""
+    """The largest minibatch, in characters."""
     learning_rate: float = 8e-4
-    """Of the adapter."""
+    """For the LoRA adapter."""
     head_rate: float = 1.5e-3
     weight_decay: float = 0.01
     rank: int = 16
@@ -45,9 +45,9 @@ class EncoderTuning:
     tune: str = field(default="adapter", metadata={"choices": ("adapter", "whole", "heads")})
     """With ``heads`` the encoder is frozen, and only the first epoch has to run it."""
     whole_rate: float = 4e-5
-    """Of the encoder's own weights, where they are tuned."""
+    """The learning rate of the encoder's own weights, with ``tune="whole"``."""
     rehearsed: int = field(default=300, metadata={"range": (0, 1_000_000)})
-    """General sentences that a fine-tune on a small corpus rehearses. Each epoch draws some of them."""
+    """How many general sentences a fine-tune on a small corpus replays against forgetting. Each epoch samples them."""
 
 
 class Lesson(NamedTuple):
@@ -117,7 +117,7 @@ class EncoderLearner(Learner):
             yield Step(loss.detach(), len(batch.spans.codes), progress)
 
     def models(self) -> dict[str, Stage]:
-        """The stages themselves, since a copy of the encoder is large. They last until the next epoch."""
+        """The stages themselves, since a copy of the encoder is large. Further training changes them."""
         return dict(self._heads.eval().items())  # type: ignore[arg-type]
 
     def state(self) -> dict[str, Tensor]:

@@ -54,7 +54,7 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
     carried = tuple(task for task in heads if task not in corpora)
     if tuning.tune == "heads":
         encoder.freeze()
-        carried = ()  # Nothing moves under the other heads, so they need no lessons.
+        carried = ()  # The encoder is frozen, so the other heads cannot drift.
     kept = {
         task: corpora.get(task, ())
         for task in heads
@@ -108,7 +108,7 @@ def _prepared(context: Context, head: Any, examples: Sequence[Example]) -> Seque
 
 
 def _carried_lessons(context: Context, lessons: Sequence[Lesson], tasks: tuple[str, ...]) -> list[Lesson]:
-    """Training moves the encoder under every head. Those with no labels here learn to repeat their old answers."""
+    """Self-distillation for the heads that have no labels here, which would drift as the shared encoder changes."""
     if not tasks:
         return []
     texts = list(dict.fromkeys(lesson.example.text for lesson in lessons))[::_REHEARSED]

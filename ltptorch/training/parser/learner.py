@@ -23,7 +23,7 @@ from ltptorch.tasks.table import gold_batch
 from ltptorch.training.adamw import ResumableAdamW, warm_cosine
 from ltptorch.training.learner import Learner, Step, minibatches
 
-# Sentences walked with the same weights, whose states are then shuffled together.
+# An epoch is split into rounds. Each round's sentences are parsed with fixed weights, and their states shuffled.
 _FEWEST_IN_A_ROUND, _MOST_ROUNDS = 1000, 16
 
 
@@ -32,17 +32,17 @@ class ParserTuning:
     words_seen: int = 1_500_000
     """Sets the default number of epochs."""
     states: int = 1024
-    """In a step."""
+    """The minibatch size, in parser states."""
     learning_rate: float = 8e-3
     weight_decay: float = 0.6
     dropout: float = DROPOUT
     entry_dropout: float = 0.12
     rarity: float = 4.0
-    """A word seen n times reads as unknown with the chance ``rarity / (rarity + n)``."""
+    """Word dropout: a word seen n times is replaced by unknown with probability ``rarity / (rarity + n)``."""
     exploration: float = 0.4
     """The temperature at which actions are drawn."""
     rehearsed: int = field(default=600, metadata={"range": (0, 1_000_000)})
-    """General sentences that a fine-tune on a small corpus rehearses."""
+    """How many general sentences a fine-tune on a small corpus replays against forgetting."""
 
 
 class ParserLearner(Learner):
@@ -62,7 +62,7 @@ class ParserLearner(Learner):
         self._optimiser = ResumableAdamW(dict(stage.named_parameters()), tuning.weight_decay)
 
     def _explore(self, words: Array, tags: Array, bounds: Array, random: np.random.Generator) -> Array:
-        """Sample the parser's own actions, two a word. On a device only they come back, and the weights stay."""
+        """Sample the parser's own actions, two for each word. From a GPU, only the actions are copied to the host."""
         stage, temperature = self.stage, self.tuning.exploration
         if stage.device.type == "cpu":
             noise = temperature * random.gumbel(size=(2 * len(words), len(stage.output_weight))).astype(np.float32)
