@@ -35,9 +35,9 @@ def made_up(count: int, seed: int = 0) -> list[str]:
     """Sentences of the bundled parser's words, drawn by Zipf's law, for machines that have no corpus."""
     parser: Any = ltptorch.load().dep
     words = [word for word in parser.vocabulary if re.fullmatch("[\u4e00-\u9fff，]+", word)]
-    random, chances = np.random.default_rng(seed), 1 / np.arange(2, len(words) + 2)
+    random, shares = np.random.default_rng(seed), 1 / np.arange(2, len(words) + 2)
     lengths = random.integers(5, 45, count)
-    drawn = np.array(words, object)[random.choice(len(words), lengths.sum(), p=chances / chances.sum())]
+    drawn = np.array(words, object)[random.choice(len(words), lengths.sum(), p=shares / shares.sum())]
     return ["".join(sentence) + "。" for sentence in np.split(drawn, np.cumsum(lengths)[:-1])]
 
 

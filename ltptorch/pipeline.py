@@ -119,7 +119,7 @@ class Pipeline(nn.Module):
         Args:
             batch_size: about how many characters to take at a time.
             errors: with ``"keep"``, a bad item gives a ``Doc`` with an ``error``, and the rest go on.
-            confidence: also work out the chance that each word, tag, entity and head is right.
+            confidence: also work out the probability that each word, tag, entity and head is right.
         """
         if errors not in ("raise", "keep"):
             raise LtpTorchError(f'errors is {shown(errors)}. Give "raise" or "keep".')

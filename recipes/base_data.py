@@ -57,19 +57,19 @@ def essays(shared: Path, split: str) -> list[Example]:
 
 def modern(shared: Path) -> list[Example]:
     """The model-labelled modern text less its glued words, with our own words and sentences spread through it."""
-    chance, kept, tags = random.Random(0), [], _modern_words()
+    rng, kept, tags = random.Random(0), [], _modern_words()
     for example in corpus(shared, "model-labelled/modern.jsonl"):
         forms = example.forms
         if re.search(f"{_HAN}\\.+$", forms[-1]) or any(map(_GLUED.search, forms)):  # The first is a cut-off headline.
             continue
         example = _with_names(example, tags)
-        kept.append(_with_novelty(example, chance) if chance.random() < 0.02 else example)
+        kept.append(_with_novelty(example, rng) if rng.random() < 0.02 else example)
     added = read_corpus([_HERE / "modern_sentences.txt"]).examples * _USES_OF_A_SENTENCE
-    added += _substituted(kept, tags, chance)
+    added += _substituted(kept, tags, rng)
     # That teacher knew only the entities of `news`, which leave out short forms, brands and Latin names.
     kept = [example.replace(entities=None) for example in kept]
     for example in map(_with_doubtful_names, added):
-        kept.insert(chance.randrange(len(kept)), example)
+        kept.insert(rng.randrange(len(kept)), example)
     return kept
 
 
@@ -98,7 +98,7 @@ def _with_names(example: Example, tags: dict[str, str]) -> Example:
     return example.replace(pos=pos, entities=sorted(entities))
 
 
-def _substituted(examples: list[Example], tags: dict[str, str], chance: random.Random) -> list[Example]:
+def _substituted(examples: list[Example], tags: dict[str, str], rng: random.Random) -> list[Example]:
     """Sentences in which a listed word stands for another word of its tag."""
     places = defaultdict(list)
     for example in examples:
@@ -109,18 +109,18 @@ def _substituted(examples: list[Example], tags: dict[str, str], chance: random.R
     return [
         _spliced(example, slice(index, index + 1), word, tag)
         for word, tag in tags.items()
-        for example, index in chance.sample(places[tag], _USES_OF_A_WORD)
+        for example, index in rng.sample(places[tag], _USES_OF_A_WORD)
     ]
 
 
-def _with_novelty(example: Example, chance: random.Random) -> Example:
+def _with_novelty(example: Example, rng: random.Random) -> Example:
     words = example.forms
-    place = chance.choice([index for index, tag in enumerate(example.pos or ()) if tag == "wp"] or [len(words)])
-    position, (word, tag) = len("".join(words[:place])), chance.choice(_NOVELTIES)
+    place = rng.choice([index for index, tag in enumerate(example.pos or ()) if tag == "wp"] or [len(words)])
+    position, (word, tag) = len("".join(words[:place])), rng.choice(_NOVELTIES)
     if any(start <= position < end for start, end, _ in example.entities or ()):
         return example
     # An emoji often stands where a comma would.
-    replaces = tag == "wp" and place < len(words) and words[place] in "，。" and chance.random() < 0.5
+    replaces = tag == "wp" and place < len(words) and words[place] in "，。" and rng.random() < 0.5
     return _spliced(example, slice(place, place + replaces), word, tag)
 
 

@@ -110,14 +110,15 @@ def confidence(shared: Path) -> None:
 
     news = corpus(shared, "news/test.jsonl")
     for task, examples in (("seg", news), ("pos", news), ("ner", news), ("dep", essays(shared, "test"))):
-        chances, is_right = judged(task, examples)
-        gaps = np.bincount(np.minimum(10 * chances, 9).astype(int), chances - is_right)
+        probabilities, is_right = judged(task, examples)
+        gaps = np.bincount(np.minimum(10 * probabilities, 9).astype(int), probabilities - is_right)
         row(
-            f"{task}: mean gap between stated and true accuracy, over ten bins", 100 * np.abs(gaps).sum() / len(chances)
+            f"{task}: mean gap between stated and true accuracy, over ten bins",
+            100 * np.abs(gaps).sum() / len(probabilities),
         )
     for split in ("dev", "test"):
-        chances, is_right = judged("ner", entity_data.without_type(entity_data.boson(shared, split), "Nz"))
-        row(f"entities on Boson's {split} split: AUROC", roc_auc_score(is_right, chances))
+        probabilities, is_right = judged("ner", entity_data.without_type(entity_data.boson(shared, split), "Nz"))
+        row(f"entities on Boson's {split} split: AUROC", roc_auc_score(is_right, probabilities))
 
 
 def main() -> None:

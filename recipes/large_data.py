@@ -32,9 +32,9 @@ def dev_mixture(shared: Path, characters: int) -> list[Example]:
 
 def sample(examples: Sequence[Example], characters: int, seed: int = 0) -> list[Example]:
     """Copies in random order, none twice before all have come once."""
-    chance, chosen = random.Random(seed), []
+    rng, chosen = random.Random(seed), []
     while True:
-        for example in chance.sample(examples, len(examples)):
+        for example in rng.sample(examples, len(examples)):
             chosen.append(example.replace())
             if (characters := characters - len(example.text)) <= 0:
                 return chosen

@@ -16,19 +16,19 @@ _CONSONANTS, _VOWELS = "bcdfghklmnprstvxz", "aeiou"
 
 def with_latin_names(examples: Iterable[Example]) -> Iterator[Example]:
     """Each short sentence that has a short name of a person or an organisation, with a Latin one in its place."""
-    chance, listed = random.Random(0), _listed_names()
+    rng, listed = random.Random(0), _listed_names()
     for example in examples:
         entities, text = example.entities or [], example.text
         spans = [
             (start, end, kind)
             for start, end, kind in entities
             if 1 < end - start <= _LONGEST_SWAPPED
-            and (kind == "Ni" or (kind == "Nh" and chance.random() < 0.15))
+            and (kind == "Ni" or (kind == "Nh" and rng.random() < 0.15))
             and not any(char.isascii() and char.isalnum() for char in text[max(start - 1, 0) : end + 1])
         ]
         if spans and len(text) <= _LONGEST_SENTENCE:
-            start, end, kind = chance.choice(spans)
-            name = _made_up(kind, chance) if chance.random() < _MADE_UP else chance.choice(listed[kind])
+            start, end, kind = rng.choice(spans)
+            name = _made_up(kind, rng) if rng.random() < _MADE_UP else rng.choice(listed[kind])
             yield _swapped(example, start, end, name)
 
 
@@ -39,15 +39,15 @@ def _listed_names() -> dict[str, list[str]]:
     return listed
 
 
-def _made_up(kind: str, chance: random.Random) -> str:
+def _made_up(kind: str, rng: random.Random) -> str:
     def word() -> str:
-        syllables = (chance.choice(_CONSONANTS) + chance.choice(_VOWELS) for _ in range(chance.randint(2, 4)))
-        return ("".join(syllables) + chance.choice(["", *_CONSONANTS])).capitalize()
+        syllables = (rng.choice(_CONSONANTS) + rng.choice(_VOWELS) for _ in range(rng.randint(2, 4)))
+        return ("".join(syllables) + rng.choice(["", *_CONSONANTS])).capitalize()
 
     if kind == "Nh":
         return f"{word()} {word()}"
-    initials = "".join(chance.choices(string.ascii_uppercase, k=chance.randint(2, 4)))
-    return chance.choice([word(), word(), word(), word() + word(), word() + initials, initials])
+    initials = "".join(rng.choices(string.ascii_uppercase, k=rng.randint(2, 4)))
+    return rng.choice([word(), word(), word(), word() + word(), word() + initials, initials])
 
 
 def _swapped(example: Example, start: int, end: int, name: str) -> Example:

@@ -12,22 +12,22 @@ ADJECTIVES = ["新", "有趣", "便宜", "古老"]
 
 def sentences(count, seed=0):
     """Each is: person 在 place verb (adjective 的 | number 个)? noun 。"""
-    chance, made = random.Random(seed), []
+    rng, made = random.Random(seed), []
     for _ in range(count):
         rows = [
-            (chance.choice(PEOPLE), "nh", 4, "SBV"),
+            (rng.choice(PEOPLE), "nh", 4, "SBV"),
             ("在", "p", 4, "ADV"),
-            (chance.choice(PLACES), "ns", 2, "POB"),
-            (chance.choice(VERBS), "v", 0, "HED"),
+            (rng.choice(PLACES), "ns", 2, "POB"),
+            (rng.choice(VERBS), "v", 0, "HED"),
         ]
-        rows += chance.choice(
+        rows += rng.choice(
             [
                 [],
-                [(chance.choice(ADJECTIVES), "a", 7, "ATT"), ("的", "u", 5, "RAD")],
-                [(str(chance.randrange(99)), "m", 6, "ATT"), ("个", "q", 7, "ATT")],
+                [(rng.choice(ADJECTIVES), "a", 7, "ATT"), ("的", "u", 5, "RAD")],
+                [(str(rng.randrange(99)), "m", 6, "ATT"), ("个", "q", 7, "ATT")],
             ]
         )
-        rows += [(chance.choice(NOUNS), "n", 4, "VOB"), ("。", "wp", 4, "WP")]
+        rows += [(rng.choice(NOUNS), "n", 4, "VOB"), ("。", "wp", 4, "WP")]
         words, pos, heads, deprels = map(list, zip(*rows))
         made.append(
             {"words": words, "pos": pos, "heads": heads, "deprels": deprels, "entities": [[0, 1, "Nh"], [2, 3, "Ns"]]}
@@ -44,14 +44,14 @@ def write_jsonl(path, records):
     return path
 
 
-def random_tree(chance, size):
+def random_tree(rng, size):
     """The heads of a random projective tree."""
     heads = [0] * size
 
     def attach(first, last, head, single):
         while first < last:
-            stop = last if single else chance.randint(first + 1, last)
-            word = chance.randrange(first, stop)
+            stop = last if single else rng.randint(first + 1, last)
+            word = rng.randrange(first, stop)
             heads[word] = head
             attach(first, word, word + 1, False)
             attach(word + 1, stop, word + 1, False)

@@ -99,7 +99,10 @@ def predict(
         have = frozenset(path.name for path in journal.partial.iterdir())
         for name in have:
             _count((journal.partial / name).read_bytes(), progress)
-        with on_ray(address) as ray, Source(files, request.open, Progress(), _PART_CHARACTERS).progress_bar() as bar:
+        with (
+            on_ray(address, "go on with --resume") as ray,
+            Source(files, request.open, Progress(), _PART_CHARACTERS).progress_bar() as bar,
+        ):
             dataset = _dataset(ray, runner, files, request, batch_size, actor_pool(ray, device, actors), have)
             for batch in dataset.iter_batches(batch_size=None, prefetch_batches=0):
                 for number, position, records in zip(*(batch.get(key, ()) for key in ("part", "position", "records"))):

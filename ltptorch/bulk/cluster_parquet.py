@@ -55,7 +55,7 @@ def predict(
         raise LtpTorchError(f"{strange[0]}: with --ray, Parquet is written only from Parquet. Give that, and --field.")
     columns = {name: kind for name, kind in (request.columns or {}).items() if (name, kind) != (ROW, int)}
     request, journal = replace(request, columns=columns), Journal(output, {})
-    with parts_folder(journal, False), on_ray(address) as ray:
+    with parts_folder(journal, False), on_ray(address, "run it again") as ray:
         pool = actor_pool(ray, device, actors, _SPARE_CORES)
         ray.data.read_parquet([str(Path(path).resolve()) for path in files], file_extensions=None).map_batches(
             _Worker,

@@ -75,7 +75,7 @@ def started(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def on_ray(address: str) -> Iterator[Any]:
+def on_ray(address: str, next_step: str) -> Iterator[Any]:
     """``started``, for a job of ours: Ray Data keeps quiet, and its failures become one message."""
     with started(address) as ray:
         context = ray.data.DataContext.get_current()
@@ -85,6 +85,4 @@ def on_ray(address: str) -> Iterator[Any]:
             yield ray
         except ray.exceptions.RayError as error:
             cause = str(error).strip().splitlines()[-1]
-            raise LtpTorchError(
-                f"The job stopped on the cluster ({cause}). Mend that, then go on with --resume."
-            ) from None
+            raise LtpTorchError(f"The job stopped on the cluster ({cause}). Mend that, then {next_step}.") from None

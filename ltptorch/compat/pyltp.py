@@ -24,6 +24,7 @@ from ltptorch.runtime.check_input import checked
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch, RunOptions
+from ltptorch.text.characters import FULL_WIDTH
 from ltptorch.text.dictionary import WHOLE_WORD, Dictionary, Listing
 from ltptorch.text.tokens import Labels
 
@@ -44,7 +45,6 @@ Self = TypeVar("Self", bound="_Model")
 
 _ENDING = "？！”|。’”|！’”|……”|。”|！”|？”|；”|？！|……|[。！？；!?;\r\n]"
 _SENTENCE = re.compile(f"[^。！？；!?;\r\n…]*(?:…(?!…)[^。！？；!?;\r\n…]*)*(?:{_ENDING}|$)")
-_WIDENED = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
 _MOST_LEXICON_TAGS = 128
 _EXACT = RunOptions(exact=True)
 
@@ -245,7 +245,7 @@ class Postagger(_Model):
         stage, allowed = self._stage, dict[str, frozenset[str]]()
         for word, *tags in rows:
             # LTP converts the lexicon's words to full width, but not the input's.
-            word = word.translate(_WIDENED) if stage.is_ltp else word
+            word = word.translate(FULL_WIDTH) if stage.is_ltp else word
             if known := set(tags) & set(stage.labels[:_MOST_LEXICON_TAGS]):
                 allowed[word] = allowed.get(word, frozenset()) | known
         sets = {tags: number for number, tags in enumerate(set(allowed.values()), 1 + len(stage.labels))}

@@ -106,7 +106,7 @@ def _refuse_other_columns(sample: list[list[str]], width: int, mostly: Callable[
     ):
         raise LtpTorchError(
             f"the format is ambiguous: it has {width} columns, and none holds span labels or heads. "
-            "Keep only the word and its tag, or use another format from docs/training.md."
+            "Keep only the word and its tag, or use another format from docs/corpora.md."
         )
 
 

@@ -20,7 +20,7 @@ class LineError(LtpTorchError):
 def unknown_format(number: int, line: str, found: str) -> LineError:
     return LineError(
         f"The format is not known: {found}, as in {shown(line)}. The formats are spaced words, word/tag, CoNLL-U, "
-        "columns of BIO labels or roles, JSON with words or spans, and brat; docs/training.md shows each. "
+        "columns of BIO labels or roles, JSON with words or spans, and brat; docs/corpora.md shows each. "
         "A list of names or terms needs no training: give it to --user-words or --user-entities.",
         number,
     )

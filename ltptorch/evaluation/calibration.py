@@ -37,10 +37,10 @@ def calibrate(stages: Mapping[str, Stage], task: str, examples: Sequence[Example
     @cache
     def log_loss(steps: int) -> float:
         stage.change_settings(temperature=round(start * _FACTOR**steps, 3))
-        batch.confidence = {name: chances for name, chances in batch.confidence.items() if name != layer}
+        batch.confidence = {name: probabilities for name, probabilities in batch.confidence.items() if name != layer}
         stage.annotate(batch)
-        chances, is_right = outcomes(metric, examples, docs_of(batch))
-        return float(-np.log(np.where(is_right, chances, 1 - chances).clip(1e-3)).sum())
+        probabilities, is_right = outcomes(metric, examples, docs_of(batch))
+        return float(-np.log(np.where(is_right, probabilities, 1 - probabilities).clip(1e-3)).sum())
 
     best = 0
     for direction in (1, -1):
@@ -51,10 +51,12 @@ def calibrate(stages: Mapping[str, Stage], task: str, examples: Sequence[Example
 
 def outcomes(metric: Metric, examples: Iterable[Example], docs: Iterable[Doc]) -> tuple[Array, Array]:
     """For each item that was found, its confidence and whether it is right. Of an arc, only the head counts."""
-    chances, is_right = [], []
+    probabilities, is_right = [], []
     for example, doc in zip(examples, docs):
-        stated = [chance for sentence in doc.sentences for chance in (sentence.confidence or {})[metric.layer]]
+        stated = [
+            probability for sentence in doc.sentences for probability in (sentence.confidence or {})[metric.layer]
+        ]
         gold, found = metric.compare(example.replace(deprels=None), doc)
-        chances += [stated[index] for index in found.values()]
+        probabilities += [stated[index] for index in found.values()]
         is_right += [item in gold for item in found]
-    return np.array(chances), np.array(is_right, bool)
+    return np.array(probabilities), np.array(is_right, bool)

@@ -10,11 +10,11 @@ from ltptorch.features.columns import Columns, padding_symbols
 from ltptorch.features.keys import TemplateSet, find_rows
 from ltptorch.features.templates import DIGITS_AS_ZERO, WIDENED, Dialect
 from ltptorch.native.jit import Array
-from ltptorch.text.characters import fold
+from ltptorch.text.characters import FULL_WIDTH, fold
 from ltptorch.text.spans import Spans
 
 _SPELLINGS = {
-    WIDENED: {code: code + 0xFEE0 for code in range(0x21, 0x7F)} | {0x20: 0x3000},
+    WIDENED: FULL_WIDTH | {0x20: 0x3000},
     DIGITS_AS_ZERO: dict.fromkeys(range(0x30, 0x3A), 0x30),
 }
 

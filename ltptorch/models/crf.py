@@ -74,10 +74,10 @@ class CRF(nn.Module):
     def marginals(self, emissions: Tensor, lengths: Tensor | Sequence[int]) -> Tensor:
         """``[batch, time, labels]``: each label's probability at each position, and zeros past a sentence's end."""
         flat, transitions, cells, bounds = self._packed(emissions, lengths)
-        chances = dispatch.marginals(flat, transitions, bounds, self._engine(flat))
+        probabilities = dispatch.marginals(flat, transitions, bounds, self._engine(flat))
         return (
             flat.new_zeros(emissions.shape[:2].numel(), len(transitions))
-            .index_copy(0, cells, chances)
+            .index_copy(0, cells, probabilities)
             .view(emissions.shape)
         )
 

@@ -10,7 +10,7 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.pieces import DEVICE_BUDGET, HOST_BUDGET, in_pieces_on_device, in_pieces_on_host
 from ltptorch.models.stored import StoredModule
 from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import is_compiling
+from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
@@ -105,7 +105,7 @@ class Stage(StoredModule):
         """A shortcut never calls the module, so it is not taken while a hook or another ``forward`` is in place."""
         return (
             self.has_shortcut
-            and is_compiling()
+            and uses_kernels()
             and engine_for(self.device, options.backend) == "numba"
             and not (self._forward_hooks or self._forward_pre_hooks or "forward" in self.__dict__)
         )
@@ -120,14 +120,14 @@ class Stage(StoredModule):
     def annotate(self, batch: Batch) -> None:
         sequences = self.sequences(batch)
         self.store(batch, sequences, answers := self.answers(sequences))
-        if batch.options.confidence and (chances := self.confidence(sequences, answers)) is not None:
+        if batch.options.confidence and (probabilities := self.confidence(sequences, answers)) is not None:
             layer = TASKS[self.task].layers[0]
             if layer.hangs_on in ("word", "arc"):  # A tag or a head is right only if its word is.
-                chances = chances * batch.confidence.get("words", 1.0)
-            batch.confidence = {**batch.confidence, layer.name: chances}
+                probabilities = probabilities * batch.confidence.get("words", 1.0)
+            batch.confidence = {**batch.confidence, layer.name: probabilities}
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array | None:
-        """The chance that each item of the layer just stored is right, if this stage can tell."""
+        """The probability that each item of the layer just stored is right, if this stage can tell."""
         return None
 
     @property

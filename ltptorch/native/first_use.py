@@ -22,7 +22,7 @@ _marker = cache_folder() / "compiled"
 _left = -1 if os.path.exists(_marker) else _ALLOWANCE  # noqa: PTH110 - pathlib raises if the folder cannot be read.
 
 
-def is_compiling() -> bool:
+def uses_kernels() -> bool:
     return _left < 0
 
 

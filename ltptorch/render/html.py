@@ -97,8 +97,8 @@ def _chip(text: str) -> str:
 
 def _doubts(sentence: Sentence, layer: str, style: str = _DOUBTFUL_TEXT) -> Iterable[str]:
     """For each item of the layer, that style if it is doubtful, and else none."""
-    chances = (sentence.confidence or {}).get(layer)
-    return repeat("") if chances is None else [style * (chance < _DOUBTFUL) for chance in chances]
+    probabilities = (sentence.confidence or {}).get(layer)
+    return repeat("") if probabilities is None else [style * (probability < _DOUBTFUL) for probability in probabilities]
 
 
 def _listed(rows: Iterable[tuple[str, Iterable[str]]]) -> str:

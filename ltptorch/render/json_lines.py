@@ -11,7 +11,7 @@ import orjson
 
 from ltptorch.extract.additions import additions
 from ltptorch.files.tables.rows import Formatted, as_text, plain
-from ltptorch.native.first_use import is_compiling
+from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.render import json_kernels
 from ltptorch.results.views import TextView
@@ -75,7 +75,7 @@ def _escaped(line: bytes) -> bytes:
 def json_lines(batch: Batch, extras: Sequence[Mapping[str, Any]] | None = None) -> tuple[Array, Array] | None:
     """The batch's lines and where each begins, or ``None`` for a batch that only ``json_line`` can write."""
     present = [(layer, flat) for name, layer in LAYERS.items() if (flat := batch.result(name)) is not None]
-    if not (present and is_compiling() and all(type(layer) in _WRITERS for layer, _ in present)):
+    if not (present and uses_kernels() and all(type(layer) in _WRITERS for layer, _ in present)):
         return None
     if batch.options.confidence or json_kernels.has_surrogates(batch.spans.codes):
         return None

@@ -35,9 +35,9 @@ class LayerLists(dict[str, Column]):
         elif name.startswith(CONFIDENCE):
             if (
                 batch is not None
-                and (chances := batch.confidence.get(rated := name.removeprefix(CONFIDENCE))) is not None
+                and (probabilities := batch.confidence.get(rated := name.removeprefix(CONFIDENCE))) is not None
             ):
-                column = chances.round(_DECIMALS).tolist(), self[rated][1]
+                column = probabilities.round(_DECIMALS).tolist(), self[rated][1]
         elif (
             batch is not None
             and (flat := batch.result(name)) is not None

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from ltptorch.decode.chain.label_runs import bioes_run
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.results.lists import CONFIDENCE, LayerLists
 from ltptorch.tasks.example import Span
@@ -86,8 +87,10 @@ class Sentence(View):
 
     @property
     def confidence(self) -> dict[str, list[float]] | None:
-        """By layer, the chance that each item is right, if it was asked for. Layers that were given are left out."""
-        return {name: chances for name in LAYERS if (chances := self._layer(CONFIDENCE + name)) is not None} or None
+        """By layer, the probability that each item is right, if it was asked for. Given layers are left out."""
+        return {
+            name: probabilities for name in LAYERS if (probabilities := self._layer(CONFIDENCE + name)) is not None
+        } or None
 
     def children(self, word: int) -> list[int]:
         """The words whose head this word is, in order. Words count from 0."""
@@ -171,9 +174,7 @@ def labels_of(offsets: Sequence[tuple[int, int]], entities: Sequence[tuple[str, 
         while word < len(offsets) and offsets[word][0] < end:
             word += 1
         if word > first:
-            labels[first:word] = [
-                f"{place}-{kind}" for place in ("S" if word == first + 1 else "B" + "I" * (word - first - 2) + "E")
-            ]
+            labels[first:word] = bioes_run(kind, word - first)
     return labels
 
 

@@ -53,7 +53,7 @@ class Sentence(BaseModel):
     deprels: list[str] = []
     frames: list[Frame] = []
     graph: list[tuple[int, int, str]] = Field([], description="Dependent, head and label, with words from 1.")
-    confidence: dict[str, list[float]] = Field({}, description="By layer, the chance that each item is right.")
+    confidence: dict[str, list[float]] = Field({}, description="By layer, the probability that each item is right.")
 
 
 class Record(BaseModel):

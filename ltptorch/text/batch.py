@@ -51,9 +51,9 @@ class Batch:
     entity_labels: Labels | None = None
     """What a recognizer over words gave each word, fragments included."""
     confidence: Mapping[str, Array] = {}
-    """By layer, the chance that each of its items is right."""
+    """By layer, the probability that each of its items is right."""
     entity_label_confidence: tuple[Tokens, Array] | None = None
-    """The recognizer's tokens, with the chance that each one's label is right. It also covers what is no entity."""
+    """The recognizer's tokens, with the probability that each one's label is right, in an entity or not."""
     shown: Mapping[str, Any] = {}
     """Output overrides, by layer, which later stages do not see: say, a dictionary's tags that the model lacks."""
 

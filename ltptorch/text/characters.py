@@ -24,6 +24,9 @@ CUT, GLUE, GAP, BREAK = 1, 2, 4, 8
 # The unit is always a whole word, even at a sentence's end, where LTP 3 allows a last label of B or I.
 WHOLE = 16
 
+# For `str.translate`: each visible ASCII character's full-width form.
+FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)}
+
 # Characters that fold by their neighbours: (character, what it folds to, those before it, those after it).
 # A later line wins.
 _BY_CONTEXT = (

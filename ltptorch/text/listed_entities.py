@@ -55,7 +55,7 @@ def _forced_names(found: Entities, batch: Batch, dictionary: Dictionary) -> Enti
 def _listed(batch: Batch, dictionary: Dictionary) -> Entities:
     """The listed entities that begin and end where words do. The segmenter has made room for those that it could."""
     types, words = dictionary.index.entity_types, batch.located
-    units, flags, _ = units_within(words.whole_sentences(batch.folded), batch.spans.codes)
+    units, flags = units_within(words.whole_sentences(batch.folded), batch.spans.codes)
     matches = dictionary.matches(units, flags)
     fits = np.isin(units.starts[matches.firsts], words.starts) & np.isin(units.ends[matches.stops - 1], words.ends)
     firsts, stops, rows = leftmost_longest(matches.where(fits & (types.ids[matches.listings] >= 0)))

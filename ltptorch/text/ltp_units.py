@@ -5,6 +5,7 @@ import numpy as np
 from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array, helper, kernel
 from ltptorch.text.characters import ADDRESS, CHARACTER, CUT, GAP, LATIN, WHOLE, is_among, ords
+from ltptorch.text.scanning import is_alphanumeric, is_letter
 from ltptorch.text.spans import Spans, offsets_of, ranges, to_codes
 from ltptorch.text.tokens import Tokens
 
@@ -62,16 +63,6 @@ def _holds_blanks(codes: Array) -> bool:
 
 
 @helper
-def _is_letter(code: int) -> bool:
-    return 97 <= (code | 32) <= 122
-
-
-@helper
-def _is_alphanumeric(code: int) -> bool:
-    return _is_letter(code) or 48 <= code <= 57
-
-
-@helper
 def _literal_end(codes: Array, start: int, end: int, literals: Array, literal: int) -> int:
     """The end of the literal if it stands at ``start``, else ``start``."""
     length = 0
@@ -88,7 +79,7 @@ def _uri_end(codes: Array, start: int, end: int, literals: Array) -> int:
     for scheme in range(_SCHEMES):
         position = max(position, _literal_end(codes, start, end, literals, scheme))
     while start < position < end:
-        if _is_alphanumeric(codes[position]) or is_among(codes[position], _IN_URI):
+        if is_alphanumeric(codes[position]) or is_among(codes[position], _IN_URI):
             good = position + 1
         elif not is_among(codes[position], _NEVER_ENDS_URI):
             break
@@ -100,8 +91,8 @@ def _uri_end(codes: Array, start: int, end: int, literals: Array) -> int:
 def _english_end(codes: Array, start: int, end: int) -> tuple[int, int]:
     """The end of the English word at ``start`` (or ``start``), and the first place where another could begin."""
     position = stop = start
-    while position < end and (_is_alphanumeric(codes[position]) or codes[position] == _DOT):
-        stop = position + 1 if _is_letter(codes[position]) else stop
+    while position < end and (is_alphanumeric(codes[position]) or codes[position] == _DOT):
+        stop = position + 1 if is_letter(codes[position]) else stop
         position += 1
     if position < end and codes[position] == _HYPHEN:
         stop = position + 1
@@ -109,7 +100,7 @@ def _english_end(codes: Array, start: int, end: int) -> tuple[int, int]:
         return start, max(position, start + 1)
     while stop < end:
         step = stop + is_among(codes[stop], _CONNECTORS)
-        if step == end or not _is_alphanumeric(codes[step]):
+        if step == end or not is_alphanumeric(codes[step]):
             break
         stop = step + 1
     return stop, stop

@@ -66,12 +66,10 @@ def find_units(texts: Spans, folded: Array, spelled: int = 0, attach: Array = AN
     return Tokens(folded, starts, ends, bounds, kinds), flags
 
 
-def units_within(
-    pieces: Tokens, raw: Array, cuts: Array | None = None, spelled: int = 0
-) -> tuple[Tokens, Array, Array]:
+def units_within(pieces: Tokens, raw: Array, cuts: Array | None = None, spelled: int = 0) -> tuple[Tokens, Array]:
     """Units that cross neither the edge of one of the ``pieces``, which are over folded codes, nor one of the ``cuts``.
 
-    Also gives the units' flags, and the piece that each lies in.
+    Also gives the units' flags.
     """
     starts, ends = pieces.starts, pieces.ends
     if cuts is not None and len(starts):
@@ -81,7 +79,7 @@ def units_within(
         starts, ends = np.sort(np.append(starts, inner)), np.sort(np.append(ends, inner))
     units, flags = find_units(Spans(raw, starts, ends), pieces.codes, spelled)
     owners = np.searchsorted(pieces.starts, units.starts, "right") - 1
-    return units._replace(bounds=np.searchsorted(owners, pieces.bounds)), flags, owners
+    return units._replace(bounds=np.searchsorted(owners, pieces.bounds)), flags
 
 
 @helper

@@ -21,6 +21,7 @@ from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows
 from ltptorch.features.spelling import respelled
 from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.models.chain.words import CORPUS_WORD
 from ltptorch.native.engines import engine_for
 from ltptorch.native.first_use import start_compiling
 from ltptorch.native.jit import Array
@@ -54,15 +55,17 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     candidates = [
         word
         for word, form in zip(proposed, respelled(proposed, segmenter.dialect, segmenter.settings.fold))
-        if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word) and not known.get(form, 0) & 1 and not _NUMERAL.fullmatch(form)
+        if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word)
+        and not known.get(form, 0) & CORPUS_WORD
+        and not _NUMERAL.fullmatch(form)
     ]
     if not known:
         candidates = _unknown_to_tagger(nlp, candidates)
     seen, support = np.zeros((2, len(candidates)))
     for start in range(0, len(passages) if candidates else 0, _PASSAGES_AT_ONCE):
-        words, chances = _occurrences(segmenter, passages[start : start + _PASSAGES_AT_ONCE], candidates)
+        words, probabilities = _occurrences(segmenter, passages[start : start + _PASSAGES_AT_ONCE], candidates)
         seen += np.bincount(words, minlength=len(candidates))
-        support += np.bincount(words, chances, len(candidates))
+        support += np.bincount(words, probabilities, len(candidates))
     # People's names are endless and the model finds them by itself, so they make poor dictionary entries.
     not_a_name = np.array([1 - names[word] / (cut[word] + 1) for word in candidates])
     merit = support / (seen + 1) * np.log1p(support) * not_a_name
@@ -130,7 +133,7 @@ def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequ
     boundary[sequences.tokens.starts] = opens
     hashes = Spans.of(candidates).hashes()[0]
     order = np.argsort(hashes)
-    words, chances = [], []
+    words, probabilities = [], []
     for length in range(2, _LONGEST + 1):
         starts = np.arange(max(len(text.codes) - length + 1, 0))
         here = Spans(text.codes, starts, starts + length).hashes()[0]
@@ -138,5 +141,5 @@ def _occurrences(segmenter: Segmenter, passages: Sequence[str], candidates: Sequ
         starts = starts[hashes[nearest] == here]
         words.append(nearest[starts])
         inside = [1 - boundary[starts + inner] for inner in range(1, length)]
-        chances.append(np.min([boundary[starts], boundary[starts + length], *inside], 0).clip(0))
-    return np.concatenate(words), np.concatenate(chances)
+        probabilities.append(np.min([boundary[starts], boundary[starts + length], *inside], 0).clip(0))
+    return np.concatenate(words), np.concatenate(probabilities)

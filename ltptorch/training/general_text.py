@@ -27,9 +27,9 @@ def held_out_texts() -> list[str]:
 
 def general_texts(count: int) -> list[str]:
     """Deterministic. The bundled sentences come first, then copies with words replaced by others of the same tag."""
-    own, chance, known = _own_sentences(held_out=False), random.Random(0), vocabulary()
+    own, rng, known = _own_sentences(held_out=False), random.Random(0), vocabulary()
     if count <= len(own):
-        return chance.sample(own, count)
+        return rng.sample(own, count)
     by_tag = defaultdict(list)
     for word, tag in known.tags.items():
         by_tag[tag].append(word)
@@ -37,8 +37,8 @@ def general_texts(count: int) -> list[str]:
     weights = {tag: list(accumulate(known.frequencies[word] ** 0.5 for word in words)) for tag, words in by_tag.items()}
 
     def varied(word: str, tag: str) -> str:
-        if tag in _OPEN_TAGS and tag in by_tag and chance.random() < _SHARE_REPLACED:
-            return chance.choices(by_tag[tag], cum_weights=weights[tag])[0]
+        if tag in _OPEN_TAGS and tag in by_tag and rng.random() < _SHARE_REPLACED:
+            return rng.choices(by_tag[tag], cum_weights=weights[tag])[0]
         return word
 
     patterns = itertools.cycle(load().pipe(own, "pos"))

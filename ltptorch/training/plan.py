@@ -86,7 +86,9 @@ def _learnable(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]
     return [task for task in tasks if not reasons[task]]
 
 
-def stints(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]) -> list[tuple[Trainer, list[str]]]:
+def tasks_by_trainer(
+    tasks: Sequence[str], options: Options, base: Mapping[str, Stage]
+) -> list[tuple[Trainer, list[str]]]:
     """In order, each trainer with the tasks that one of its learners trains at once."""
     found: list[tuple[Trainer, list[str]]] = []
     for task in tasks:

@@ -35,7 +35,7 @@ from ltptorch.training.loop import fit
 from ltptorch.training.messages import say
 from ltptorch.training.mismatches import mismatches
 from ltptorch.training.options import Options
-from ltptorch.training.plan import is_scorable, split_corpus, stints, tasks_to_train
+from ltptorch.training.plan import is_scorable, split_corpus, tasks_by_trainer, tasks_to_train
 from ltptorch.training.rehearsal import changes_on_general_text
 from ltptorch.training.resume import ResumeState
 
@@ -119,7 +119,7 @@ def _train_stages(
         }
 
     before = score({task: base[task] for task in tasks if task in base})
-    for trainer, own in stints(tasks, options, base):
+    for trainer, own in tasks_by_trainer(tasks, options, base):
         keep_last = all(
             task in before
             and headline(before[task]) >= _OWN_ANSWERS

@@ -55,8 +55,8 @@ def sure_labels(batch: Batch, tasks: Collection[str]) -> Iterator[Example]:
     """An example for each sentence of an analysed batch, and a second one where only some of its words are sure."""
     doubtful = np.zeros(len(batch.spans.codes), bool)
     if batch.entity_label_confidence is not None:
-        tokens, chances = batch.entity_label_confidence
-        doubtful[ranges(tokens.starts[chances < SURE], tokens.ends[chances < SURE])] = True
+        tokens, probabilities = batch.entity_label_confidence
+        doubtful[ranges(tokens.starts[probabilities < SURE], tokens.ends[probabilities < SURE])] = True
     for doc, origin in zip(docs_of(batch), batch.spans.starts.tolist()):
         end = 0
         for sentence in doc.sentences:
@@ -66,23 +66,29 @@ def sure_labels(batch: Batch, tasks: Collection[str]) -> Iterator[Example]:
 
 
 def _examples_of(sentence: Sentence, origin: int, doubtful: Array, tasks: Collection[str]) -> Iterator[Example]:
-    def chances(layer: str) -> list[float]:
+    def probabilities(layer: str) -> list[float]:
         return (sentence.confidence or {}).get(layer) or [1.0] * len(getattr(sentence, layer))
 
     example = Example(sentence.text)
     words = [(start - origin, end - origin) for start, end in sentence.offsets or ()]
     if "ner" in tasks:
         example.entities = []
-        for (_, kind, start, end), chance in zip(sentence.entities or (), chances("entities")):
-            doubtful[start - origin : end - origin] = chance < SURE
-            if chance >= SURE:
+        for (_, kind, start, end), probability in zip(sentence.entities or (), probabilities("entities")):
+            doubtful[start - origin : end - origin] = probability < SURE
+            if probability >= SURE:
                 example.entities.append((start - origin, end - origin, kind))
         example.unknown_spans = [(position, position + 1) for position in np.flatnonzero(doubtful).tolist()]
     if "pos" in tasks:
-        example.pos = [tag if chance >= SURE else None for tag, chance in zip(sentence.pos or (), chances("pos"))]
-    if "dep" in tasks and np.mean(chances("heads")) >= _SURE_TREE:
+        example.pos = [
+            tag if probability >= SURE else None for tag, probability in zip(sentence.pos or (), probabilities("pos"))
+        ]
+    if "dep" in tasks and np.mean(probabilities("heads")) >= _SURE_TREE:
         example.heads, example.deprels = sentence.heads, sentence.deprels
-    unsure = [word for word, chance in zip(words, chances("words")) if chance < SURE] if "seg" in tasks else []
+    unsure = (
+        [word for word, probability in zip(words, probabilities("words")) if probability < SURE]
+        if "seg" in tasks
+        else []
+    )
     if unsure:
         yield Example(sentence.text, known_words=sorted(set(words) - set(unsure)), unknown_spans=unsure)
         example.untaught = ("seg",)

@@ -122,7 +122,7 @@ def test_a_cut_or_padded_model_file_is_refused_by_name(toy_ltp_files, tmp_path, 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_scrambled_sizes_are_refused_or_harmless(toy_ltp_files, tmp_path, name):
-    data, chance, refused = (toy_ltp_files / name).read_bytes(), random.Random(0), 0
+    data, rng, refused = (toy_ltp_files / name).read_bytes(), random.Random(0), 0
     fields = (
         [
             start + offset
@@ -133,9 +133,9 @@ def test_scrambled_sizes_are_refused_or_harmless(toy_ltp_files, tmp_path, name):
         if name != "parser.model"
         else [*range(256, 276), *range(len(data) - 900, len(data) - 4, 7)]
     )
-    for position in chance.sample(fields, 40):
+    for position in rng.sample(fields, 40):
         (tmp_path / name).write_bytes(
-            data[:position] + chance.choice([b"\xff\xff\xff\x7f", b"\0\0\0\0", b"\xff" * 4]) + data[position + 4 :]
+            data[:position] + rng.choice([b"\xff\xff\xff\x7f", b"\0\0\0\0", b"\xff" * 4]) + data[position + 4 :]
         )
         try:
             nlp = ltptorch.load(tmp_path)

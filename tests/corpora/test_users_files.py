@@ -111,17 +111,17 @@ PIECES = [*'\t\n /_#-,:"[]{}\\0123BIO李\0\ufeff²', "null", "true", "1e400", "-
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
 def test_damaged_files_give_results_or_our_own_errors(tmp_path, seed):
-    chance, outcomes = random.Random(seed), Counter()
+    rng, outcomes = random.Random(seed), Counter()
     samples = [
         *SAMPLES,
         *DICTIONARIES,
         *(json.dumps(each, ensure_ascii=False) for each in (*EXPORTS, toy.with_meaning(toy.sentences(1)[0]))),
     ]
     for _ in range(600):
-        tokens = re.findall(r'"[^"]*"|\d+|.', f"{chance.choice(samples)}\n" * chance.randint(1, 3), re.DOTALL)
-        for _ in range(chance.randint(1, 3)):
-            place = chance.randrange(len(tokens))
-            tokens[place : place + chance.randint(0, 2)] = [chance.choice(PIECES)]
+        tokens = re.findall(r'"[^"]*"|\d+|.', f"{rng.choice(samples)}\n" * rng.randint(1, 3), re.DOTALL)
+        for _ in range(rng.randint(1, 3)):
+            place = rng.randrange(len(tokens))
+            tokens[place : place + rng.randint(0, 2)] = [rng.choice(PIECES)]
         path = saved(tmp_path / "file", "".join(tokens))
         for read in (
             lambda path: read_corpus([path]),

@@ -16,7 +16,7 @@ from tests.conftest import BACKENDS
 
 @pytest.mark.parametrize("model", ["toy_model", "toy_heads", "toy_ltp_files"])
 @pytest.mark.slow
-def test_each_item_has_a_chance_on_both_backends_and_no_answer_changes(request, model):
+def test_each_item_has_a_probability_on_both_backends_and_no_answer_changes(request, model):
     texts, found = ["", *toy.texts(5, seed=3), "完全陌生的 text。第二句"], []
     for backend in BACKENDS:
         nlp = ltptorch.load(request.getfixturevalue(model), backend=backend, user_words=["陌生的"])
@@ -25,15 +25,15 @@ def test_each_item_has_a_chance_on_both_backends_and_no_answer_changes(request, 
             for before, sentence in zip(plain.sentences, doc.sentences, strict=True):
                 assert before.confidence is None
                 assert list(sentence.confidence) == ["words", "pos", "entities", "heads"]
-                for layer, chances in sentence.confidence.items():
+                for layer, probabilities in sentence.confidence.items():
                     assert getattr(sentence, layer) == getattr(before, layer)
-                    assert len(chances) == len(getattr(sentence, layer))
-                    found[-1] += chances
+                    assert len(probabilities) == len(getattr(sentence, layer))
+                    found[-1] += probabilities
     assert 0 <= min(found[0]) < 0.9 < max(found[0]) <= 1
     assert found[0] == pytest.approx(found[1], abs=0.02)
 
 
-def test_a_tags_chance_is_its_marginal(base):
+def test_a_tags_probability_is_its_marginal(base):
     words, tagger = ["研究", "发展"], base.pos
     with torch.no_grad():
         emissions, transitions = tagger(tagger.inputs(tagger.sequences(Batch.of_words([words]))))
@@ -57,8 +57,8 @@ def test_calibration_mends_a_wrong_temperature(shared):
 
     def gap():
         docs = Runner.of(stages).with_options(confidence=True).pipe([each.text for each in examples], ("seg",))
-        chances, is_right = outcomes(metric_for("seg", Scoring()), examples, docs)
-        return abs(chances.mean() - is_right.mean())
+        probabilities, is_right = outcomes(metric_for("seg", Scoring()), examples, docs)
+        return abs(probabilities.mean() - is_right.mean())
 
     stages["seg"].change_settings(temperature=4 * stages["seg"].settings.temperature)
     before = gap()

@@ -35,9 +35,9 @@ def compiled(parser):
 
 
 def random_input(parser, lengths, seed):
-    chance, size = np.random.default_rng(seed), sum(lengths)
+    rng, size = np.random.default_rng(seed), sum(lengths)
     words, tags = (
-        chance.integers(1, len(names) + 1, size).astype(np.int32) for names in (parser.vocabulary, parser.settings.tags)
+        rng.integers(1, len(names) + 1, size).astype(np.int32) for names in (parser.vocabulary, parser.settings.tags)
     )
     return words, tags, offsets_of(lengths)
 
@@ -87,8 +87,8 @@ def test_forward_is_the_plain_network_and_prefers_what_the_parser_does(parser, l
 
 @given(size=st.integers(2, 8), seed=SEEDS)
 def test_the_oracle_names_just_the_actions_that_lose_no_more_arcs(size, seed):
-    chance = random.Random(seed)
-    gold = [None, *random_tree(chance, size)]
+    rng = random.Random(seed)
+    gold = [None, *random_tree(rng, size)]
 
     def successors(stack, front):
         """Actions 3 and 4 are the arcs of relation 1, and action 2 is the root's."""
@@ -108,7 +108,7 @@ def test_the_oracle_names_just_the_actions_that_lose_no_more_arcs(size, seed):
     while moves := successors(*state):
         if len(state[0]) > 2:
             expected.append({action for action, (gain, *after) in moves.items() if gain + best(*after) == best(*state)})
-        actions.append(chance.choice(list(moves)))
+        actions.append(rng.choice(list(moves)))
         state = moves[actions[-1]][1:]
     ones = np.ones(size, np.int32)
 
@@ -126,10 +126,10 @@ def test_the_oracle_names_just_the_actions_that_lose_no_more_arcs(size, seed):
 
 @given(size=st.integers(1, 9), seed=SEEDS)
 def test_lifting_makes_any_tree_projective_and_leaves_projective_ones(size, seed):
-    chance = random.Random(seed)
-    order, heads = chance.sample(range(1, size + 1), size), [0] * size
+    rng = random.Random(seed)
+    order, heads = rng.sample(range(1, size + 1), size), [0] * size
     for index, word in enumerate(order[1:], 1):
-        heads[word - 1] = chance.choice(order[:index])
+        heads[word - 1] = rng.choice(order[:index])
 
     assert is_projective_tree(projective(heads))
     assert (projective(heads) == heads) == is_projective_tree(heads)

@@ -84,9 +84,9 @@ def test_enough_work_starts_the_compiler_for_this_run_and_later_ones(tmp_path, m
     monkeypatch.setattr(first_use, "_left", first_use._ALLOWANCE)
     monkeypatch.setattr(first_use, "_marker", tmp_path / "cache/compiled")
     first_use.count_batch(10)
-    assert (first_use.is_compiling(), first_use._marker.exists()) == (False, False)
+    assert (first_use.uses_kernels(), first_use._marker.exists()) == (False, False)
     first_use.count_batch(first_use._ALLOWANCE)
-    assert (first_use.is_compiling(), first_use._marker.exists()) == (True, True)
+    assert (first_use.uses_kernels(), first_use._marker.exists()) == (True, True)
 
 
 @pytest.mark.slow

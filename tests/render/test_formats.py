@@ -79,7 +79,9 @@ def test_markup_stays_text_in_a_page_and_in_a_notebook(cli, base):
 def test_a_page_marks_the_doubtful_answers_and_only_when_confidence_is_asked_for(base):
     text = "乒乓球拍卖完了才知道阿克苏姆欠了泽布替尼的账。"
     doc = base(text, confidence=True)
-    doubtful = {layer: sum(each < 0.7 for each in chances) for layer, chances in doc.sentences[0].confidence.items()}
+    doubtful = {
+        layer: sum(each < 0.7 for each in probabilities) for layer, probabilities in doc.sentences[0].confidence.items()
+    }
     assert doc._repr_html_().count("stroke-dasharray") == doubtful["heads"] > 0
     assert doc._repr_html_().count("wavy") == doubtful["words"] + doubtful["pos"] + doubtful["entities"] > 0
     assert not re.search("wavy|dasharray", base(text)._repr_html_())

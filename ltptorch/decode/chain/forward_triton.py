@@ -42,17 +42,17 @@ def forward_backward_kernel(  # type: ignore[no-untyped-def]
     used = tl.zeros([LANES, LANES], moves.dtype)
     position = end - 1
     present = lane < tl.where(start < end, labels, 0)  # An empty sentence has no last position.
-    chances = tl.exp(tl.load(forwards + position * labels + lane, present, never))
+    probabilities = tl.exp(tl.load(forwards + position * labels + lane, present, never))
     while position > start:
-        tl.store(marginals + position * labels + lane, chances, real)
+        tl.store(marginals + position * labels + lane, probabilities, real)
         position -= 1
         # A transition's marginal is P(next label) * P(previous label | next label).
         paths = tl.load(forwards + position * labels + lane, real, never)[:, None] + moves
         shares = tl.exp(paths - tl.max(paths, 0)[None, :])
-        pairs = shares * (chances / tl.sum(shares, 0))[None, :]
+        pairs = shares * (probabilities / tl.sum(shares, 0))[None, :]
         used += pairs
-        chances = tl.sum(pairs, 1)
-    tl.store(marginals + position * labels + lane, chances, present)
+        probabilities = tl.sum(pairs, 1)
+    tl.store(marginals + position * labels + lane, probabilities, present)
     tl.store(uses + sentence * labels * labels + cell, used, real_cell)
 
 

@@ -14,6 +14,11 @@ def bioes_labels(types: Iterable[str]) -> list[str]:
     return ["O", *(f"{place}-{kind}" for kind in types for place in "BIES")]
 
 
+def bioes_run(kind: str, length: int) -> list[str]:
+    """The labels of one span."""
+    return [f"{place}-{kind}" for place in ("S" if length == 1 else "B" + "I" * (length - 2) + "E")]
+
+
 def split_label(label: str) -> tuple[str, str]:
     place, _, kind = label.partition("-")
     place = "I" if place == "M" else place

@@ -18,7 +18,7 @@ from ltptorch.models.pieces import cut_into_pieces
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import Stage
 from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import is_compiling
+from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
@@ -99,7 +99,7 @@ class ChainStage(Stage):
         """What ``forward`` gives, by the kernels of the stage's shortcut."""
         raise NotImplementedError
 
-    def chances(self, sequences: Sequences, label_sets: Array, wanted: Array) -> Array:
+    def probabilities(self, sequences: Sequences, label_sets: Array, wanted: Array) -> Array:
         """For each token, the marginal probability that its label is in the set ``label_sets[wanted[token]]``.
 
         Only the paths that decoding allows are counted.
@@ -112,11 +112,11 @@ class ChainStage(Stage):
             allowed = rules.at_edges(piece.tokens.bounds)
             if len(piece.choices):
                 allowed &= rules.options[piece.choices]
-            weigh = self._chances_on_host if self.takes_shortcut(run) else self._chances_in_tensors
+            weigh = self._probabilities_on_host if self.takes_shortcut(run) else self._probabilities_in_tensors
             found.append(weigh(piece, allowed, rules.moves, sets))
         return np.concatenate(found).clip(0, 1)
 
-    def _chances_on_host(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
+    def _probabilities_on_host(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
         emissions, transitions = (
             np.where(mask, scores / np.float64(self.settings.temperature), FORBIDDEN).astype(np.float64, copy=False)
             for mask, scores in zip((allowed, moves), self.host_scores(sequences))
@@ -124,7 +124,7 @@ class ChainStage(Stage):
         return np.einsum("tl,tl->t", forward_backward_kernel(emissions, transitions, sequences.tokens.bounds)[1], sets)  # type: ignore[no-any-return]
 
     @torch.no_grad()
-    def _chances_in_tensors(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
+    def _probabilities_in_tensors(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
         emissions, transitions = (
             (scores.float() / self.settings.temperature).masked_fill(upload(~mask, self.device), FORBIDDEN)
             for mask, scores in zip((allowed, moves), self(self.inputs(sequences)))
@@ -134,11 +134,11 @@ class ChainStage(Stage):
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array:
         """For each token, the marginal probability of its label."""
-        return self.chances(sequences, np.eye(len(self.labels), dtype=bool), answers)
+        return self.probabilities(sequences, np.eye(len(self.labels), dtype=bool), answers)
 
     def _engine(self, run: RunOptions) -> str:
         engine = engine_for(self.device, run.backend)
-        return "torch" if engine == "numba" and not is_compiling() else engine
+        return "torch" if engine == "numba" and not uses_kernels() else engine
 
     def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
         sequences, allowed = self.supervise(examples, batch)
@@ -187,7 +187,7 @@ def same_labels(old: Sequence[str], new: Sequence[str]) -> Tensor:
     return torch.tensor([[float(one == other) for other in new] for one in old]).view(len(old), len(new))
 
 
-def least_within(chances: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:
+def least_within(probabilities: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:
     """For each span, the lowest probability among the tokens that it overlaps."""
     edges = np.stack([np.searchsorted(tokens.ends, starts, "right"), np.searchsorted(tokens.starts, ends)], 1)
-    return np.minimum.reduceat(np.append(chances, 1.0), edges.ravel())[::2] if len(starts) else np.zeros(0)
+    return np.minimum.reduceat(np.append(probabilities, 1.0), edges.ravel())[::2] if len(starts) else np.zeros(0)

@@ -126,9 +126,10 @@ class EntityChain(ChainStage):
         batch, tokens, by_token = sequences.batch, self._located(sequences), super().confidence(sequences, answers)
         assert batch.entities is not None
         batch.entity_label_confidence, (starts, ends, _, _) = (tokens, by_token), batch.entities
-        chances = least_within(by_token, tokens, starts, ends)
+        probabilities = least_within(by_token, tokens, starts, ends)
         found = batch.shared.get("found entities", batch.entities)
-        return np.where(np.isin(starts, found.starts) & np.isin(ends, found.ends), chances, 1.0)  # Listed ones get 1.
+        is_found = np.isin(starts, found.starts) & np.isin(ends, found.ends)
+        return np.where(is_found, probabilities, 1.0)  # The others come from the user's dictionary.
 
     def _grouping(self, options: RunOptions) -> tuple[tuple[str, ...], Array, Array, bool]:
         return self.types, *label_parts(self.labels, self.types), self._is_lenient(options)

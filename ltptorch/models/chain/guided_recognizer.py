@@ -60,15 +60,15 @@ class GuidedRecognizer(Recognizer):
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array:
         """An entity that the guide passes on has the guide's confidence."""
-        chances, entities = super().confidence(sequences, answers), sequences.batch.entities
+        probabilities, entities = super().confidence(sequences, answers), sequences.batch.entities
         assert entities is not None
         guided = sequences.batch.shared[self.guide]
         is_passed_on = np.isin(entities.types.names, self.types, invert=True)[entities.types.ids]
         is_passed_on &= np.isin(entities.starts, guided.entities.starts)
-        chances[is_passed_on] = guided.confidence["entities"][
+        probabilities[is_passed_on] = guided.confidence["entities"][
             np.searchsorted(guided.entities.starts, entities.starts[is_passed_on])
         ]
-        return chances
+        return probabilities
 
     def _hints(self, batch: Batch) -> Entities:
         if self.guide not in batch.shared:

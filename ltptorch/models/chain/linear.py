@@ -19,7 +19,7 @@ from ltptorch.features.tensor_columns import TensorColumnReader
 from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised
 from ltptorch.models.stage import weight_as
 from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import is_compiling
+from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload
 from ltptorch.tasks.example import Example
@@ -115,7 +115,7 @@ class LinearChain(ChainStage):
 
     def feature_keys(self, sequences: Sequences) -> Tensor:
         """``[tokens, templates]``."""
-        if is_compiling() and engine_for(self.device, sequences.batch.options.backend) == "numba":
+        if uses_kernels() and engine_for(self.device, sequences.batch.options.backend) == "numba":
             return self.templates.keys(*map(torch.from_numpy, self.reader()(sequences)))
         return self.templates.keys(*self.tensor_reader()(sequences))
 

@@ -17,7 +17,7 @@ from ltptorch.models.chain.linear import LinearChain
 from ltptorch.models.chain.segmenter_kernels import segment
 from ltptorch.models.chain.words import BOUNDARY_LABELS, WordChain
 from ltptorch.models.pieces import HOST_BUDGET
-from ltptorch.native.first_use import is_compiling
+from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 from ltptorch.text.batch import Batch, RunOptions
@@ -51,7 +51,7 @@ class Segmenter(WordChain, LinearChain):
         """One text's word starts and ends by the fused kernel, without even a batch. ``None`` if that cannot serve."""
         if (
             len(text) > HOST_BUDGET
-            or not is_compiling()
+            or not uses_kernels()
             or (fused := self.from_weights("fused", self._fused_arguments)) is None
         ):
             return None

@@ -71,7 +71,7 @@ class WordChain(ChainStage):
         units = batch.into_sentences(units, flags)
         if not is_forced.all():
             free = self._with_choices(batch, units, flags)
-            opens_word = self.chances(
+            opens_word = self.probabilities(
                 free, np.array([[label in "BS" for label in self.labels]]), np.zeros(len(flags), int)
             )
             follow_hints(
@@ -118,9 +118,7 @@ class WordChain(ChainStage):
         )
         cuts = np.concatenate([starts, ends, *edges])
         texts = Tokens(batch.folded, *batch.spans[1:], batch.text_bounds)
-        units, flags, _ = units_within(
-            texts, batch.spans.codes, cuts, self.from_settings("units", self._unit_options)[0]
-        )
+        units, flags = units_within(texts, batch.spans.codes, cuts, self.from_settings("units", self._unit_options)[0])
         gaps = np.zeros(len(batch.folded) + 1, np.uint8)
         gaps[ranges(starts + 1, ends)] = GLUE
         gaps[cuts] = CUT

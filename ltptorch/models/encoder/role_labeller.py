@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from ltptorch.decode.chain.dispatch import best_paths
 from ltptorch.decode.chain.forward import FORBIDDEN
-from ltptorch.decode.chain.label_runs import bioes_labels, group_spans, label_parts, split_label
+from ltptorch.decode.chain.label_runs import bioes_labels, bioes_run, group_spans, label_parts, split_label
 from ltptorch.decode.chain.objectives import ChainScores, crf_loss
 from ltptorch.decode.chain.rules import Rules, penalty
 from ltptorch.models.chain.chain_stage import HANDICAP
@@ -199,8 +199,7 @@ class RoleLabeller(EncoderHead):
             )
             allowed[inside] = not fits
             if fits:
-                places = "S" if len(inside) == 1 else "B" + "I" * (len(inside) - 2) + "E"
-                allowed[inside, [self.labels.index(f"{place}-{role}") for place in places]] = True
+                allowed[inside, list(map(self.labels.index, bioes_run(role, len(inside))))] = True
         return allowed
 
     def extend(self, examples: Sequence[Example]) -> None:

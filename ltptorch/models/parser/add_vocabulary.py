@@ -22,6 +22,7 @@ from ltptorch.models.parser.layout import (
 from ltptorch.native.transfer import download, upload
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS, gold_batch
+from ltptorch.text.characters import FULL_WIDTH
 from ltptorch.text.spans import offsets_of, pack
 
 EMBEDDING_SIZE, HIDDEN_SIZE = 50, 400
@@ -149,7 +150,7 @@ def _frequent_words(examples: Sequence[Example], is_ltp: bool) -> list[str]:
         if not is_ltp:
             word = word.translate(dict.fromkeys(range(0x30, 0x3A), 0x30))
         elif " " <= word[0] <= "~":
-            word = "\u3000" if word[0] == " " else chr(ord(word[0]) + 0xFEE0)
+            word = "\u3000" if word[0] == " " else word[0].translate(FULL_WIDTH)
         counts[word] += count * word.isprintable()
     words = [word for word, count in counts.most_common(_MOST_NEW_WORDS) if count >= _FEWEST]
     endings = Counter(UNKNOWN + word[-1] for word, count in counts.items() if count and not is_ltp)

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from ltptorch.decode.packing import ByLength
 from ltptorch.decode.transitions.arc_state import FEATURE_POSITIONS, GROUPS
-from ltptorch.decode.transitions.head_chances import head_chances, tempered
+from ltptorch.decode.transitions.head_probabilities import head_probabilities, tempered
 from ltptorch.decode.transitions.network import Network, Wiring
 from ltptorch.decode.transitions.parse import parse
 from ltptorch.decode.transitions.parse_cpu import CpuParser
@@ -285,7 +285,7 @@ class Parser(Stage):
     def confidence(self, sequences: Sequences, answers: Array) -> Array:
         def of_piece(piece: Sequences) -> Array:
             actions, scores = self._scored_actions(piece)
-            return head_chances(actions, scores, piece.tokens.bounds, self.wiring.root_relation)
+            return head_probabilities(actions, scores, piece.tokens.bounds, self.wiring.root_relation)
 
         return tempered(in_pieces_on_host(of_piece, sequences), self.settings.temperature)
 

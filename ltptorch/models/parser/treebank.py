@@ -73,7 +73,7 @@ class Treebank:
 
 def action_loss(scores: Tensor, good: Array, legal: Array) -> Tensor:
     """The negative log of the probability of the good actions among the legal ones, summed over states."""
-    chances = scores.masked_fill(upload(~legal, scores.device), FORBIDDEN).log_softmax(1)
-    chances = chances.masked_fill(upload(~good, scores.device), FORBIDDEN)
-    # This equals -logsumexp(chances). torch's logsumexp is slow on the CPU when most terms underflow.
-    return (chances.log_softmax(1).amax(1) - chances.amax(1)).sum()
+    probabilities = scores.masked_fill(upload(~legal, scores.device), FORBIDDEN).log_softmax(1)
+    probabilities = probabilities.masked_fill(upload(~good, scores.device), FORBIDDEN)
+    # This equals -logsumexp(probabilities). torch's logsumexp is slow on the CPU when most terms underflow.
+    return (probabilities.log_softmax(1).amax(1) - probabilities.amax(1)).sum()

@@ -43,15 +43,14 @@ def added_to_rows(doc: TextView, rows: str, add: Collection[str]) -> dict[str, l
     """By column, a value for each of the text's rows. A row's confidence is the least among all that it shows."""
     added: dict[str, list[Any]] = {name: [items] for name, items in additions(doc, add).items()}
     if CONFIDENCE_NAME in add:
-        chances: list[float | None] = []
+        probabilities: list[float | None] = []
         for sentence in doc.sentences:
             if rows == "words":
-                chances += list(map(min, zip(*word_confidence(sentence).values()))) or [None] * len(
-                    sentence.words or ()
-                )
+                least = list(map(min, zip(*word_confidence(sentence).values())))
+                probabilities += least or [None] * len(sentence.words or ())
             elif rows == "entities":
-                chances += (sentence.confidence or {}).get("entities") or [None] * len(sentence.entities or ())
+                probabilities += (sentence.confidence or {}).get("entities") or [None] * len(sentence.entities or ())
             else:
-                chances += chain.from_iterable((sentence.confidence or {}).values())
-        added[CONFIDENCE_NAME] = [min(chances, default=None)] if rows == "texts" else chances  # type: ignore[type-var]
+                probabilities += chain.from_iterable((sentence.confidence or {}).values())
+        added[CONFIDENCE_NAME] = [min(probabilities, default=None)] if rows == "texts" else probabilities  # type: ignore[type-var]
     return added

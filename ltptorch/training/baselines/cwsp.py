@@ -17,6 +17,7 @@ from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings
 from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
+from ltptorch.text.characters import FULL_WIDTH
 from ltptorch.training.chain.averaged_weights import AveragedWeights
 from ltptorch.training.chain.learner import ChainLearner, ChainTuning
 from ltptorch.training.chain.lexicons import add_corpus
@@ -95,8 +96,7 @@ def _classes(examples: Sequence[Example]) -> dict[str, list[str]]:
         other & in_given,
     )
     digits, letters, marks = (
-        each + "".join(chr(ord(character) + 0xFEE0) for character in each)
-        for each in (string.digits, string.ascii_letters, string.punctuation)
+        each + each.translate(FULL_WIDTH) for each in (string.digits, string.ascii_letters, string.punctuation)
     )
     numerals, multipliers = "〇○零一二三四五六七八九两", "十百千万亿"
     return {

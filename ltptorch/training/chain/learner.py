@@ -78,7 +78,7 @@ class ChainLearner(Learner):
         self._free = [upload(mask, self.stage.device) for mask in (free, free | free[:, None])]
         if not is_new:
             self._fit_temperature()
-        self._weights, self._moves = AveragedWeights(self.weight), AveragedWeights(self.transitions)
+        self._weights, self._transitions = AveragedWeights(self.weight), AveragedWeights(self.transitions)
 
     def _add_rehearsal(self, stage: LinearChain, general: Sequence[Example]) -> None:
         """Append the rehearsal sentences. They use only the existing features, and add nothing to the lexicon."""
@@ -128,8 +128,9 @@ class ChainLearner(Learner):
             is_own = np.repeat(sentences < self._own, np.diff(bounds))[:, None]
             rows[(random.random(rows.shape, np.float32) < dropout) & is_own] = -1
             read = upload(rows, self.stage.device)
+            kept_share = upload(np.where(is_own, 1 - dropout, 1).astype(np.float32), read.device)
             scores = ChainScores(
-                (self._scores(read).emissions / (1 - dropout)).requires_grad_(),
+                (self._scores(read).emissions / kept_share).requires_grad_(),
                 self.transitions.clone().requires_grad_(),
             )
             loss = OBJECTIVES[self.objective](
@@ -138,11 +139,11 @@ class ChainLearner(Learner):
             gradients = list(map(torch.mul, torch.autograd.grad(loss, scores), self._free))
             every_row = torch.arange(len(self.transitions), device=read.device, dtype=read.dtype)[:, None]
             self._weights.update(read, gradients[0], self.learning_rate, is_crf, compiled)
-            self._moves.update(every_row, gradients[1], self.learning_rate, is_crf, compiled)
+            self._transitions.update(every_row, gradients[1], self.learning_rate, is_crf, compiled)
             yield Step(loss.detach(), len(rows), progress)
 
     def model(self) -> LinearChain:
-        return with_weights(self.stage, weight=self._weights.average(), transitions=self._moves.average())
+        return with_weights(self.stage, weight=self._weights.average(), transitions=self._transitions.average())
 
     def state(self) -> dict[str, Tensor]:
-        return self._weights.state("weight") | self._moves.state("transitions")
+        return self._weights.state("weight") | self._transitions.state("transitions")

@@ -19,7 +19,7 @@ from ltptorch.training.options import Options
 from ltptorch.training.rehearsal import rehearsal
 
 # Heads that the corpus has no labels for rehearse on one in this many of its texts.
-_REHEARSED = 3
+_CARRIED_STRIDE = 3
 
 
 def head_class(task: str) -> type[EncoderHead] | None:
@@ -111,5 +111,5 @@ def _carried_lessons(context: Context, lessons: Sequence[Lesson], tasks: tuple[s
     """Self-distillation for the heads that have no labels here, which would drift as the shared encoder changes."""
     if not tasks:
         return []
-    texts = list(dict.fromkeys(lesson.example.text for lesson in lessons))[::_REHEARSED]
+    texts = list(dict.fromkeys(lesson.example.text for lesson in lessons))[::_CARRIED_STRIDE]
     return [Lesson(example, tasks) for example in labelled_by(Runner.of(context.base), texts, tasks)]

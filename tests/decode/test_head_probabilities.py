@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ltptorch.decode.transitions.arc_state import SHIFT
-from ltptorch.decode.transitions.head_chances import head_chances, tempered
+from ltptorch.decode.transitions.head_probabilities import head_probabilities, tempered
 
 
 def test_a_head_is_as_likely_as_its_arc_and_as_no_earlier_one():
@@ -14,13 +14,13 @@ def test_a_head_is_as_likely_as_its_arc_and_as_no_earlier_one():
     odds[2, [SHIFT, left, right]] = 1, 6, 3
     odds[4, [SHIFT, left, right]] = 99, 2, 8  # Nothing is left to shift, so that score does not count.
     actions = np.array([SHIFT, SHIFT, left, SHIFT, right, root_arc], np.int32)
-    found = head_chances(actions, np.log(odds).astype(np.float32), np.array([0, 3]), 0)
+    found = head_probabilities(actions, np.log(odds).astype(np.float32), np.array([0, 3]), 0)
     assert found == pytest.approx([0.6, (1 - 0.3) * (1 - 0.2), 0.8])
 
 
-def test_a_temperature_keeps_the_order_and_draws_chances_toward_doubt():
-    chances = np.array([0.0, 0.2, 0.6, 0.9, 1.0])
-    assert tempered(chances, 1.0) == pytest.approx(chances, abs=1e-6)
-    softened = tempered(chances, 2.0)
+def test_a_temperature_keeps_the_order_and_draws_probabilities_toward_doubt():
+    probabilities = np.array([0.0, 0.2, 0.6, 0.9, 1.0])
+    assert tempered(probabilities, 1.0) == pytest.approx(probabilities, abs=1e-6)
+    softened = tempered(probabilities, 2.0)
     assert (np.diff(softened) > 0).all()
-    assert (softened > chances).tolist() == [True, True, True, False, False]
+    assert (softened > probabilities).tolist() == [True, True, True, False, False]

@@ -11,12 +11,12 @@ _DOUBTFUL_LOG_ODDS = 1.0
 
 
 @kernel
-def head_chances(actions: Array, scores: Array, bounds: Array, root_relation: int) -> Array:
+def head_probabilities(actions: Array, scores: Array, bounds: Array, root_relation: int) -> Array:
     """For each word, the probability of the move that attached it, times that of not attaching it earlier.
 
     ``actions`` holds the parse's actions, two for each word, and ``scores`` a row for each. Relations are summed over.
     """
-    chances, stack, moves = np.ones(bounds[-1]), np.empty(bounds[-1] + 1, np.int64), np.empty(3)
+    probabilities, stack, moves = np.ones(bounds[-1]), np.empty(bounds[-1] + 1, np.int64), np.empty(3)
     for sentence in range(len(bounds) - 1):
         depth, front, end = 0, bounds[sentence], bounds[sentence + 1]
         for step in range(2 * front, 2 * end):
@@ -31,22 +31,22 @@ def head_chances(actions: Array, scores: Array, bounds: Array, root_relation: in
                         moves[(action - 1) & 1] += np.exp(scores[step, action] - best)
                 for side in range(2):
                     share = moves[side] / (moves[0] + moves[1] + moves[2])
-                    chances[stack[depth - 2 + side]] *= share if taken == side else 1 - share
+                    probabilities[stack[depth - 2 + side]] *= share if taken == side else 1 - share
             if taken == 2:
                 stack[depth], depth, front = front, depth + 1, front + 1
             else:
                 depth -= 1
                 if taken == 0:
                     stack[depth - 1] = stack[depth]
-    return chances
+    return probabilities
 
 
-def tempered(chances: Array, temperature: float) -> Array:
+def tempered(probabilities: Array, temperature: float) -> Array:
     """Temperature scaling of each head's log odds, around ``_DOUBTFUL_LOG_ODDS``.
 
     Scaling the action scores would not calibrate them. A greedy parser stays confident after an earlier error, and is
     often unsure between two action sequences that give the same head.
     """
-    clipped = chances.clip(1e-9, 1 - 1e-9)
+    clipped = probabilities.clip(1e-9, 1 - 1e-9)
     log_odds = _DOUBTFUL_LOG_ODDS + (np.log(clipped / (1 - clipped)) - _DOUBTFUL_LOG_ODDS) / temperature
     return 1 / (1 + np.exp(-log_odds))  # type: ignore[no-any-return]
