@@ -40,7 +40,7 @@ class _SkippingTheDevice(TorchFunctionMode):
 
     def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if function is not Tensor.__len__ and isinstance(args[0], Tensor) and args[0].is_meta:
-            return args[0]
+            return (args[0], args[0]) if function is Tensor.sort else args[0]
         return function(*args, **(kwargs or {}))
 
 

@@ -46,7 +46,10 @@ class Round(NamedTuple):
 _SOURCES = "news", "essays", "graphs", "roles", "boson", "msra", "wikipedia", "cluener"
 ROUNDS = (
     Round(dict(zip(_SOURCES, (165, 60, 225, 52.5, 97.5, 67.5, 60, 22.5))), Options(epochs=1)),
-    Round(dict(zip(_SOURCES, (130, 50, 70, 10, 50, 60, 35, 5))), Options(epochs=1, settings={"learning_rate": 6e-4})),
+    Round(
+        dict(zip(_SOURCES, (420, 140, 200, 25, 220, 340, 130, 25))),
+        Options(epochs=1, settings={"learning_rate": 6e-4}),
+    ),
     # The heads with a hidden layer need more steps than the adapter does, and on a frozen encoder steps are cheap.
     Round(
         dict(zip(_SOURCES, (70, 260, 119, 30))),
