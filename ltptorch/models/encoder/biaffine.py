@@ -28,8 +28,8 @@ from ltptorch.text.tokens import Labels
 
 _ARC_SIZE, _LABEL_SIZE = 320, 96
 _HIDDEN_DROPOUT = 0.2
-# Pairs of words whose labels are scored at once.
-_PAIRS_AT_ONCE = 1 << 17
+# A pair has only its labels' scores here, and no hidden layer, so more fit.
+_MORE_PAIRS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +95,12 @@ class BiaffineHead(EncoderHead):
 
     def inputs(self, sequences: Sequences) -> WordPairs:
         bounds = sequences.tokens.bounds
-        lengths, groups = np.diff(bounds), []
+        lengths, groups, budget = np.diff(bounds), [], _MORE_PAIRS * self.pairs_at_once
         # The padding's row is the root's too. Its scores are masked, or written to a row that is dropped.
         widths = np.where(lengths > 0, 1 << np.frexp(lengths)[1], 0)
         for width in np.unique(widths[widths > 0]):
             alike = np.flatnonzero(widths == width)
-            for chosen in np.array_split(alike, -(-len(alike) // max(_PAIRS_AT_ONCE // width**2, 1))):
+            for chosen in np.array_split(alike, -(-len(alike) // max(budget // width**2, 1))):
                 steps = np.arange(-1, lengths[chosen].max())
                 rows = np.where(
                     (steps >= 0) & (steps < lengths[chosen, None]), bounds[chosen, None] + steps, bounds[-1]
@@ -111,9 +111,8 @@ class BiaffineHead(EncoderHead):
         )
 
     def forward(self, pairs: WordPairs) -> ArcScores:
-        hidden = self.dropped(
-            functional.leaky_relu(self.project(torch.cat([pairs.vectors, self.root])), 0.1), _HIDDEN_DROPOUT
-        )
+        hidden = self.projected(self.project, torch.cat([pairs.vectors, self.root]))
+        hidden = self.dropped(functional.leaky_relu(hidden, 0.1), _HIDDEN_DROPOUT)
         dependents, heads, as_dependent, as_head = hidden.split([_ARC_SIZE, _ARC_SIZE, _LABEL_SIZE, _LABEL_SIZE], 1)
         queries = _with_one(dependents) @ self.arc_weight / _ARC_SIZE**0.5
         arcs = self._by_word(pairs, (queries[rows[:, 1:]] @ heads[rows].mT for rows in pairs.groups), hidden.dtype)
@@ -132,7 +131,7 @@ class BiaffineHead(EncoderHead):
 
     def _label_queries(self, as_dependent: Tensor) -> Tensor:
         """``[..., labels, size]``. Its product with a head's vector is each label's score."""
-        queries = as_dependent @ self.label_weight.flatten(1) / _LABEL_SIZE**0.5
+        queries = (as_dependent / _LABEL_SIZE**0.5) @ self.label_weight.flatten(1)
         return queries.unflatten(-1, self.label_weight.shape[1:])
 
     def decode(self, scores: ArcScores, sequences: Sequences) -> Tensor:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -137,6 +137,10 @@ class Encoder(StoredModule):
     def uses_bfloat16(self) -> bool:
         return self.width >= _NARROWEST_FOR_BFLOAT16 and is_quicker_in_bfloat16(self.device)
 
+    def precision(self) -> AbstractContextManager[Any]:
+        """The context for large matrix products: autocast, where bfloat16 is quicker."""
+        return torch.autocast(self.device.type, torch.bfloat16) if self.uses_bfloat16 else nullcontext()
+
     def _match_precision(self) -> None:
         """Frozen matrices are kept in the precision in which they are used, so that no pass has to convert them."""
         if self.settings.rank:
@@ -163,11 +167,9 @@ class Encoder(StoredModule):
             pieces = pieces.masked_fill(is_dropped, self.settings.special_pieces[3])
         # Given a mask of two axes, transformers would wait for the device to see whether it masks anything.
         mask = (is_padding[:, None, None] * FORBIDDEN).to(self.network.get_input_embeddings().weight.dtype)
-        with ExitStack() as modes:
-            if self.uses_bfloat16:
-                modes.enter_context(torch.autocast(self.device.type, torch.bfloat16))
-            if torch.is_grad_enabled() and self.device.type == "cpu":  # The fused kernel's backward pass is slow there.
-                modes.enter_context(sdpa_kernel(SDPBackend.MATH))
+        # The fused attention kernel's backward pass is slow on a CPU.
+        trains_on_cpu = torch.is_grad_enabled() and self.device.type == "cpu"
+        with self.precision(), sdpa_kernel(SDPBackend.MATH) if trains_on_cpu else nullcontext():
             return self.network(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
 
     def encoded(self, sequences: Sequences) -> Encoded:

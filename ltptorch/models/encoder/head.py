@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
 from ltptorch.models.dropout import dropped
@@ -20,6 +20,8 @@ from ltptorch.text.sequences import Sequences
 
 # In characters. A batch of this size is scored at once by every head, so the encoder runs once for all of them.
 _HOST_BATCH, _DEVICE_BATCH = 1 << 15, 1 << 18
+# Pairs of words that are scored at once. On a CPU, few enough for their hidden layer to stay in the cache.
+_HOST_PAIRS, _DEVICE_PAIRS = 1 << 10, 1 << 15
 _DROPOUT = 0.15
 
 Made = TypeVar("Made", bound="EncoderHead")
@@ -53,6 +55,10 @@ class EncoderHead(Stage):
     def tokens_at_once(self) -> int:
         return 2 * self.batch_size
 
+    @property
+    def pairs_at_once(self) -> int:
+        return _HOST_PAIRS if self.device.type == "cpu" else _DEVICE_PAIRS
+
     def summary(self) -> tuple[str, str, str]:
         own = self.encoder.settings
         tuning = f"an adapter of rank {own.rank}" if own.rank else "the whole encoder tuned"
@@ -71,9 +77,15 @@ class EncoderHead(Stage):
         units, vectors = self.encoder.encoded(sequences)
         found = np.searchsorted(units.ends, positions, "right")
         # Whitespace in a given word belongs to no unit, and reads as zeros.
-        found[np.append(units.starts, np.iinfo(np.int64).max)[found] > positions] = len(vectors)
-        chosen = functional.pad(vectors, (0, 0, 0, 1))[upload_integers(found, self.device)]
+        if (is_space := np.append(units.starts, np.iinfo(np.int64).max)[found] > positions).any():
+            found[is_space], vectors = len(vectors), functional.pad(vectors, (0, 0, 0, 1))
+        chosen = vectors[upload_integers(found, self.device)]
         return self.dropped(chosen.to(next(self.parameters(recurse=False)).dtype))
+
+    def projected(self, layer: nn.Linear, vectors: Tensor) -> Tensor:
+        """A head's first hidden layer is most of its work, so it runs in the encoder's precision."""
+        with self.encoder.precision():
+            return layer(vectors).to(vectors.dtype)  # type: ignore[no-any-return]
 
     def dropped(self, values: Tensor, share: float = _DROPOUT) -> Tensor:
         """Dropout, only in training mode with gradients enabled. Inference never gets it, even in training mode."""

@@ -32,8 +32,6 @@ from ltptorch.text.spans import offsets_of, ranges
 from ltptorch.text.tokens import Entities, Labels
 
 _HIDDEN_SIZE, _FARTHEST = 256, 16
-# Pairs of a predicate and a word that are scored at once.
-_PAIRS_AT_ONCE = 1 << 16
 _NO_FRAME = -1
 
 
@@ -96,7 +94,7 @@ class RoleLabeller(EncoderHead):
         return self.word_vectors_of(sequences)
 
     def forward(self, vectors: Tensor) -> RoleScores:
-        predicates, *sides = self.project(vectors).split([1, 2 * _HIDDEN_SIZE, 2 * _HIDDEN_SIZE], 1)
+        predicates, *sides = self.projected(self.project, vectors).split([1, 2 * _HIDDEN_SIZE, 2 * _HIDDEN_SIZE], 1)
         return RoleScores(predicates[:, 0].float(), *sides)
 
     def chain_scores(self, scores: RoleScores, chains: Chains) -> ChainScores:
@@ -126,7 +124,7 @@ class RoleLabeller(EncoderHead):
         answers = torch.full([int(every.bounds[-1])], _NO_FRAME, device=self.device)
         moves, first, last = (upload(penalty(allowed), self.device, torch.float32) for allowed in self.rules()[:3])
         engine = engine_for(self.device, batch.options.backend)
-        for start, end in cut_into_pieces(Chains.of(tried, bounds).bounds, _PAIRS_AT_ONCE):
+        for start, end in cut_into_pieces(Chains.of(tried, bounds).bounds, self.pairs_at_once):
             chains = Chains.of(tried[start:end], bounds)
             emissions, transitions = self.chain_scores(scores, chains)
             paths = best_paths(emissions, transitions + moves, first, last, chains.bounds, engine)

@@ -1,7 +1,7 @@
 """From units to an encoder's pieces, and from sentences of pieces to padded batches of windows."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ltptorch.text.spans import offsets_of, ranges
 # What to try where a vocabulary lacks a unit. Chinese BERT has no capitals, curly quotes, dashes or ellipsis.
 _PLAINER = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "—": "-", "…": "."})
 _MOST_REMEMBERED = 200_000
+# Each is the widest that pads the length after the one before it by at most a tenth. The last is past any window.
+_WIDTHS = np.array([*accumulate(range(50), lambda width, _: (width + 1) * 10 // 9, initial=1)])
 
 
 class UnitPieces:
@@ -61,13 +63,12 @@ class Windows(NamedTuple):
 
 
 def padded_widths(lengths: Array) -> Array:
-    """Each length rounded up by under a sixteenth.
+    """Each length rounded up to one of a few fixed widths.
 
     A window's padding then depends on nothing but its own length. Otherwise the rounding of attention, which in
     bfloat16 can change an answer, would depend on the other texts in the batch.
     """
-    steps = 1 << np.maximum(np.frexp(lengths)[1] - 5, 0)
-    return -(-lengths // steps) * steps  # type: ignore[no-any-return]
+    return _WIDTHS[np.searchsorted(_WIDTHS, lengths)]
 
 
 def shared_widths(lengths: Array) -> Array:
