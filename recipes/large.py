@@ -56,6 +56,11 @@ ROUNDS = (
         Options(tasks=["dep", "srl", "sdp"], epochs=6, settings={"tune": "heads", "characters": 900}),
         dev_characters=4000,
     ),
+    Round(
+        {"graphs": 160, "roles": 40},
+        Options(tasks=["srl"], epochs=6, settings={"tune": "heads", "characters": 900}),
+        dev_characters=4000,
+    ),
 )
 
 

@@ -77,6 +77,24 @@ def test_a_rename_that_matches_nothing_is_reported(tmp_path):
     assert "--map names per, which" in notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("renames", "labels", "types"),
+    [
+        ({"LOC": "Ns", "TIME": "O"}, ["TIME", "Root", "LOC"], ["Ns"]),
+        ({"LOC": "SCO", "Root": "ROOT"}, ["TIME", "ROOT", "SCO"], ["TIME", "SCO"]),
+    ],
+)
+def test_renaming_an_entity_type_spares_the_graph_label_of_that_name(tmp_path, renames, labels, types):
+    record = {
+        "words": ["明天", "去", "上海"],
+        "entities": [[0, 1, "TIME"], [2, 3, "LOC"]],
+        "graph": [[1, 2, "TIME"], [2, 0, "Root"], [3, 2, "LOC"]],
+    }
+    (example,) = read_corpus([saved(tmp_path / "corpus", json.dumps(record))], renames=renames).examples
+    assert [label for *_, label in example.graph] == labels
+    assert [kind for *_, kind in example.entities] == types
+
+
 def test_peoples_daily_gives_entities_from_brackets_and_names(tmp_path):
     line = "19980101-01-001-001/m  李/nr  华/nr  去/v  [北京/ns  大学/n]nt"
     (example,) = read_corpus([saved(tmp_path / "corpus", line, "gbk")]).examples

@@ -19,6 +19,7 @@ from ltptorch.models.encoder.role_labeller import Chains, RoleLabeller
 from ltptorch.models.settings import Settings
 from ltptorch.runtime.check_input import batch_of
 from ltptorch.text.batch import DEFAULT_OPTIONS
+from ltptorch.text.tag_sets import ENTITY_TYPES, GRAPH_LABELS, RELATIONS, ROLES, TAGS
 from tests import toy
 from tests.conftest import saved, train_toy
 from tests.decode.test_acyclic_graph import is_sound
@@ -177,3 +178,11 @@ def test_the_fast_model_names_large_and_trains_on_the_rest(base, corpus, tmp_pat
         base(TEXT, ["srl"])
     result = cli("train", "--train", corpus, "--out", tmp_path, "--epochs", 1)
     assert (result.status, "sdp is left out" in result.err) == (0, True)
+
+
+@pytest.mark.slow
+def test_every_label_of_large_is_in_its_tag_set(large):
+    known = {"pos": TAGS, "ner": ENTITY_TYPES, "dep": RELATIONS, "srl": ROLES, "sdp": GRAPH_LABELS}
+    assert not [
+        (task, label) for task in known for label in getattr(large, task).shown_labels if label not in known[task]
+    ]
