@@ -50,6 +50,11 @@ class _Gatherer:
 
     def add(self, chunk: Chunk) -> Iterator[list[Chunk]]:
         name, first, lines = chunk
+        # Most chunks fit whole. Finding where to cut one takes longer, and holds the GIL.
+        if lines and (filled := self._filled + sum(map(len, lines)) + len(lines)) < self._size:
+            self._chunks.append(chunk)
+            self._filled = filled
+            return
         ends, taken = offsets_of(np.fromiter(map(len, lines), np.int64, len(lines)) + 1), 0
         while taken < len(lines):
             stop = min(int(np.searchsorted(ends, ends[taken] + self._size - self._filled)), len(lines))
