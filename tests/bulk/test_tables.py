@@ -96,6 +96,18 @@ def test_long_tables_have_offsets(cli, tmp_path, base, output):
         assert all(0 < float(row["confidence"]) <= 1 for row in own)
 
 
+@pytest.mark.parametrize("states_its_size", [True, False])
+def test_a_note_beside_a_workbooks_table_is_kept(cli, tmp_path, states_its_size):
+    sheet = (book := openpyxl.Workbook(write_only=not states_its_size)).create_sheet()
+    for row in (["十二月", *"一二三四五"], HEADER, ["007", "很好"], ["008", "不好", None, "已退款"]):
+        sheet.append(row)
+    book.save(tmp_path / "in.xlsx")
+    assert cli("predict", tmp_path / "in.xlsx", "--field", "评论", "--output", tmp_path / "out.xlsx").status == 0
+    rows = read_table(tmp_path / "out.xlsx")
+    assert list(rows[0])[:5] == [*HEADER, "column 3", "column 4", "words"]
+    assert [(row["column 4"], bool(row["words"])) for row in rows] == [(None, True), ("已退款", True)]
+
+
 @pytest.mark.parametrize("name", ["in.csv", "in.xlsx", "in.parquet"])
 def test_a_wrong_column_lists_the_right_ones(cli, tmp_path, name):
     result = cli("predict", write_table(tmp_path / name), "--field", "内容", "--output", tmp_path / "out.csv")

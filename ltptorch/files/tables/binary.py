@@ -19,6 +19,7 @@ from ltptorch.files.tables.rows import (
     header_index,
     missing_column,
     table_rows,
+    trimmed,
 )
 from ltptorch.text.visible import visible
 
@@ -55,6 +56,7 @@ def workbook_rows(path: str, field: str) -> Iterator[TableRow]:
         values, formulas = (
             openpyxl.load_workbook(each, read_only=True, data_only=each is file) for each in (file, twin)
         )
+        stated_widths = {sheet.title: sheet.max_column for sheet in values.worksheets}
         sheets = {sheet.title: _rows(sheet, formulas[sheet.title]) for sheet in values.worksheets}
         heads = {title: list(islice(rows, HEADER_ROWS)) for title, rows in sheets.items()}
         found = {title: index for title, head in heads.items() if (index := header_index(head, field)) is not None}
@@ -64,7 +66,11 @@ def workbook_rows(path: str, field: str) -> Iterator[TableRow]:
         if others:
             advice = f"Save {shown(list(found)[1:])} as files of their own."
             print(f"Warning: {visible(path)}: only the sheet {shown(title)} is read. {advice}", file=sys.stderr)
-        yield from table_rows(column_names(heads[title][index]), chain(heads[title][index + 1 :], sheets[title]), field)
+        names = column_names(header := heads[title][index])
+        if stated_widths[title] != len(names):  # People write notes beside a table. Finding them takes a pass.
+            below = formulas[title].iter_rows(min_row=index + 2, values_only=True)
+            names = column_names(header, max(map(len, map(trimmed, below)), default=0))
+        yield from table_rows(names, chain(heads[title][index + 1 :], sheets[title]), field)
 
 
 def _rows(values: Any, formulas: Any) -> Iterator[list[Any]]:

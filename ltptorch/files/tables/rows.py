@@ -58,10 +58,11 @@ def missing_column(name: str, field: str, rows: Sequence[Sequence[Any]]) -> LtpT
     return LtpTorchError(f"{name}: there is no column {shown(field)}. Give --field one of: {shown(widest, 400)}.")
 
 
-def column_names(header: Sequence[Any]) -> list[str]:
-    """Names that are blank or repeated are made distinct, so that no column is lost. Blank ones at the end go."""
+def column_names(header: Sequence[Any], width: int = 0) -> list[str]:
+    """Names that are blank or repeated are made distinct, so that no column is lost. Blank ones past ``width`` go."""
     names: dict[str, None] = {}
-    for number, name in enumerate(_trimmed(list(map(_name, header))), 1):
+    given = trimmed(list(map(_name, header)))
+    for number, name in enumerate(chain(given, repeat("", width - len(given))), 1):
         name = name or f"column {number}"
         while name in names:
             name += f" ({number})"
@@ -73,7 +74,7 @@ def table_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], field: str) 
     """Rows with nothing in them are left out, unless the texts are the only column and more follow."""
     blanks = 0
     for row in rows:
-        if not (filled := _trimmed(row)):
+        if not (filled := trimmed(row)):
             blanks += len(names) == 1
             continue
         yield from repeat(TableRow("", {field: None}), blanks)
@@ -90,7 +91,7 @@ def _name(cell: Any) -> str:
     return as_text(cell).strip()
 
 
-def _trimmed(row: Sequence[Any]) -> Sequence[Any]:
+def trimmed(row: Sequence[Any]) -> Sequence[Any]:
     size = len(row)
     while size and (row[size - 1] is None or row[size - 1] == ""):
         size -= 1
