@@ -46,7 +46,7 @@ class EncoderTuning:
     """With ``heads`` the encoder is frozen, and only the first epoch has to run it."""
     whole_rate: float = 4e-5
     """The learning rate of the encoder's own weights, with ``tune="whole"``."""
-    rehearsed: int = field(default=300, metadata={"range": (0, 1_000_000)})
+    rehearsed: int = field(default=1000, metadata={"range": (0, 1_000_000)})
     """How many general sentences a fine-tune on a small corpus replays against forgetting. Each epoch samples them."""
 
 
