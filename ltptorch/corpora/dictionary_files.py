@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
-from itertools import islice
+from functools import cache, lru_cache
+from itertools import islice, starmap
 from typing import Any, NamedTuple
 
 from ltptorch.corpora.dictionary_rows import DictionaryRows
@@ -53,9 +53,7 @@ class Listed(NamedTuple):
 
 def word_entries(words: Any, use: int, encoding: str | None = None) -> list[Entry]:
     """The entries of a file, or of a collection of words and ``(word, tag)`` pairs."""
-    listed = (
-        read_word_list(_existing(words), encoding) if _is_path(words) else [Listed(*each) for each in _pairs(words)]
-    )
+    listed = _listed_in(_existing(words), encoding) if _is_path(words) else starmap(Listed, _pairs(words))
     listing = cache(Listing)  # Many entries share one.
     return [(each.word, listing(use, each.tag) if each.is_word else listing(APART)) for each in listed]
 
@@ -126,26 +124,28 @@ def _pairs(words: Any) -> Iterator[tuple[str, str | None]]:
 
 
 def read_word_list(path: str | os.PathLike[str], encoding: str | None = None) -> list[Listed]:
+    return list(_listed_in(path, encoding))
+
+
+def _listed_in(path: str | os.PathLike[str], encoding: str | None) -> Iterator[Listed]:
     rows = DictionaryRows(path, encoding)
     sample = [cells for _, cells in islice(rows, 1000)]
     if 2 * sum(cells[0] in TAGS and not cells[-1].isascii() for cells in sample) > len(sample):
         raise LtpTorchError(f"{rows.name}: the lines begin with tags. Put the word first, and then its tag.")
     is_lacs = 2 * sum(bool(_LACS_ENTRY.fullmatch(cells[-1])) for cells in sample) > len(sample)
-    has_pku_tags, entries = _has_pku_tags(sample, rows.is_tabbed), []
+    has_pku_tags = _has_pku_tags(sample, rows.is_tabbed)
     for number, cells in rows:
         try:
             entry = _lacs_entry(cells, is_lacs) if "/" in cells[0] else None
-            entries.append(
-                entry or _entry(cells if rows.is_tabbed else _with_spaced_word(cells), has_pku_tags, rows.is_tabbed)
-            )
-            if len(entries[-1].word) > LONGEST_ENTRY:
+            entry = entry or _entry(cells if rows.is_tabbed else _with_spaced_word(cells), has_pku_tags, rows.is_tabbed)
+            if len(entry.word) > LONGEST_ENTRY:
                 raise LtpTorchError(
-                    f"an entry of {len(entries[-1].word):,} characters is past the limit of {LONGEST_ENTRY}. "
+                    f"an entry of {len(entry.word):,} characters is past the limit of {LONGEST_ENTRY}. "
                     "Give a word a line."
                 )
         except LtpTorchError as error:
             raise LtpTorchError(f"{rows.name}:{number}: {error}") from None
-    return entries
+        yield entry
 
 
 def _is_tag(cell: str) -> bool:
@@ -191,14 +191,17 @@ def _with_spaced_word(cells: list[str]) -> list[str]:
 
 
 def _entry(cells: list[str], has_pku_tags: bool, is_tabbed: bool) -> Listed:
-    word, *columns = cells
-    count = next(filter(_COUNT.fullmatch, columns[:2]), "")
-    tag = written = next((cell for cell in columns[:2] if cell != count), None)
+    return Listed(cells[0], *_meaning_of(has_pku_tags, is_tabbed, *cells[1:3]))
+
+
+@lru_cache(maxsize=1 << 13)  # A long list has few distinct pairs of a frequency and a tag.
+def _meaning_of(has_pku_tags: bool, is_tabbed: bool, *columns: str) -> tuple[str | None, int, bool, str | None]:
+    """The fields of ``Listed`` after the word."""
+    count = next(filter(_COUNT.fullmatch, columns), "")
+    tag = written = next((cell for cell in columns if cell != count), None)
     if tag is not None and set(names := tag.rstrip(",").split(",")) <= _SOGOU_TAGS.keys() and count:
         tag = _SOGOU_TAGS[names[0]] if len(names) == 1 else None  # Among several, the tagger chooses.
     elif tag is not None and (has_pku_tags or columns[0] == count):
         tag = from_pku(tag) or (None if tag in _NO_TAG else tag)
     # THUOCL's lists, which have tabs, give 0 to words that it never counted.
-    return Listed(
-        word, tag, int(count) if count.isdecimal() and len(count) < 19 else 0, is_tabbed or count != "0", written
-    )
+    return tag, int(count) if count.isdecimal() and len(count) < 19 else 0, is_tabbed or count != "0", written
