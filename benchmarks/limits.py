@@ -83,12 +83,12 @@ def many_calls(shared: Path, folder: Path) -> None:
 
 def large_files(shared: Path, folder: Path) -> None:
     lines = [f"{line}\n".encode() for line in texts.real(shared)]
-    run(*_PREDICT, "--text", _SENTENCE)  # Compiling takes memory of its own.
-    for megabytes in (50, 500):
+    run("-c", "import ltptorch; ltptorch.load().warm_up()")  # Compiling takes memory of its own.
+    for megabytes, threads in ((50, 1), (50, 2), (500, 1)):
         with (folder / "large").open("wb") as file:
             file.writelines(islice(cycle(lines), megabytes * 10**6 * len(lines) // sum(map(len, lines))))
-        memory = run(*_PREDICT, folder / "large", "--output", os.devnull)[1]
-        print(f"a file of {megabytes} MB: {memory:.0f} MB", flush=True)
+        memory = run(*_PREDICT, folder / "large", "--threads", threads, "--output", os.devnull)[1]
+        print(f"a file of {megabytes} MB, --threads {threads}: {memory:.0f} MB", flush=True)
 
 
 def loading(shared: Path, folder: Path) -> None:

@@ -15,8 +15,6 @@ from ltptorch.native import simd
 from ltptorch.native.hash_table import find
 from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 
-# The bundled model's whole table fits, and its process stays under 700 MB.
-CACHE_BYTES = 124_000_000
 # Rows are handled a tile at a time, which fits the registers of any processor.
 TILE = 80
 # The 16-bit cells after a row. They hold its scale, and bring 400 cells up to whole cache lines.

@@ -24,7 +24,6 @@ from ltptorch.decode.transitions.arc_state import (
     read_entries,
 )
 from ltptorch.decode.transitions.hidden_cache import (
-    CACHE_BYTES,
     ROW_TAIL,
     TILE,
     cached_place,
@@ -55,7 +54,7 @@ _NO_SCORES = np.zeros((0, 0), np.float32)
 class CpuParser:
     """Safe to share between threads: a row has the same bits whoever computes it, and whether it is cached or not."""
 
-    def __init__(self, wiring: Wiring, network: Network, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(self, wiring: Wiring, network: Network, cache_bytes: int) -> None:
         lanes = -(-len(network.hidden_bias) // TILE) * TILE
         fixed_slots = build(network.fixed_keys, np.arange(1, len(network.fixed_keys) + 1))
         sources = row_sources(wiring, network, fixed_slots, lanes)

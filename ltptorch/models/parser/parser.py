@@ -49,6 +49,10 @@ class HiddenCache(NamedTuple):
     """Where each group's rows begin."""
 
 
+# The hidden cache's size. It keeps the bundled model's process under 700 MB. LTP's parsers have far more rows.
+_CACHE_BYTES, _LTP_CACHE_BYTES = 60_000_000, 124_000_000
+
+
 class Parser(Stage):
     """Embeddings, a hidden layer that is cubed, and a score for each action of ``arc_state``.
 
@@ -308,7 +312,8 @@ class Parser(Stage):
         """The present weights, with an empty hidden cache."""
         stale = slice(None if exact else 0)
         tensors = *(getattr(self, name) for name in PARAMETERS), self.stale_keys[stale], self.stale_rows[stale]
-        return CpuParser(self.wiring, Network(*map(download, tensors)))
+        cache_bytes = _LTP_CACHE_BYTES if self.is_ltp else _CACHE_BYTES
+        return CpuParser(self.wiring, Network(*map(download, tensors)), cache_bytes)
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         batch.heads = answers[0]
