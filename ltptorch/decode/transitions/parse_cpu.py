@@ -35,7 +35,7 @@ from ltptorch.decode.transitions.hidden_cache import (
 from ltptorch.decode.transitions.network import Network, Wiring, full_scores
 from ltptorch.native import simd
 from ltptorch.native.hash_table import build
-from ltptorch.native.jit import Array, helper, kernel
+from ltptorch.native.jit import CACHE_LINE, Array, helper, kernel
 from ltptorch.text.characters import is_among
 
 # A step is recomputed in float64 if the best action leads by fewer than this many standard deviations of the rounding
@@ -210,8 +210,8 @@ def _parse(
                         if spare_entries[group] != entries[group]:
                             make_row(spare, group, group, entries[group], hidden, sources)
                         addresses[index], spare_entries[group] = spare_start + group * stride, entries[group]
-                    simd.prefetch(cached, addresses[index])
-                    simd.prefetch(cached, addresses[index] + len(bias))
+                    for cell in range(0, stride, CACHE_LINE // spare.itemsize):
+                        simd.prefetch(cached, addresses[index] + cell)
                 variance = _hidden_layer(hidden, bias, spreads, cached, addresses, scales, count)
                 _output_layer(scores, hidden, output)
                 if len(kept_scores):
