@@ -1,27 +1,18 @@
 """The corpora that the bundled model learns from, cleaned and mixed."""
 
-import json
-import lzma
 import random
 import re
 from collections import defaultdict
 from pathlib import Path
 
-import ltptorch
 from ltptorch.corpora.read import read_corpus
-from ltptorch.files.lines import LineReader
-from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.teacher_labels import saved_labels
-from recipes.common import corpus
-from recipes.entity_data import OTHER_NAME_TAGS, without_type
+from recipes.common import corpus, with_sources
+from recipes.entity_data import NAME_TAGS, OTHER_NAME_TAGS
 
 _HERE = Path(__file__).parent
-_ENTITY_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 _USES_OF_A_WORD, _USES_OF_A_SENTENCE = 8, 4
-_TAUGHT_CHARACTERS, _LONGEST_TAUGHT = 240_000, 50
-_SHARES = {"news": 0.14, "finance": 0.17, "technology": 0.17, "headlines": 0.14, "medicine": 0.1, "legal": 0.06}
-_SHARES |= {"sport_entertainment": 0.12, "wikipedia_traditional": 0.1}
+_LONGEST_RENAMED = 50
 _HAN = "[\u4e00-\u9fff]"
 # The tagging teacher often glues a Latin word or stray punctuation to Chinese, which LTP's standard does not.
 _GLUED = re.compile(
@@ -43,15 +34,10 @@ _NOVELTIES = [
 ]
 
 
-def _with_sources(shared: Path, name: str) -> list[tuple[Example, str]]:
-    with lzma.open(shared / f"data/{name}.xz") as file:
-        return list(zip(corpus(shared, name), (json.loads(line)["source"] for line in file), strict=True))
-
-
 def essays(shared: Path, split: str) -> list[Example]:
     """``ltp-trees`` less its medical questions, whose terms are narrower."""
     return [
-        example for example, source in _with_sources(shared, f"ltp-trees/silver-{split}.jsonl") if source == "essays"
+        example for example, source in with_sources(shared, f"ltp-trees/silver-{split}.jsonl") if source == "essays"
     ]
 
 
@@ -91,10 +77,10 @@ def _with_names(example: Example, tags: dict[str, str]) -> Example:
     """Where the teacher took a listed name for a name of another kind, the list wins."""
     pos, entities = list(example.pos or ()), list(example.entities or ())
     for index, (word, (start, end)) in enumerate(zip(example.forms, example.words or ())):
-        if {tags.get(word), pos[index]} <= {*_ENTITY_TAGS, "nz", "j"}:
+        if {tags.get(word), pos[index]} <= {*NAME_TAGS, "nz", "j"}:
             pos[index], entities = tags[word], [span for span in entities if span[:2] != (start, end)]
-            if tags[word] in _ENTITY_TAGS and not any(first <= start < last for first, last, _ in entities):
-                entities.append((start, end, _ENTITY_TAGS[tags[word]]))
+            if tags[word] in NAME_TAGS and not any(first <= start < last for first, last, _ in entities):
+                entities.append((start, end, NAME_TAGS[tags[word]]))
     return example.replace(pos=pos, entities=sorted(entities))
 
 
@@ -104,7 +90,7 @@ def _substituted(examples: list[Example], tags: dict[str, str], rng: random.Rand
     for example in examples:
         for index, (tag, (start, end)) in enumerate(zip(example.pos or (), example.words or ())):
             around = [span for span in example.entities or () if span[0] <= start < span[1]]
-            if end - start > 1 and around == ([(start, end, _ENTITY_TAGS[tag])] if tag in _ENTITY_TAGS else []):
+            if end - start > 1 and around == ([(start, end, NAME_TAGS[tag])] if tag in NAME_TAGS else []):
                 places[tag].append((example, index))
     return [
         _spliced(example, slice(index, index + 1), word, tag)
@@ -152,26 +138,19 @@ def people_as_words(examples: list[Example]) -> list[Example]:
     return [example for example in partial if example.known_words]
 
 
-def _texts_to_teach(shared: Path) -> list[str]:
-    """The teacher is slow, so it gets short sentences, each with a likely name that no earlier one had."""
-    nlp, texts, seen = ltptorch.load(), [], set[str]()
-    for name, share in _SHARES.items():
-        lines = (line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered())
-        room = share * _TAUGHT_CHARACTERS
-        for doc in nlp.pipe((line for line in lines if len(line) <= _LONGEST_TAUGHT), "pos"):
-            tagged = zip(doc.words or (), doc.pos or ())
-            names = {word for word, tag in tagged if tag in _ENTITY_TAGS or tag in OTHER_NAME_TAGS}
-            if names - seen:
-                seen |= names
-                texts.append(doc.text)
-                if (room := room - len(doc.text)) <= 0:
-                    break
-    random.Random(0).shuffle(texts)
-    return texts
+def with_made_up_people(examples: list[Example]) -> list[Example]:
+    """A short sentence again for each name in it, with a new name there, which only its context gives away."""
+    rng = random.Random(0)
+    places = [
+        (example, index, word)
+        for example in examples
+        for index, (word, tag) in enumerate(zip(example.forms, example.pos or ()))
+        if tag == "nh" and len(word) > 1 and len(example.text) < _LONGEST_RENAMED
+    ]
+    names = sorted({word for *_, word in places if len(word) <= 3})
 
+    def made_up() -> str:
+        first, second, third = rng.sample(names, 3)
+        return first[0] + second[1] * (rng.random() < 0.5) + third[-1]
 
-def taught(shared: Path, work: Path) -> list[Example]:
-    """Today's text with the entities that ``large`` is sure of, made and saved as ``ltptorch distill`` does it."""
-    (folder := work / "teacher-labels").mkdir(parents=True, exist_ok=True)
-    teacher = runner_of(ltptorch.load("large"))
-    return without_type(saved_labels(teacher, _texts_to_teach(shared), ("ner",), folder), "Nz")
+    return [_spliced(example, slice(index, index + 1), made_up(), "nh") for example, index, _ in places]

@@ -1,6 +1,8 @@
 """What the recipes share."""
 
 import argparse
+import json
+import lzma
 import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -12,6 +14,7 @@ from ltptorch.corpora.read import Corpus, read_corpus
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
+from ltptorch.training.chain.lexicons import FOLDS
 from ltptorch.training.messages import say
 from ltptorch.training.options import Options
 from ltptorch.training.run import train
@@ -33,9 +36,24 @@ def corpus(shared: Path, name: str) -> list[Example]:
     return read_corpus([shared / f"data/{name}.xz"], skip_bad=True, renames=_TO_LTP).examples
 
 
+def with_sources(shared: Path, name: str) -> list[tuple[Example, str]]:
+    with lzma.open(shared / f"data/{name}.xz") as file:
+        return list(zip(corpus(shared, name), (json.loads(line)["source"] for line in file), strict=True))
+
+
 def repeated(examples: Sequence[Example], times: int) -> list[Example]:
     """The copies lie side by side, so that they fall in one fold when lexicons and tags are jackknifed."""
     return [example for example in examples for _ in range(times)]
+
+
+def interleaved(*corpora: Sequence[Example]) -> list[Example]:
+    """A stretch of each corpus in turn, so that every fold of a jackknife holds some of each."""
+    return [
+        example
+        for fold in range(FOLDS)
+        for examples in corpora
+        for example in examples[len(examples) * fold // FOLDS : len(examples) * (fold + 1) // FOLDS]
+    ]
 
 
 def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | None, options: Options) -> Path:

@@ -13,6 +13,7 @@ from recipes.common import corpus, repeated
 
 UNER = "uner-gsdsimp/zh_gsdsimp-ud-{}.iob2"
 
+NAME_TAGS = {"nh": "Nh", "ni": "Ni", "ns": "Ns"}
 # Short forms, other proper nouns and Latin words. `news` leaves them unmarked, though they may be entities.
 OTHER_NAME_TAGS = ("j", "nz", "ws")
 
@@ -62,13 +63,18 @@ def mostly_with_entities(examples: Sequence[Example]) -> list[Example]:
     return [each for index, each in enumerate(examples) if each.entities or index % 3 == 0]
 
 
-def three_types(shared: Path, split: str, segmenter: Path) -> list[Example]:
-    """For a recognizer over the ``segmenter``'s words. In training, the small and modern corpora are repeated."""
-    modern, older = without_type(boson(shared, split), "Nz") + corpus(shared, UNER.format(split)), msra(shared, split)
-    if split != "train":
-        return [each.replace(words=None, pos=None) for each in modern + older]
-    examples = _without_disputed(repeated(modern, _USES_OF_MODERN) + mostly_with_entities(older), shared)
-    return on_words(examples, segmenter)
+def _three_types(shared: Path, split: str) -> list[list[Example]]:
+    return [without_type(boson(shared, split), "Nz"), corpus(shared, UNER.format(split)), msra(shared, split)]
+
+
+def for_training(shared: Path) -> list[list[Example]]:
+    """Boson, Universal NER and MSRA in LTP's three types. The first two, which are small and modern, are repeated."""
+    web, wikipedia, newspaper = _three_types(shared, "train")
+    return [repeated(web, _USES_OF_MODERN), repeated(wikipedia, _USES_OF_MODERN), _without_disputed(newspaper, shared)]
+
+
+def for_dev(shared: Path) -> list[Example]:
+    return [each.replace(words=None, pos=None) for examples in _three_types(shared, "dev") for each in examples]
 
 
 def on_words(examples: Sequence[Example], segmenter: Path) -> list[Example]:

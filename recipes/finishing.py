@@ -26,7 +26,7 @@ def pruned(model: Path | str, task: str, features: int) -> LinearChain:
     return stage  # type: ignore[no-any-return]
 
 
-def with_fewer_words(model: Path, count: int) -> Stage:
+def with_fewer_words(model: Path, count: int) -> Parser:
     """The parser with only its commonest words, whose rows nearly fit the hidden cache."""
     stage: Any = ltptorch.load(model).dep
     words = stage.vocabulary

@@ -60,7 +60,9 @@ def for_words(shared: Path, work: Path) -> list[str]:
     counts = {entry.word: entry.count for entry in _jieba(shared)}
     counts |= {word: _CEDICT_FACTOR * counts.get(word, 1) for word in _cedict(shared)}
     others = [shared / f"data/wordlists/THUOCL_{name}.txt.xz" for name in _THUOCL]
-    return [_written(work / "counts.txt", dict.fromkeys(_names(shared), 1) | counts), *map(str, others)]
+    # Two characters of a text too often spell a company's name by chance.
+    names = {name: 1 for name, tag in _names(shared).items() if len(name) > 2 or tag != "ni"}
+    return [_written(work / "counts.txt", names | counts), *map(str, others)]
 
 
 def for_tags_and_entities(shared: Path, work: Path) -> list[str]:
