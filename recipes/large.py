@@ -27,6 +27,7 @@ from ltptorch.training.options import Options
 from recipes.common import BERT, arguments, trained
 from recipes.finishing import calibrate_all, pruned
 from recipes.large_data import dev_mixture, training_mixture
+from recipes.teaching import guided_trees
 
 TARGET = Path(__file__).parent.parent / "checkpoints" / "large"
 # For each: how many of `base`'s features are kept, and the share of their scores, chosen on the dev splits.
@@ -41,6 +42,8 @@ class Round(NamedTuple):
     """Of characters, from each source."""
     options: Options
     dev_characters: int = 300
+    guided_uses: int = 0
+    """How often GSD's sentences come, with the trees that the round before gives them when guided by the gold."""
 
 
 _SOURCES = "news", "essays", "graphs", "roles", "boson", "msra", "wikipedia", "cluener"
@@ -60,6 +63,12 @@ ROUNDS = (
         {"graphs": 160, "roles": 40},
         Options(tasks=["srl"], epochs=6, settings={"tune": "heads", "characters": 900}),
         dev_characters=4000,
+    ),
+    Round(
+        {"news": 120, "essays": 929},
+        Options(tasks=["dep"], epochs=4, settings={"tune": "heads", "characters": 900, "head_rate": 1e-3}),
+        dev_characters=12_000,
+        guided_uses=2,
     ),
 )
 
@@ -103,9 +112,11 @@ def after_round(number: int, shared: Path, work: Path) -> Path:
     """The model after that round and all before it, without the head for GSD's trees."""
     out = work / f"heads-{number}"
     if not out.exists():
-        thousands, options, dev_characters = ROUNDS[number]
+        thousands, options, dev_characters, guided_uses = ROUNDS[number]
         options = replace(options, encoder=BERT, base=str(after_round(number - 1, shared, work)) if number else None)
         examples = training_mixture(shared, {name: int(1000 * count) for name, count in thousands.items()}, number)
+        if guided_uses:
+            examples += guided_trees(shared, str(options.base)) * guided_uses
         model = trained(work / f"round-{number}", examples, dev_mixture(shared, dev_characters), options)
         checkpoint.save({task: stage for task, stage in stages_of(ltptorch.load(model)).items() if task != "ud"}, out)
     return out
