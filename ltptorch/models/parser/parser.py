@@ -50,7 +50,7 @@ class HiddenCache(NamedTuple):
 
 
 # The hidden cache's size. It keeps the bundled model's process under 700 MB. LTP's parsers have far more rows.
-_CACHE_BYTES, _LTP_CACHE_BYTES = 80_000_000, 124_000_000
+_CACHE_BYTES, _LTP_CACHE_BYTES = 74_000_000, 124_000_000
 
 
 class Parser(Stage):
