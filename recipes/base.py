@@ -16,7 +16,7 @@ from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
 from ltptorch.pipeline import stages_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.training.learner import run_epochs
 from ltptorch.training.model_labels import with_tags
 from ltptorch.training.options import Options
 from ltptorch.training.parser.learner import ParserLearner, ParserTuning
@@ -48,9 +48,7 @@ def parser(shared: Path, work: Path) -> Path:
     # A last round, mostly on the best trees, lets the parser get used to the words that it has lost.
     tuning = replace(options.tuned(ParserTuning()), learning_rate=8e-4)
     learner = ParserLearner(with_fewer_words(model, PARSER_WORDS_KEPT), ltps + guided * 2 + older[::2], tuning)
-    for epoch in range(1, _LAST_PARSER_EPOCHS + 1):
-        for _ in seeded_epoch(learner, epoch, _LAST_PARSER_EPOCHS, options.seed):
-            pass
+    run_epochs(learner, _LAST_PARSER_EPOCHS, options.seed)
     checkpoint.save({"dep": learner.model().eval()}, work / "dep-pruned")
     return work / "dep-pruned"
 

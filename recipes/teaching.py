@@ -3,6 +3,7 @@
 import heapq
 import random
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,7 @@ def _guided_tree(teacher: Any, gold: Example) -> Example:
     return Example.of_words(gold.forms, pos=found.pos, heads=found.heads, deprels=found.deprels)
 
 
+@cache
 def _texts_to_teach(shared: Path) -> list[str]:
     fields = {
         name: [line for _, line in LineReader(shared / f"data/modern/text/{name}.txt.xz").numbered()] for name in _RAW

@@ -65,3 +65,10 @@ def seeded_epoch(learner: Learner, number: int, epochs: int, seed: int) -> Itera
     random = np.random.default_rng([seed, number])
     torch.manual_seed(int(random.integers(1 << 62)))
     return learner.epoch(number, epochs, random)
+
+
+def run_epochs(learner: Learner, epochs: int, seed: int) -> None:
+    """Train with no dev set, no log and no saved state."""
+    for epoch in range(1, epochs + 1):
+        for _ in seeded_epoch(learner, epoch, epochs, seed):
+            pass

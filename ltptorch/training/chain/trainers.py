@@ -22,7 +22,7 @@ from ltptorch.training.chain.guidance import guided_by, take_over
 from ltptorch.training.chain.learner import ChainLearner, ChainTuning
 from ltptorch.training.chain.word_lists import add_word_lists
 from ltptorch.training.context import Context, Corpora
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.training.learner import run_epochs
 from ltptorch.training.messages import say
 from ltptorch.training.model_labels import (
     entity_types,
@@ -142,7 +142,5 @@ def _tagged_for_recognizer(context: Context, examples: Sequence[Example]) -> lis
 def _quick_tagger(context: Context, examples: list[Example]) -> Stage:
     quick = replace(context, options=replace(context.options, objective="crf", settings={"fewest": 2, "rehearsed": 0}))
     learner = tagger_learner(quick, {"pos": examples})
-    for epoch in range(1, _JACKKNIFE_EPOCHS + 1):
-        for _ in seeded_epoch(learner, epoch, _JACKKNIFE_EPOCHS, context.options.seed):
-            pass
+    run_epochs(learner, _JACKKNIFE_EPOCHS, context.options.seed)
     return learner.model()
