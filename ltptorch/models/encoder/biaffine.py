@@ -15,6 +15,7 @@ from ltptorch.decode.chain.forward import FORBIDDEN
 from ltptorch.decode.spanning_tree import best_trees
 from ltptorch.models.encoder.encoder import Encoder
 from ltptorch.models.encoder.head import EncoderHead
+from ltptorch.models.encoder.word_context import Packing, WordContext
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import check_labels
 from ltptorch.native.jit import Array
@@ -23,11 +24,12 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.spans import offsets_of
+from ltptorch.text.spans import offsets_of, ranges
 from ltptorch.text.tokens import Labels
 
 _ARC_SIZE, _LABEL_SIZE = 320, 96
 _HIDDEN_DROPOUT = 0.2
+_CONTEXT_SIZE, _FARTHEST = 128, 12
 # A pair has only its labels' scores here, and no hidden layer, so more fit.
 _MORE_PAIRS = 8
 
@@ -38,6 +40,8 @@ class BiaffineSettings(Settings):
     """The label of the root's arc, which no other arc gets."""
     needs: tuple[str, ...]
     labelled: bool = True
+    context_size: int = 0
+    """The width of the BiLSTM over words. With 0 there is none, and no score for an arc's length."""
 
 
 class WordPairs(NamedTuple):
@@ -46,6 +50,9 @@ class WordPairs(NamedTuple):
     """Sentences of like length, each group as ``[sentences, 1 + words]`` rows: the root's, the words', then padding."""
     lengths: Tensor
     """For each word, the length of its sentence."""
+    places: Tensor
+    """For each word, its number in its sentence, from 1."""
+    packing: Packing
 
 
 class ArcScores(NamedTuple):
@@ -68,6 +75,9 @@ class BiaffineHead(EncoderHead):
         self.project = nn.Linear(2 * encoder.width, 2 * (_ARC_SIZE + _LABEL_SIZE))
         self.arc_weight = nn.Parameter(torch.zeros(_ARC_SIZE + 1, _ARC_SIZE))
         self.label_weight = nn.Parameter(torch.zeros(_LABEL_SIZE + 1, len(settings.labels), _LABEL_SIZE + 1))
+        if settings.context_size:
+            self.context = WordContext(self.project.out_features, settings.context_size)
+            self.length_weight = nn.Parameter(torch.zeros(_ARC_SIZE + 1, 2 * _FARTHEST + 2))
 
     @classmethod
     def on(cls, encoder: Encoder, examples: Sequence[Example], needs: tuple[str, ...]) -> "BiaffineHead":
@@ -75,7 +85,10 @@ class BiaffineHead(EncoderHead):
         roots = Counter(label for example in examples for _, head, label in cls.arcs_of(example) if head == 0 and label)
         root = roots.most_common(1)[0][0] if roots else "root"
         all_labels = tuple(dict.fromkeys([root, *(labels or ["dep"])]))
-        return cls(BiaffineSettings(labels=all_labels, root=root, needs=needs, labelled=bool(labels)), encoder)
+        settings = BiaffineSettings(
+            labels=all_labels, root=root, needs=needs, labelled=bool(labels), context_size=_CONTEXT_SIZE
+        )
+        return cls(settings, encoder)
 
     @classmethod
     def arcs_of(cls, example: Example) -> Iterable[tuple[int, int, str | None]]:
@@ -106,17 +119,28 @@ class BiaffineHead(EncoderHead):
                     (steps >= 0) & (steps < lengths[chosen, None]), bounds[chosen, None] + steps, bounds[-1]
                 )
                 groups.append(upload_integers(rows, self.device))
-        return WordPairs(
-            self.word_vectors_of(sequences), groups, upload_integers(np.repeat(lengths, lengths), self.device)
+        own_lengths, places = upload(
+            np.stack([np.repeat(lengths, lengths), ranges(np.ones_like(lengths), lengths + 1)]),
+            self.device,
+            torch.int64,
         )
+        return WordPairs(self.word_vectors_of(sequences), groups, own_lengths, places, Packing.of(bounds, self.device))
 
     def forward(self, pairs: WordPairs) -> ArcScores:
         hidden = self.projected(self.project, torch.cat([pairs.vectors, self.root]))
+        if self.settings.context_size:
+            hidden = hidden + functional.pad(self.context(hidden[:-1], pairs.packing), (0, 0, 0, 1))
         hidden = self.dropped(functional.leaky_relu(hidden, 0.1), _HIDDEN_DROPOUT)
         dependents, heads, as_dependent, as_head = hidden.split([_ARC_SIZE, _ARC_SIZE, _LABEL_SIZE, _LABEL_SIZE], 1)
         queries = _with_one(dependents) @ self.arc_weight / _ARC_SIZE**0.5
         arcs = self._by_word(pairs, (queries[rows[:, 1:]] @ heads[rows].mT for rows in pairs.groups), hidden.dtype)
-        is_outside = torch.arange(arcs.size(1), device=self.device) > pairs.lengths[:, None]
+        columns = torch.arange(arcs.size(1), device=self.device)
+        if self.settings.context_size:
+            # Each word scores how far away, and on which side, its head should be. The last score is for the root.
+            reaches = (columns - pairs.places[:, None]).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST
+            by_reach = _with_one(dependents[:-1]) @ self.length_weight
+            arcs = arcs + by_reach.gather(1, reaches.where(columns > 0, 2 * _FARTHEST + 1))
+        is_outside = columns > pairs.lengths[:, None]
         return ArcScores(
             arcs.float().masked_fill(is_outside, FORBIDDEN), _with_one(as_dependent), _with_one(as_head), pairs
         )

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from ltptorch.decode.chain.forward import FORBIDDEN
 from ltptorch.errors import LtpTorchError
+from ltptorch.models.encoder import fast_network
 from ltptorch.models.encoder.pretrained import (
     FOLDER_VARIABLE,
     add_adapter,
@@ -27,7 +28,6 @@ from ltptorch.models.encoder.pretrained import (
 from ltptorch.models.encoder.word_pieces import UnitPieces, Windows, batches_by_width, padded_widths, shared_widths
 from ltptorch.models.settings import Settings
 from ltptorch.models.stored import StoredModule
-from ltptorch.native.engines import is_quicker_in_bfloat16
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload_integers
 from ltptorch.text.sequences import Sequences
@@ -37,8 +37,6 @@ from ltptorch.text.units import units_within
 
 # The most subword tokens in one forward pass.
 _HOST_PASS, _DEVICE_PASS = 1 << 11, 1 << 15
-# Below this width, converting to bfloat16 costs more than it saves.
-_NARROWEST_FOR_BFLOAT16 = 256
 _PIECE_DROPOUT = 0.05
 
 
@@ -73,7 +71,7 @@ class Encoder(StoredModule):
         if settings.rank:
             add_adapter(network, settings.rank, settings.layers)
         self._remembered: dict[tuple[str, ...], Tensor] | None = None
-        self.eval()._match_precision()
+        self.eval()
 
     @classmethod
     def pretrained(cls, name: str, rank: int, layers: int) -> "Encoder":
@@ -117,12 +115,13 @@ class Encoder(StoredModule):
         """Merge the adapter into the weights, and let all of them learn."""
         if self.settings.rank:
             self.settings = replace(self.settings, rank=0)
-            for name, module in list(self.network.float().named_modules()):
+            for name, module in list(self.network.named_modules()):
                 if hasattr(module, "base_layer"):
                     module.merge()
                     parent, _, child = name.rpartition(".")
                     setattr(self.network.get_submodule(parent), child, module.base_layer)
         self.network.requires_grad_(True)
+        self.forget_weights()
 
     def freeze(self) -> None:
         """Freeze all weights. A sentence's vectors then never change, so each is computed once and cached."""
@@ -134,30 +133,25 @@ class Encoder(StoredModule):
         return self.network.config.hidden_size  # type: ignore[no-any-return]
 
     @property
-    def uses_bfloat16(self) -> bool:
-        return self.width >= _NARROWEST_FOR_BFLOAT16 and is_quicker_in_bfloat16(self.device)
+    def matrix_type(self) -> torch.dtype:
+        stored: torch.dtype = self.network.get_input_embeddings().weight.dtype
+        return fast_network.matrix_type(self.width, self.device) if stored == torch.float32 else stored
 
     def precision(self) -> AbstractContextManager[Any]:
         """The context for large matrix products: autocast, where bfloat16 is quicker."""
-        return torch.autocast(self.device.type, torch.bfloat16) if self.uses_bfloat16 else nullcontext()
-
-    def _match_precision(self) -> None:
-        """Frozen matrices are kept in the precision in which they are used, so that no pass has to convert them."""
-        if self.settings.rank:
-            for name, module in self.network.named_modules():
-                if isinstance(module, nn.Linear) and ".lora_" not in name:
-                    module.to(
-                        torch.bfloat16 if self.uses_bfloat16 else self.network.get_input_embeddings().weight.dtype
-                    )
-
-    def _apply(self, fn: Any, recurse: bool = True) -> "Encoder":
-        super()._apply(fn, recurse)._match_precision()
-        return self
+        return torch.autocast(self.device.type, torch.bfloat16) if self.matrix_type == torch.bfloat16 else nullcontext()
 
     def train(self, mode: bool = True) -> "Encoder":
         """The network's own dropout stays off, since on a CPU it is slow. Random tokens become UNK instead."""
         self.training = mode
+        self.forget_weights()
         return self
+
+    def _fast_network(self) -> Any:
+        if torch.is_grad_enabled():
+            self._from_weights.pop("inference", None)  # A gradient is about to change what was merged.
+            return self.from_weights("training", lambda: fast_network.for_training(self.network, self.matrix_type))
+        return self.from_weights("inference", lambda: fast_network.for_inference(self.network, self.matrix_type))
 
     def forward(self, pieces: Tensor, lengths: Tensor) -> Tensor:
         """``[windows, time] -> [windows, time, width]``."""
@@ -170,7 +164,7 @@ class Encoder(StoredModule):
         # The fused attention kernel's backward pass is slow on a CPU.
         trains_on_cpu = torch.is_grad_enabled() and self.device.type == "cpu"
         with self.precision(), sdpa_kernel(SDPBackend.MATH) if trains_on_cpu else nullcontext():
-            return self.network(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
+            return self._fast_network()(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
 
     def encoded(self, sequences: Sequences) -> Encoded:
         """The units' vectors, cached on the batch for the other heads. Only the latest range of sentences is kept."""
