@@ -1,8 +1,10 @@
 """The command line. A command imports torch only once its arguments are known to be sound."""
 
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
@@ -20,6 +22,8 @@ from ltptorch.text.visible import visible
 from ltptorch.version import __version__
 
 __all__ = ["main"]
+
+_log = logging.getLogger("ltptorch")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -42,13 +46,34 @@ def _comes_of_ctrl_c(error: BaseException | None) -> bool:
     return error is not None and (isinstance(error, KeyboardInterrupt) or _comes_of_ctrl_c(error.__context__))
 
 
+class _PlainLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        """Messages quote users' text, which must not steer the terminal."""
+        return "\n".join(map(visible, super().format(record).split("\n")))
+
+
+@contextmanager
+def _showing_the_log() -> Iterator[None]:
+    """Show the library's messages on stderr while a command runs."""
+    handler, level = logging.StreamHandler(sys.stderr), _log.level
+    handler.setFormatter(_PlainLines())
+    _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        _log.removeHandler(handler)
+        _log.setLevel(level)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 1 for a fault of the input, 2 for wrong usage, and 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        status = ltptorch.main(arguments, "ltptorch", standalone_mode=False)
+        with _showing_the_log():
+            status = ltptorch.main(arguments, "ltptorch", standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as error:
         error.show()
