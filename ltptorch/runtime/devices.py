@@ -1,11 +1,14 @@
 """Finding a device that works."""
 
-import sys
+import logging
 from typing import Any
 
 import torch
 
 from ltptorch.errors import LtpTorchError, shown
+
+# A batch costs a GPU some 500 launches however small it is. In that time one core analyses about this many characters.
+_WORTH_A_GPU = 4000
 
 
 def find_device(device: Any) -> torch.device:
@@ -14,11 +17,19 @@ def find_device(device: Any) -> torch.device:
         if not torch.cuda.is_available():
             return torch.device("cpu")
         if fault := _fault_of("cuda"):
-            print(f"ltptorch: CUDA does not work here ({fault}), so the CPU is used.", file=sys.stderr)
+            logging.getLogger(__name__).warning("CUDA does not work here (%s), so the CPU is used.", fault)
         return torch.device("cpu" if fault else "cuda")
     if fault := _fault_of(device):
         raise LtpTorchError(f'The device {shown(str(device))} is not available here ({fault}). Use "cpu" or "auto".')
     return torch.device(device)
+
+
+def small_batch_limit(device: Any) -> int:
+    """Below this many characters, a batch runs in the CPU's kernels, in each stage that has them.
+
+    Only ``"auto"`` leaves that choice to us. A device that is named gets every batch.
+    """
+    return _WORTH_A_GPU if device == "auto" else 0
 
 
 def _fault_of(device: Any) -> str | None:

@@ -99,10 +99,10 @@ def test_a_batch_that_runs_out_of_memory_is_halved(toy_model, monkeypatch):
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a torch that cannot use CUDA")
-def test_auto_takes_the_cpu_and_says_why_where_cuda_only_claims_to_work(monkeypatch, capsys):
+def test_auto_takes_the_cpu_and_says_why_where_cuda_only_claims_to_work(monkeypatch, caplog):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert find_device("auto").type == "cpu"
-    assert "CUDA does not work here (" in capsys.readouterr().err
+    assert "CUDA does not work here (" in caplog.text
 
 
 def test_mps_is_refused_by_name():

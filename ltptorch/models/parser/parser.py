@@ -277,6 +277,24 @@ class Parser(Stage):
             score, numbers[2:], tags, bounds, (numbers[1], wiring.root_tag, wiring.root_relation), len(self.labels)
         )
 
+    @torch.no_grad()
+    def sampled_actions(
+        self, words: Array, tags: Array, bounds: Array, temperature: float, random: np.random.Generator
+    ) -> Array:
+        """Two actions for each word, each drawn from the softmax of its step's scores at this temperature."""
+        if self.device.type == "cpu":
+            noise = temperature * random.gumbel(size=(2 * len(words), len(self.output_weight))).astype(np.float32)
+            return self.compiled_for_cpu()(words, tags, bounds, noise)[1]
+        on_device = upload_integers(words, self.device), upload_integers(tags, self.device)
+        by_step = torch.cat(self.in_lock_step(*on_device, bounds, temperature=temperature)[1])
+        return download(by_step.index_copy(0, ByLength.of(2 * bounds, self.device).by_time(), by_step).int())
+
+    def embeddings_of(self, words: Sequence[str]) -> tuple[list[str], Tensor]:
+        """Those of the ``words`` that the parser knows, and their embeddings."""
+        numbers = {word: number for number, word in enumerate(self.vocabulary)}
+        known = [word for word in words if word in numbers]
+        return known, self.embeddings[[numbers[word] for word in known]]
+
     def shortcut(self, sequences: Sequences) -> Array:
         return self._kernels(sequences)(
             self.word_entries(sequences), self.tag_entries(sequences), sequences.tokens.bounds
