@@ -19,7 +19,7 @@ from ltptorch.models.stage import Stage
 from ltptorch.native.engines import BACKENDS
 from ltptorch.native.threads import building
 from ltptorch.runtime.check_input import check_count, checked_items
-from ltptorch.runtime.devices import find_device
+from ltptorch.runtime.devices import find_device, small_batch_limit
 from ltptorch.runtime.own_loop import extend_stages, mean_loss
 from ltptorch.runtime.runner import Runner, Wanted
 from ltptorch.runtime.warm_up import warm_up
@@ -64,7 +64,7 @@ def load(
     nlp = Pipeline(find_stages(path), exact=exact, backend=backend, threads=threads)
     nlp._origin = origin_of(path)
     if target.type != "cpu":
-        nlp.to(target)
+        nlp.to(device)
     if user_words is not None:
         nlp.add_words(user_words)
     if soft_words is not None:
@@ -98,7 +98,12 @@ class Pipeline(nn.Module):
         return self._runner.stages.tasks
 
     def forward(self, item: Item, tasks: Tasks = None, *, confidence: bool = False) -> Doc:
-        """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``."""
+        """Analyse a text, or one sentence given as ``{"words": [...], "pos": [...]}``.
+
+        Args:
+            tasks: by default all the model's. With ``[]`` the text is only split into sentences.
+            confidence: also work out the probability that each word, tag, entity and head is right.
+        """
         runner, wanted = self._runner.with_options(confidence=True) if confidence else self._runner, _wanted(tasks)
         if type(item) is str and len(item) <= runner.always_fits:
             return docs_of(runner.analyse([item], (), wanted))[0]
@@ -174,18 +179,24 @@ class Pipeline(nn.Module):
 
     def to(self: Self, *arguments: Any, **options: Any) -> Self:
         if arguments and isinstance(arguments[0], str | torch.device):
-            arguments = (find_device(arguments[0]), *arguments[1:])
+            arguments = (self._choose(arguments[0]), *arguments[1:])
         if options.get("device") is not None:
-            options["device"] = find_device(options["device"])
+            options["device"] = self._choose(options["device"])
         return super().to(*arguments, **options)
 
     def cuda(self: Self, device: int | torch.device | None = None) -> Self:
-        find_device("cuda" if device is None else device)
+        self._choose("cuda" if device is None else device)
         return super().cuda(device)
+
+    def _choose(self, device: Any) -> torch.device:
+        found = find_device(device)
+        with building:
+            self._runner = self._runner.with_options(small_batch=small_batch_limit(device) * (found.type != "cpu"))
+        return found
 
 
 def _wanted(tasks: Tasks) -> Wanted:
-    return None if tasks is None else checked_tasks(tasks)
+    return None if tasks is None else checked_tasks(tasks, may_be_empty=True)
 
 
 def runner_of(nlp: Pipeline) -> Runner:

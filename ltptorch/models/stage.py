@@ -9,8 +9,6 @@ from torch import Tensor
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.pieces import DEVICE_BUDGET, HOST_BUDGET, in_pieces_on_device, in_pieces_on_host
 from ltptorch.models.stored import StoredModule
-from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import uses_kernels
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
@@ -20,6 +18,7 @@ from ltptorch.text.tokens import Labels
 
 Made = TypeVar("Made", bound="Stage")
 
+_CPU = torch.device("cpu")
 _STEPS = ("inputs", "forward", "decode", "predict")
 
 
@@ -105,8 +104,7 @@ class Stage(StoredModule):
         """A shortcut never calls the module, so it is not taken while a hook or another ``forward`` is in place."""
         return (
             self.has_shortcut
-            and uses_kernels()
-            and engine_for(self.device, options.backend) == "numba"
+            and options.engine(_CPU if options.is_small else self.device) == "numba"
             and not (self._forward_hooks or self._forward_pre_hooks or "forward" in self.__dict__)
         )
 

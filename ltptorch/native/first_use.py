@@ -35,12 +35,13 @@ def start_compiling() -> None:
         _marker.touch()
 
 
-def count_batch(characters: int) -> None:
+def count_batch(characters: int) -> bool:
     global _left
     if _left >= 0:
         _left -= _CALL + characters
         if _left < 0:
             start_compiling()
+    return _left < 0
 
 
 def runnable(kernel: Function, size: int) -> Function:

@@ -19,6 +19,7 @@ from ltptorch.runtime.thread_pool import in_order
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.dictionary import Dictionary, Entry
+from ltptorch.text.units import find_units
 
 Wanted = tuple[str, ...] | None
 
@@ -71,11 +72,21 @@ class Runner:
     def analyse(self, items: Sequence[Any], given: tuple[str, ...], wanted: Wanted) -> Batch:
         """Run the stages over items that have been accepted."""
         batch = batch_of(items, given, self.options)
-        count_batch(len(batch.spans.codes))
-        for stage in plan(self.stages, wanted, given):
-            stage.annotate(batch)
+        self.annotate(batch, given, wanted)
         batch.shared.clear()
         return batch
+
+    def annotate(self, batch: Batch, given: tuple[str, ...], wanted: Wanted) -> None:
+        """Choose the batch's engine, and add the wanted layers to the ``given`` ones that it has."""
+        size = len(batch.spans.codes)
+        compiled, is_small = count_batch(size), size < self.options.small_batch
+        if is_small or not compiled:
+            batch.options = replace(self.options, compiled=compiled, is_small=is_small)
+        stages = plan(self.stages, wanted, given)
+        for stage in stages:
+            stage.annotate(batch)
+        if not stages and not given:
+            batch.into_sentences(*find_units(batch.spans, batch.folded))
 
     def pipe(
         self, items: Iterable[Any], wanted: Wanted = None, batch_size: int | None = None, keep_errors: bool = False
@@ -94,7 +105,7 @@ class Runner:
 
     def _known_stages(self, wanted: Wanted) -> list[Stage]:
         """Those that will run, as far as can be told before any item has been seen."""
-        tasks = [task for task in wanted or self.stages.tasks if task in self.stages.tasks]
+        tasks = [task for task in self.stages.tasks if wanted is None or task in wanted]
         return [self.stages[task] for task in tasks]
 
     def batch_size(self, wanted: Wanted) -> int:

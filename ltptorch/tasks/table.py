@@ -117,12 +117,12 @@ add_task(
 add_task(Task("sdp", "graphs", (Graph("graph"),), ("seg",), "graph-parser", ("seg",), _ENCODER_ONLY))
 
 
-def checked_tasks(tasks: Any) -> tuple[str, ...]:
-    """The names in a collection, or in a string such as ``"seg,pos"``."""
+def checked_tasks(tasks: Any, may_be_empty: bool = False) -> tuple[str, ...]:
+    """The names in a collection, or in a string such as ``"seg,pos"``. For analysis, none means sentences alone."""
     if isinstance(tasks, str):
         tasks = tasks.replace(",", " ").split()
     names = tuple(tasks) if hasattr(tasks, "__iter__") else (tasks,)
-    for name in names or [names]:
+    for name in names if names or may_be_empty else [names]:
         if not isinstance(name, str) or name not in TASKS:
             raise LtpTorchError(f"There is no task {shown(name)}. Choose among: {', '.join(TASKS)}.")
     return names

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import torch
 
 from ltptorch.lazy import lazy
+from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
 from ltptorch.text.characters import fold
 from ltptorch.text.dictionary import Dictionary
 from ltptorch.text.sentences import split_sentences
 from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Entities, Labels, Tokens
+
+Work = TypeVar("Work")
 
 
 @dataclass(frozen=True)
@@ -24,9 +28,31 @@ class RunOptions:
     dictionary: Dictionary | None = None
     threads: int | None = None
     confidence: bool = False
+    small_batch: int = 0
+    """A batch of fewer characters than this takes a stage's CPU kernels, wherever its weights are."""
+
+    # The runner sets these two for each batch.
+    compiled: bool = True
+    """False while a new installation puts off compiling the CPU's kernels."""
+    is_small: bool = False
+
+    def engine(self, device: torch.device) -> str:
+        """What works on tensors of this device: ``numba``, ``triton`` or ``torch``."""
+        engine = engine_for(device, self.backend)
+        return "torch" if engine == "numba" and not self.compiled else engine
 
 
 DEFAULT_OPTIONS = RunOptions()
+
+
+class SharedWork(dict[Any, Any]):
+    """Work that several steps use, such as an encoder's vectors. Each kind of work is a class of its user's."""
+
+    def of(self, kind: type[Work]) -> Work:
+        """The batch's one instance of this class, which is made on first use."""
+        if kind not in self:
+            self[kind] = kind()
+        return self[kind]  # type: ignore[no-any-return]
 
 
 class Batch:
@@ -61,8 +87,8 @@ class Batch:
         self.texts = texts
         self.spans = Spans.of(texts) if spans is None else spans
         self.options = options
-        self.shared: dict[Any, Any] = {}
-        """Work that several stages use, such as uploaded tokens. It is dropped when the last stage has run."""
+        self.shared = SharedWork()
+        """It is dropped when the last stage has run."""
 
     @staticmethod
     def of_words(sentences: Sequence[Sequence[str]], options: RunOptions = DEFAULT_OPTIONS) -> "Batch":

@@ -259,3 +259,10 @@ def test_pipelines_that_share_stages_keep_their_own_options(toy_ltp_files):
     exact.loss([{"text": text, "entities": [{"start": 0, "end": 2, "type": "Nh"}]}])
     assert [len(each(text).sentences) for each in (exact, default)] == [1, 2]
     assert runner_of(exact).options == RunOptions(exact=True, threads=3)
+
+
+def test_no_tasks_gives_sentences_alone(nlp):
+    docs = list(nlp.pipe(["他叫汤姆。 我在北京！", ""], tasks=[]))
+    assert [[sentence.text for sentence in doc.sentences] for doc in docs] == [["他叫汤姆。", "我在北京！"], []]
+    assert (docs[0].words, nlp("好。行", tasks=[]).sentences[1].text) == (None, "行")
+    assert runner_of(nlp).stages.loaded() == []
