@@ -24,7 +24,7 @@ from ltptorch.version import __version__
 
 def predict_text(choice: ModelChoice, request: Request, text: str, output: Path | None) -> None:
     runner, request = _prepared(choice, request, [], output, find_device(choice.device))
-    job.predict_text(runner, text, request, output)
+    job.predict_texts(runner, [text], request, output)
 
 
 def predict_files(

@@ -74,12 +74,12 @@ def predict(
     return progress
 
 
-def predict_text(runner: Runner, text: str, request: Request, output: Path | None) -> None:
-    ((result, _, errors),) = outputs_for(runner, request, [Chunk("--text", 1, [text])])
-    if errors:
-        raise LtpTorchError(errors[0])
-    with _writer(data := io.BytesIO(), request, True) as write:
-        write(result)
+def predict_texts(runner: Runner, texts: list[str], request: Request, output: Path | None) -> None:
+    with _writer(data := io.BytesIO(), request, 0) as write:
+        for result, _, errors in outputs_for(runner, request, [Chunk("--text", 1, texts)]) if texts else ():
+            if errors:
+                raise LtpTorchError(errors[0])
+            write(result)
     with reporting(output or "standard output", "write"):
         if output is None:
             sys.stdout.buffer.write(data.getvalue())
@@ -92,16 +92,24 @@ def predict_text(runner: Runner, text: str, request: Request, output: Path | Non
 
 
 @contextmanager
-def _writer(file: BinaryIO, request: Request, is_new: bool) -> Iterator[Callable[[Any], Any]]:
+def _writer(file: BinaryIO, request: Request, size: int) -> Iterator[Callable[[Any], Any]]:
     """Gives the function that takes each batch's output, and writes what comes before and after them all."""
     if request.format in _WHOLE_FILES:
         with table_writer(file, request) as write:
             yield write
     else:
         form = FORMATS.get(request.format)
-        if is_new:
+        if not size:
             file.write(form.head if form else csv_head(request.layout.names))
-        yield file.write
+        separator = form.separator if form and size <= len(form.head) else b""
+
+        def write_records(data: bytes) -> None:
+            nonlocal separator
+            if data:
+                file.write(data[len(separator) :])
+                separator = b""
+
+        yield write_records
         file.write(form.tail if form else b"")
     file.flush()
 
@@ -126,7 +134,7 @@ def _write(
         return part, outputs_for(runner, request, part.chunks)
 
     due = time.monotonic() + _SECONDS_BETWEEN_RECORDS
-    with _writer(file, request, progress.size == 0) as write, source.progress_bar() as bar:
+    with _writer(file, request, progress.size) as write, source.progress_bar() as bar:
         # Results that scroll by on a terminal are their own sign of progress.
         bar.disable = file.isatty() or (STDIN in files and not sys.stderr.isatty())
         while not source.ended:

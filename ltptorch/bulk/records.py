@@ -178,7 +178,9 @@ def passing_through(extra: dict[str, Any], request: Request, file: Any, number: 
         if request.rows != "texts":  # With the text in each row, a long table would grow as the square of its length.
             extra.pop(field, None)
             origins = origins or {ROW: number}
-    elif field in _OUR_KEYS:
+    elif request.format == "doccano":
+        ours = ("text", "label", "offsets")
+    if request.format not in TABLE_FORMATS and field == "text":
         extra.pop(field, None)
     set_aside(extra, (*ours, *origins))
     return extra | origins

@@ -1,5 +1,6 @@
 """The lines of a job's files, cut into parts of about one batch."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -11,11 +12,13 @@ import numpy as np
 from tqdm import tqdm
 
 from ltptorch.bulk.journal import Progress
-from ltptorch.bulk.line_contents import warn_if_records
+from ltptorch.bulk.line_contents import field_of, warn_if_records
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.lines import STDIN, BadLine, LineReader
 from ltptorch.files.tables.reader import FieldReader
 from ltptorch.text.spans import offsets_of
+
+_log = logging.getLogger(__name__)
 
 OpenFile = Callable[[str], LineReader | FieldReader]
 
@@ -147,6 +150,20 @@ class Source:
                     yield error
                 elif count >= done:  # With several files, a read error skips only the rest of this one.
                     yield Chunk(reader.name, count + 1, [BadLine(str(error))]), index, self._before[index + 1]
+
+
+def texts_of(files: Sequence[str], field: str | None, encoding: str | None) -> Iterator[str]:
+    """The texts of the files. A line that cannot be read is logged and left out."""
+    for path in files:
+        reader = ProseReader(path, encoding) if field is None else FieldReader(path, encoding, field)
+        for number, line in enumerate(chain.from_iterable(reader.chunks()), 1):
+            if isinstance(line, BadLine):
+                _log.warning(line.message)
+                continue
+            try:
+                yield line if field is None else field_of(line, field, {})
+            except LtpTorchError as error:
+                _log.warning("%s:%d: %s", reader.name, number, error)
 
 
 def _raising(error: LtpTorchError) -> Iterator[None]:

@@ -11,7 +11,7 @@ from ltptorch.cli import options
 from ltptorch.errors import LtpTorchError
 from ltptorch.files.encoding import detect
 
-_FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "html")
+_FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "doccano", "label-studio", "html")
 _TABLES = ("csv", "xlsx", "parquet")
 _ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "confidence")
 # These mean stdout. Treating one as a file would replace a log that stdout is being appended to.

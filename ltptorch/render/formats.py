@@ -8,6 +8,7 @@ from ltptorch.render import html
 from ltptorch.render.cells import plain_cells, spaced_cells
 from ltptorch.render.conllu import conllu_lines
 from ltptorch.render.json_lines import json_line
+from ltptorch.render.labelling_tools import doccano_line, label_studio_task
 from ltptorch.render.terminal import table
 from ltptorch.results.views import Sentence, TextView, entity_labels
 
@@ -28,6 +29,8 @@ class Format(NamedTuple):
     """The tasks to run when none is named, if not all."""
     head: bytes = b""
     tail: bytes = b""
+    separator: bytes = b""
+    """What each record begins with, and the first must not."""
 
 
 def _encoded(lines: Iterable[str]) -> bytes:
@@ -87,6 +90,10 @@ FORMATS = {
     "heads": Format(_plain(_heads), ("dep",), ("dep",)),
     "ltp": Format(_plain(_ltp)),
     "conllu": Format(lambda doc, line: _encoded(conllu_lines(doc, line.place))),
+    "doccano": Format(lambda doc, line: doccano_line(doc, line.extra), ("ner",), ("ner",)),
+    "label-studio": Format(
+        lambda doc, line: label_studio_task(doc, line.extra), ("ner",), ("ner",), b"[", b"\n]\n", b","
+    ),
     "html": Format(
         lambda doc, line: _encoded([html.view(doc, additions(doc, line.add))]),
         (),

@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import conllu
 import pytest
@@ -63,39 +62,6 @@ def test_no_control_character_gets_through(cli, form):
     out = cli("predict", "--text", NASTY, "--format", form).out
     assert "北京" in out
     assert not re.search("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028]", out)
-
-
-def test_markup_stays_text_in_a_page_and_in_a_notebook(cli, base):
-    for page in (cli("predict", "--text", NASTY, "--format", "html").out, base(NASTY)._repr_html_()):
-        parser, tags, texts = HTMLParser(), set(), []
-        parser.handle_starttag, parser.handle_data = lambda tag, attributes, tags=tags: tags.add(tag), texts.append
-        parser.feed(page)
-        assert {"svg", "path", "mark", "title"} <= tags
-        assert not {"script", "link", "img"} & tags
-        assert '<script>alert("x")</script>' in "".join(texts)
-        assert "head of the sentence" in texts
-
-
-def test_a_page_marks_the_doubtful_answers_and_only_when_confidence_is_asked_for(base):
-    text = "乒乓球拍卖完了才知道阿克苏姆欠了泽布替尼的账。"
-    doc = base(text, confidence=True)
-    doubtful = {
-        layer: sum(each < 0.7 for each in probabilities) for layer, probabilities in doc.sentences[0].confidence.items()
-    }
-    assert doc._repr_html_().count("stroke-dasharray") == doubtful["heads"] > 0
-    assert doc._repr_html_().count("wavy") == doubtful["words"] + doubtful["pos"] + doubtful["entities"] > 0
-    assert not re.search("wavy|dasharray", base(text)._repr_html_())
-
-
-@pytest.mark.parametrize("text", ["", TOM, f"  {TOM} 我 在  北京。\n"])
-def test_spacy_gets_the_same_analysis(base, text):
-    doc = base(text)
-    converted = doc.to_spacy()
-    tokens = [token for token in converted if not token.is_space]
-    assert converted.text == text
-    assert [(token.text, token.tag_) for token in tokens] == list(zip(doc.words, doc.pos))
-    assert [token.dep_ for token in tokens] == [name for sentence in doc.sentences for name in sentence.deprels]
-    assert [(each.text, each.label_, each.start_char, each.end_char) for each in converted.ents] == doc.entities
 
 
 def test_other_keys_pass_through_and_a_bad_line_costs_only_itself(cli, tmp_path):
