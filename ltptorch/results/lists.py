@@ -29,9 +29,9 @@ class LayerLists(dict[str, Column]):
     def __missing__(self, name: str) -> Column:
         batch = self.batch
         column: Column = None, self.word_bounds
-        if batch is not None and name == "sentence_texts":
+        if batch is not None and name == "sentence_spans":
             filled = batch.located.whole_sentences(batch.spans.codes)
-            column = filled.spans.strings(), filled.bounds.tolist()
+            column = LAYERS["offsets"].unpack(filled, batch), filled.bounds.tolist()
         elif name.startswith(CONFIDENCE):
             if (
                 batch is not None
@@ -56,7 +56,7 @@ class LayerLists(dict[str, Column]):
 
         part = LayerLists([self.texts[text]], shifted(self.word_bounds))
         part.error, part.has_confidence = self.error, self.has_confidence
-        for name in (*LAYERS, *_UNLISTED, "sentence_texts", *(CONFIDENCE + name for name in LAYERS)):
+        for name in (*LAYERS, *_UNLISTED, "sentence_spans", *(CONFIDENCE + name for name in LAYERS)):
             items, bounds = self[name]
             if items is not None:
                 part[name] = items[bounds[first] : bounds[last]], shifted(bounds)

@@ -65,7 +65,20 @@ class Sentence(View):
 
     @property
     def text(self) -> str:
-        return "".join(self._layer("sentence_texts") or ())
+        return self._lists.texts[self._text][self.start : self.end]
+
+    @property
+    def start(self) -> int:
+        """Where the sentence begins, in code points of the whole text: ``doc.text[start:end]`` is ``text``."""
+        return self._span()[0]
+
+    @property
+    def end(self) -> int:
+        """Where the sentence ends. Whitespace between two sentences belongs to neither."""
+        return self._span()[1]
+
+    def _span(self) -> Span:
+        return (self._layer("sentence_spans") or [(0, 0)])[0]
 
     @property
     def heads(self) -> list[int] | None:
@@ -141,7 +154,10 @@ class TextView(View):
         return range(self._first, self._last) if bounds[self._last] > bounds[self._first] else range(0)
 
     def to_dict(self) -> dict[str, Any]:
-        """The record that ``predict`` writes as JSON. Layers that were not computed are left out."""
+        """The record that ``predict`` writes as JSON. Layers that were not computed are left out.
+
+        With no layer at all, each sentence has its ``text``, ``start`` and ``end``.
+        """
         if self.error is not None:
             return {"text": self.text, "sentences": [], "error": self.error}
         columns = [(name, layer.to_json, *self._lists[name]) for name, layer in LAYERS.items()]
@@ -153,6 +169,8 @@ class TextView(View):
             }
             for index in self._sentence_numbers()
         ]
+        if sentences and not sentences[0]:
+            sentences = [{"text": each.text, "start": each.start, "end": each.end} for each in self.sentences]
         if self._lists.has_confidence:
             for record, sentence in zip(sentences, self.sentences):
                 record["confidence"] = sentence.confidence or {}
