@@ -6,7 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ltptorch.errors import LtpTorchError
+from ltptorch.native.jit import Array
 from ltptorch.results.views import TextView
 from ltptorch.tasks.example import Span
 from ltptorch.text.characters import fold
@@ -41,9 +44,12 @@ def stop_words() -> frozenset[str]:
 
 def comparable(text: str) -> str:
     """The text in simplified script, one width and ASCII's lower case. Every character keeps its offset."""
-    codes = fold(Spans.of([text]))
-    codes[(codes >= ord("A")) & (codes <= ord("Z"))] += ord("a") - ord("A")
-    return from_codes(codes)
+    return from_codes(lowered(fold(Spans.of([text]))))
+
+
+def lowered(folded: Array) -> Array:
+    """Folded codes with ASCII's capitals in lower case."""
+    return folded | ((folded - np.uint32(ord("A")) < 26).astype(np.uint32) << 5)
 
 
 def word_spans(doc: TextView, purpose: str) -> list[Span]:

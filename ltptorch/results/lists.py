@@ -1,11 +1,14 @@
 """The layers of a whole batch, as lists."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from ltptorch.tasks.table import LAYERS
 from ltptorch.tasks.word_layers import WordLabels
 from ltptorch.text.batch import Batch
+from ltptorch.text.tokens import Tokens
 
 # Lists that results need and records do not show.
 _UNLISTED = {"entity_labels": WordLabels("entity_labels")}
@@ -47,6 +50,24 @@ class LayerLists(dict[str, Column]):
             column = layer.unpack(flat, batch), self.word_bounds if bounds is None else bounds.tolist()
         self[name] = column
         return column
+
+    def derived(self, name: str, derive: Callable[[Batch], Column]) -> Column:
+        """A column that follows from the layers, such as facts. It is made once, for the whole batch."""
+        if name not in self:
+            self[name] = derive(self.batch or self._rebuilt_batch())
+        return self[name]
+
+    def _rebuilt_batch(self) -> Batch:
+        """For an excerpt: its words, tags and trees as flat arrays again. With no words, a sentence is one token."""
+        batch, has_words = Batch(self.texts), self["offsets"][0] is not None
+        spans, bounds = self["offsets" if has_words else "sentence_spans"]
+        starts, ends = np.array(spans or (), np.int64).reshape(-1, 2).T.copy()
+        batch.located = Tokens(batch.spans.codes, starts, ends, np.array(bounds, np.int64))
+        batch.words, batch.text_bounds = batch.located if has_words else None, np.array((0, len(bounds) - 1))
+        for name in ("pos", "heads", "deprels"):
+            if (items := self[name][0]) is not None:
+                setattr(batch, name, LAYERS[name].pack([items], batch))
+        return batch
 
     def excerpt(self, text: int, first: int, last: int) -> "LayerLists":
         """A copy of one text's sentences ``first : last`` with no reference to the batch, for pickling."""

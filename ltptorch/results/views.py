@@ -1,18 +1,20 @@
 """A text's or a sentence's share of its batch's lists. A layer that was not computed is ``None``."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from ltptorch.decode.chain.label_runs import bioes_run
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.results.lists import CONFIDENCE, LayerLists
+from ltptorch.results.lists import CONFIDENCE, Column, LayerLists
 from ltptorch.tasks.example import Span
 from ltptorch.tasks.layer import is_whole
 from ltptorch.tasks.semantic_layers import Arc, Frame
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.batch import Batch
+
+SentenceType = TypeVar("SentenceType", bound="Sentence")
 
 
 class View:
@@ -146,7 +148,10 @@ class TextView(View):
 
     @property
     def sentences(self) -> list[Sentence]:
-        return [Sentence(self._lists, self._text, index, index + 1) for index in self._sentence_numbers()]
+        return self._sentences(Sentence)
+
+    def _sentences(self, make: Callable[[LayerLists, int, int, int], SentenceType]) -> list[SentenceType]:
+        return [make(self._lists, self._text, index, index + 1) for index in self._sentence_numbers()]
 
     def _sentence_numbers(self) -> range:
         """Under ``exact`` even a blank text is one sentence of the batch, but it shows none."""
@@ -175,6 +180,14 @@ class TextView(View):
             for record, sentence in zip(sentences, self.sentences):
                 record["confidence"] = sentence.confidence or {}
         return {"text": self.text, "sentences": sentences}
+
+
+def derived(view: View, name: str, derive: Callable[[Batch], Column]) -> list[Any]:
+    """The view's share of a column that ``derive`` makes for the whole batch. A text with no sentences has none."""
+    if view._first == view._last:
+        return []
+    items, bounds = view._lists.derived(name, derive)
+    return (items or [])[bounds[view._first] : bounds[view._last]]
 
 
 def entity_labels(view: View) -> list[str]:

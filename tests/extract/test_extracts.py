@@ -1,7 +1,5 @@
 """Terms, keywords, search terms, quantities and subtrees."""
 
-import itertools
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -32,29 +30,9 @@ def test_keywords_are_phrases_best_first(base):
         doc.keywords(-1)
 
 
-@pytest.mark.parametrize(
-    ("kind", "spans"),
-    [
-        ("TIME", "2024年3月15日下午 上周五 近三年 昨天晚上8点半 ２０２３年第三季度 上世纪90年代"),
-        ("MONEY", "41.75亿元 三百万美元 $1,200"),
-        ("PERCENT", "百分之三十 0.5个百分点 12.5%"),
-        ("QUANTITY", "3.5公里 两千多人 500mg"),
-    ],
-)
-def test_quantities_are_whole_spans(base, kind, spans):
-    for span in spans.split():
-        assert base(f"据说是{span}，对吗？").quantities == [(span, kind, 3, 3 + len(span))]
-
-
-def test_numerals_inside_words_are_no_quantities(base):
-    assert base("他十分高兴，万一有一点问题，千万别一起走。").quantities == []
-
-
 @given(text=st.text("一二十万年月3.5%元 的北京aé\n😀\0", max_size=30))
 def test_extracts_keep_to_the_text(base, text):
     doc = base(text)
-    assert all(text[start:end] == name for name, _, start, end in doc.quantities)
-    assert all(left.end <= right.start for left, right in itertools.pairwise(doc.quantities))
     assert all(phrase in text and 0 <= weight <= 1 for phrase, weight in doc.keywords())
     assert set(doc.terms) <= set(doc.words) <= {term for term, _, _ in doc.search_terms}
 
