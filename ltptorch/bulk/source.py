@@ -12,15 +12,18 @@ import numpy as np
 from tqdm import tqdm
 
 from ltptorch.bulk.journal import Progress
-from ltptorch.bulk.line_contents import field_of, warn_if_records
-from ltptorch.errors import LtpTorchError
+from ltptorch.bulk.line_contents import field_of
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.lines import STDIN, BadLine, LineReader
+from ltptorch.files.prose import ProseReader
+from ltptorch.files.tables.parquet import ParquetRows
 from ltptorch.files.tables.reader import FieldReader
+from ltptorch.files.tables.rows import TableRow
 from ltptorch.text.spans import offsets_of
 
 _log = logging.getLogger(__name__)
 
-OpenFile = Callable[[str], LineReader | FieldReader]
+OpenFile = Callable[[str], LineReader]
 
 
 class Chunk(NamedTuple):
@@ -29,7 +32,7 @@ class Chunk(NamedTuple):
     name: str
     first: int
     """The first one's number, from 1."""
-    lines: list[Any]
+    lines: list[Any] | ParquetRows
     """Strings, ``BadLine``s or ``TableRow``s."""
 
 
@@ -53,12 +56,13 @@ class _Gatherer:
 
     def add(self, chunk: Chunk) -> Iterator[list[Chunk]]:
         name, first, lines = chunk
+        sizes = lines.sizes() if isinstance(lines, ParquetRows) else list(map(len, lines))
         # Most chunks fit whole. Finding where to cut one takes longer, and holds the GIL.
-        if lines and (filled := self._filled + sum(map(len, lines)) + len(lines)) < self._size:
+        if lines and (filled := self._filled + sum(sizes) + len(lines)) < self._size:
             self._chunks.append(chunk)
             self._filled = filled
             return
-        ends, taken = offsets_of(np.fromiter(map(len, lines), np.int64, len(lines)) + 1), 0
+        ends, taken = offsets_of(np.array(sizes, np.int64) + 1), 0
         while taken < len(lines):
             stop = min(int(np.searchsorted(ends, ends[taken] + self._size - self._filled)), len(lines))
             self._chunks.append(Chunk(name, first + taken, lines[taken:stop]))
@@ -76,16 +80,6 @@ def regrouped(chunks: Iterable[Chunk], size: int) -> Iterator[list[Chunk]]:
     for chunk in chunks:
         yield from gatherer.add(chunk)
     yield from gatherer.flush()
-
-
-class ProseReader(LineReader):
-    """Reads lines of plain text, and warns if the file looks like JSON or a table."""
-
-    def chunks(self) -> Iterator[list[str | BadLine]]:
-        for number, lines in enumerate(super().chunks()):
-            if number == 0:
-                warn_if_records(self.name, lines)
-            yield lines
 
 
 class Source:
@@ -163,7 +157,23 @@ def texts_of(files: Sequence[str], field: str | None, encoding: str | None) -> I
             try:
                 yield line if field is None else field_of(line, field, {})
             except LtpTorchError as error:
-                _log.warning("%s:%d: %s", reader.name, number, error)
+                _log.warning("%s: %s", place_of(reader.name, number, line), error)
+
+
+def place_of(name: str, number: int, line: Any) -> str:
+    """Where a line lies, for a message."""
+    if isinstance(line, TableRow):
+        return f"{name}{f', sheet {shown(line.sheet)}' * (line.sheet is not None)}, row {line.number}"
+    return f"{name}:{number}"
+
+
+def numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[str, int, Any]]:
+    """Each line with its file and number. A table's row and a paragraph know their own numbers."""
+    return (
+        (name, getattr(line, "number", number), line)
+        for name, first, lines in chunks
+        for number, line in enumerate(lines, first)
+    )
 
 
 def _raising(error: LtpTorchError) -> Iterator[None]:

@@ -52,7 +52,6 @@ def started(address: str) -> Iterator[Any]:
         with _environment(environment), redirect_stdout(sys.stderr), warnings.catch_warnings():
             try:
                 import ray
-                import ray.data
             except ImportError:
                 raise LtpTorchError('--ray needs Ray. In the clone, run: pip install ".[ray]"') from None
             warnings.simplefilter("ignore")  # Ray's advice is for those who call it, and our users do not.
@@ -70,19 +69,8 @@ def started(address: str) -> Iterator[Any]:
                 ) from None
             try:
                 yield ray
+            except ray.exceptions.RayError as error:
+                cause = str(error).strip().splitlines()[-1]
+                raise LtpTorchError(f"The job stopped on the cluster ({cause}). Mend that, and run it again.") from None
             finally:
                 ray.shutdown()
-
-
-@contextmanager
-def on_ray(address: str, next_step: str) -> Iterator[Any]:
-    """``started``, for a job of ours: Ray Data keeps quiet, and its failures become one message."""
-    with started(address) as ray:
-        context = ray.data.DataContext.get_current()
-        context.enable_progress_bars = context.print_on_execution_start = False
-        logging.getLogger("ray.data").setLevel(logging.ERROR)
-        try:
-            yield ray
-        except ray.exceptions.RayError as error:
-            cause = str(error).strip().splitlines()[-1]
-            raise LtpTorchError(f"The job stopped on the cluster ({cause}). Mend that, then {next_step}.") from None

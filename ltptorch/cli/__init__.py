@@ -14,6 +14,7 @@ from ltptorch.cli.evaluate import evaluate
 from ltptorch.cli.export import export
 from ltptorch.cli.import_ import import_
 from ltptorch.cli.info import info
+from ltptorch.cli.pick import pick
 from ltptorch.cli.predict import predict
 from ltptorch.cli.serve import serve
 from ltptorch.cli.train import train
@@ -37,7 +38,7 @@ def ltptorch() -> None:
     """
 
 
-for command in (predict, train, distill, evaluate, discover, import_, export, info, serve):
+for command in (predict, pick, train, distill, evaluate, discover, import_, export, info, serve):
     ltptorch.add_command(command)
 
 
@@ -84,7 +85,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (click.Abort, KeyboardInterrupt, SystemError) as error:
         if isinstance(error, SystemError) and not _comes_of_ctrl_c(error):
             raise
-        print("Interrupted. A training run, or a job with --output, goes on with --resume.", file=sys.stderr)
+        print(
+            "Interrupted. A job with --output goes on when run again, and a training run with --resume.",
+            file=sys.stderr,
+        )
         status = 130
     except MemoryError:
         print(

@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +19,13 @@ _DICTIONARIES = {
 }
 
 
-def _tasks(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[str, ...] | None:
+def _tasks(may_be_none: bool, context: click.Context, parameter: click.Parameter, value: str | None) -> Any:
     if value is None:
         return None
     with starting_up():
         from ltptorch.tasks.table import checked_tasks
 
-    return checked_tasks(value)
-
-
-def _is_task(argument: str) -> bool:
-    with starting_up():
-        from ltptorch.tasks.table import TASKS
-
-    return argument in TASKS
+    return checked_tasks("" if may_be_none and value == "none" else value, may_be_empty=may_be_none)
 
 
 def _pairs(context: click.Context, parameter: click.Parameter, values: Sequence[str]) -> dict[str, str]:
@@ -42,7 +36,10 @@ def _pairs(context: click.Context, parameter: click.Parameter, values: Sequence[
 
 
 class ManyValued(click.Command):
-    """Lets a repeatable option take several values at once, as in ``--train a.txt b.txt --map PER=Nh LOC=Ns``."""
+    """Lets a repeatable option take several values at once, as in ``--train *.conllu --map PER=Nh LOC=Ns``.
+
+    click has no such options, so each further value is given its option's name.
+    """
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         repeatable = {name: parameter for parameter in self.params if parameter.multiple for name in parameter.opts}
@@ -58,8 +55,6 @@ class ManyValued(click.Command):
                 and ("=" in argument or repeatable[last].callback is not _pairs)
             ):
                 spread.append(last)
-            elif last == "--tasks" and spread[-1] != last and _is_task(argument):
-                argument = f"{spread.pop()},{argument}"
             spread.append(argument)
         return super().parse_args(context, spread)
 
@@ -70,8 +65,8 @@ def dictionaries(command: Any) -> Any:
     return command
 
 
-def tasks_option(name: str, help: str) -> Any:
-    return click.option(name, metavar="seg,pos,...", callback=_tasks, help=help)
+def tasks_option(name: str, help: str, may_be_none: bool = False) -> Any:
+    return click.option(name, metavar="seg,pos,...", callback=partial(_tasks, may_be_none), help=help)
 
 
 def pairs_option(*names: str, metavar: str, help: str) -> Any:

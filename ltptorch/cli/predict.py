@@ -1,6 +1,5 @@
 """``ltptorch predict``."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -9,34 +8,38 @@ import click
 
 from ltptorch.cli import options
 from ltptorch.errors import LtpTorchError
-from ltptorch.files.encoding import detect
+from ltptorch.render.format_names import BINARY_FORMATS, LINE_FORMATS, TABLE_FORMATS, implied_format
 
-_FORMATS = ("table", "jsonl", "words", "tagged", "heads", "ltp", "conllu", "doccano", "label-studio", "html")
-_TABLES = ("csv", "xlsx", "parquet")
 _ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "confidence")
+_ROWS = ("texts", "sentences", "words", "entities")
 # These mean stdout. Treating one as a file would replace a log that stdout is being appended to.
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
 
-@click.command(cls=options.ManyValued)
+@click.command()
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @click.option("--text", help="Analyse this text instead of files.")
 @options.model
-@options.tasks_option("--tasks", "The tasks to run. By default, all that the model has and the format shows.")
+@options.tasks_option(
+    "--tasks", "The tasks to run, or none for sentences alone. By default, all that the format shows.", True
+)
 @click.option(
     "--format",
     "form",
-    type=click.Choice(_FORMATS + _TABLES),
-    help="By default, table on a terminal, what an --output of csv, xlsx or parquet names, and else jsonl.",
+    type=click.Choice(LINE_FORMATS + TABLE_FORMATS),
+    help="By default, table on a terminal, what the suffix of --output names, and else jsonl.",
 )
-@click.option("--output", type=Path, metavar="FILE", help="Write here instead of to stdout. With --ray, a folder.")
+@click.option(
+    "--output",
+    type=Path,
+    metavar="FILE",
+    help="Write here instead of to stdout; .gz, .xz and .bz2 compress. With --ray, a folder.",
+)
 @click.option(
     "--field", metavar="KEY", help="Analyse this key of JSON lines, or this column of a table. The others pass through."
 )
 @click.option("--add", metavar="NAME,...", help=f"Also give any of: {', '.join(_ADDITIONS)}.")
-@click.option(
-    "--rows", type=click.Choice(["texts", "words", "entities"]), default="texts", help="What a table has a row for."
-)
+@click.option("--rows", type=click.Choice(_ROWS), default="texts", help="What a table has a row for.")
 @options.dictionaries
 @options.exact
 @click.option("--device", help="cpu, cuda, cuda:1 or auto. By default, auto for files and cpu for --text.")
@@ -46,10 +49,15 @@ _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 )
 @click.option("--batch-size", type=click.IntRange(1), metavar="N", help="About how many characters make a batch.")
 @click.option(
-    "--input", "kind", type=click.Choice(["text", "words", "tagged"]), default="text", help="What a line holds."
+    "--input", "kind", type=click.Choice(["text", "words", "tagged"]), help="What a line holds. By default, text."
 )
+@click.option("--paragraphs", is_flag=True, help="A text ends at a blank line, and its line ends are only wrapping.")
 @options.encoding
-@click.option("--resume", is_flag=True, help="Go on with the unfinished job that lies beside --output.")
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="An unfinished job goes on by itself. With this, one that has changed stops, and does not start again.",
+)
 @click.option(
     "--ray", is_flag=False, flag_value="local", metavar="[ADDRESS]", help="Run on a local Ray, or on this cluster."
 )
@@ -69,16 +77,16 @@ def predict(
     if ray is not None and Path(ray).exists() and ray != "local":  # `--ray FILE` meant no address.
         files, ray = (*files, ray), "local"
     output = None if str(output) in _STANDARD_OUTPUT else output
-    if text is not None and files:
-        raise click.UsageError("Give either --text or files.")
+    if text is not None and (files or given["field"]):
+        raise click.UsageError("Give either --text, or files and any --field.")
     if (resume or ray) and (output is None or not files or "-" in files):
         raise click.UsageError("--resume and --ray need input files and --output.")
+    if given["paragraphs"] and given["kind"] not in (None, "text"):
+        raise click.UsageError("--paragraphs joins lines of text. Leave out --input.")
     form, add = _chosen_format(given["form"], output), tuple((given["add"] or "").replace(",", " ").split())
     _check_format(form, add, given["rows"], output)
     if ray and form not in ("jsonl", "parquet"):
         raise click.UsageError("--ray writes only jsonl and parquet.")
-    if resume and form in ("xlsx", "parquet"):
-        raise click.UsageError(f"A file of {form} cannot be resumed. Leave out --resume, or write jsonl or csv.")
     given["device"] = given["device"] or ("cpu" if text is not None else "auto")
 
     with options.starting_up():
@@ -88,7 +96,14 @@ def predict(
 
     choice = ModelChoice.among(given)
     request = Request(
-        form, given["tasks"], given["kind"], given["field"], given["encoding"], add=add, rows=given["rows"]
+        form,
+        given["tasks"],
+        given["kind"],
+        given["field"],
+        given["encoding"],
+        add=add,
+        rows=given["rows"],
+        paragraphs=given["paragraphs"],
     )
     try:
         if text is not None:
@@ -104,32 +119,25 @@ def predict(
 
 
 def _chosen_format(named: str | None, output: Path | None) -> str:
-    if named or output is None:
-        return named or ("table" if sys.stdout.isatty() else "jsonl")
-    if (implied := output.suffix[1:].lower()) in ("conllu", "html"):
-        print(f"Writing jsonl, the default. For {implied}, add --format {implied}.", file=sys.stderr)
-    elif implied in ("tsv", "xls"):
-        print("Writing jsonl, the default. For a table, name the output .csv or .xlsx.", file=sys.stderr)
-    return implied if implied in _TABLES else "jsonl"
+    return implied_format(output, named) if output else named or ("table" if sys.stdout.isatty() else "jsonl")
 
 
 def _check_format(form: str, add: tuple[str, ...], rows: str, output: Path | None) -> None:
     if unknown := [name for name in add if name not in _ADDITIONS]:
         raise click.UsageError(f"--add has no {unknown[0]!r}. Choose among: {', '.join(_ADDITIONS)}.")
-    if add and form not in ("jsonl", "table", "html", *_TABLES):
+    if add and form not in ("jsonl", "table", "html", *TABLE_FORMATS):
         raise click.UsageError(f"The format {form} has no place for --add. Write jsonl, or a table.")
-    if rows != "texts" and form not in _TABLES:
-        raise click.UsageError("--rows needs --format csv, xlsx or parquet, or an --output that is so named.")
-    if rows != "texts" and set(add) - {"confidence"}:
-        raise click.UsageError(f"With --rows {rows}, --add takes only confidence. The others belong to whole texts.")
-    if form in ("xlsx", "parquet") and output is None and sys.stdout.isatty():
+    if rows != "texts" and form not in TABLE_FORMATS:
+        raise click.UsageError("--rows needs --format csv, tsv, xlsx or parquet, or an --output that is so named.")
+    if rows != "texts" and set(add) - ({"confidence"} if rows in ("words", "entities") else set()):
+        raise click.UsageError("--add is for a row for each text. Rows of words and entities can take confidence.")
+    if form in BINARY_FORMATS and output is None and sys.stdout.isatty():
         raise click.UsageError(f"A terminal cannot show {form}. Give --output.")
 
 
 def _as_typed(text: str) -> str:
-    """Decode a command-line argument again from its bytes, in case the locale's encoding was the wrong one."""
+    """Python keeps the bytes of an argument that the locale cannot decode. They may be UTF-8."""
     try:
-        data = os.fsencode(text)
-        return text if sys.platform == "win32" else data.decode(detect(data))
+        return text.encode(errors="surrogateescape").decode()
     except UnicodeError:
-        return text
+        raise LtpTorchError("--text is neither UTF-8 nor in the locale's encoding. Save it to a file.") from None

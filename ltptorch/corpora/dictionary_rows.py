@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -10,37 +11,11 @@ from ltptorch.errors import LtpTorchError
 from ltptorch.files.lines import LineReader, csv_cells, unquoted
 from ltptorch.text.tag_sets import TAGS
 
-_WORD_HEADINGS = {
-    "word",
-    "words",
-    "term",
-    "name",
-    "text",
-    "entity",
-    "词",
-    "词语",
-    "词条",
-    "单词",
-    "词汇",
-    "名称",
-    "实体",
-}
-_COLUMN_HEADINGS = {
-    "tag",
-    "pos",
-    "type",
-    "label",
-    "freq",
-    "frequency",
-    "count",
-    "词性",
-    "词频",
-    "频率",
-    "频次",
-    "类型",
-    "类别",
-    "标签",
-}
+_WORD_HEADING = re.compile("words?|terms?|name|text|entity|词|词语|词条|单词|词汇|名称|实体", re.IGNORECASE)
+_COLUMN_HEADING = re.compile(
+    "(entity[ _])?(tag|pos|type|label|category|freq|frequency|count)|词性|词频|频率|频次|(实体)?(类型|类别|标签)",
+    re.IGNORECASE,
+)
 _ROWS_OF_TITLES = 6
 # A word and its tag, as people type them.
 _TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
@@ -76,23 +51,39 @@ class DictionaryRows:
 def _reader(path: str | os.PathLike[str], encoding: str | None) -> LineReader:
     """``--encoding`` also applies to the input texts, so it is ignored for a dictionary that is clearly Unicode."""
     if encoding is not None and Path(path).expanduser().is_file():
-        detecting = LineReader(path)
-        lines = list(islice(detecting, 100))
-        is_chinese = all(isinstance(line, str) for line in lines) and _HAN.search("".join(map(str, lines)))
-        if is_chinese and (detecting.encoding or "").startswith("utf"):
-            return LineReader(path)
+        with suppress(LtpTorchError):
+            detecting = LineReader(path)
+            head = "".join(line for _, line in islice(detecting.numbered(), 100))
+            if _HAN.search(head) and (detecting.encoding or "").startswith("utf"):
+                return LineReader(path)
     return LineReader(path, encoding)
 
 
 def _below_header(lines: dict[int, str]) -> dict[int, str]:
-    last = 0
+    """A header names the columns, in whole cells. Only titles may stand above it, and never an entry."""
+    has_tabs = any("\t" in line for line in islice(lines.values(), 1000))
+    last, below_entries = 0, False
     for number, line in islice(lines.items(), _ROWS_OF_TITLES):
-        word, *columns = re.split(r'[\s,;，；"]+', line.lower().strip(' \t",;'))
-        is_header = columns and (
-            not _COLUMN_HEADINGS.isdisjoint(columns) or (word in _WORD_HEADINGS and not columns[0].isascii())
-        )
-        last = number if is_header or line.startswith("sep=") else last  # The second is Excel's hint.
+        separator = "\t" if has_tabs else "[,;，；]" if re.search("[,;，；]", line) else r"\s"
+        word, *columns = [cell for each in re.split(separator, line) if (cell := each.strip(' "'))] or [""]
+        headings = list(filter(_COLUMN_HEADING.fullmatch, columns))
+        if _WORD_HEADING.fullmatch(word):
+            is_header = bool(headings) or (bool(columns) and not columns[0].isascii() and not below_entries)
+        else:  # LABEL or TYPE may be a type of entity, and "blood type" a word.
+            named = [each for each in headings if not each.isascii() or (separator != r"\s" and not each.isupper())]
+            is_header = not below_entries and any(not _recurs(each, lines) for each in named)
+        if is_header:
+            last = number
+            break
+        last = number if line.startswith("sep=") else last  # Excel's hint.
+        below_entries |= bool(columns) and separator != r"\s" and columns[0].isascii() and columns[0].isalnum()
     return {number: line for number, line in lines.items() if number > last} if last else lines
+
+
+def _recurs(cell: str, lines: dict[int, str]) -> bool:
+    """A type recurs down its column, and a heading does not."""
+    ending = re.compile(rf"[\s,;，；]{re.escape(cell)}$")
+    return sum(bool(ending.search(line)) for line in islice(lines.values(), 1000)) > 1
 
 
 def _delimiter(lines: list[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Reading compressed files to their true end.
+"""Reading compressed files to their true end, and writing them.
 
 ``lzma.open`` and ``bz2.open`` take a damaged later stream, and xz's padding between streams, for trailing garbage. They
 stop there without a word, so those two are read through their decompressors.
@@ -18,6 +18,12 @@ from ltptorch.errors import LtpTorchError
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     rb"\xfd7zXZ\x00": lzma.LZMADecompressor,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2Decompressor,
+}
+# By a file's suffix. All three formats allow streams to follow each other, so a job writes one for each batch.
+COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": partial(gzip.compress, compresslevel=6, mtime=0),
+    ".xz": partial(lzma.compress, preset=2),
+    ".bz2": bz2.compress,
 }
 
 

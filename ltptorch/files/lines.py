@@ -13,10 +13,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ltptorch.errors import LtpTorchError
+from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.atomic import reporting
 from ltptorch.files.compression import decompressed
-from ltptorch.files.encoding import MARKING, UNREADABLE, detect, known_encoding
+from ltptorch.files.encoding import MARKING, UNREADABLE, known_encoding, likely_encodings
 
 STDIN = "-"
 LONGEST_LINE = 20_000_000
@@ -117,7 +117,7 @@ class LineReader:
                 start = beyond_ascii.start() & ~1  # UTF-16 must stay aligned.
                 while len(data) - start < _SAMPLE and not self._has_paused(data) and (more := next(chunks, b"")):
                     data += more
-                self.encoding = detect(data[start:])
+                self.encoding = self._detected(data[start:])
             if self.encoding is not None and decoder is None:
                 decoder = _decoder(self.encoding, data)
             text = ends.decode(decoder.decode(data) if decoder else data.decode("ascii"))
@@ -126,6 +126,15 @@ class LineReader:
             last = text[-1:] or last
             yield text
         yield ends.decode(decoder.decode(b"", True) if decoder else "", True)
+
+    def _detected(self, sample: bytes) -> str:
+        if len(names := likely_encodings(sample)) > 1:
+            readings = (f"{shown(sample.decode(name, 'replace').split()[0], 10)} as {name}" for name in names)
+            raise LtpTorchError(
+                f"{self.name}: there is too little text to tell its encoding. It reads {' and '.join(readings)}. "
+                "Save it as UTF-8, or name its encoding with --encoding."
+            )
+        return names[0]
 
     def _has_paused(self, data: bytes) -> bool:
         """A pipe's writer may be waiting for our answer to its first line, so do not block for a full sample."""

@@ -1,10 +1,13 @@
 """Words and labels as the cells of a line format."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
-from ltptorch.results.views import Sentence
+from ltptorch.results.views import Sentence, entity_labels, labels_of
+from ltptorch.tasks.span_layers import Entity
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
@@ -26,6 +29,26 @@ def arcs_by_word(sentence: Sentence) -> list[list[str]]:
     for dependent, head, label in sentence.graph or ():
         deps[dependent - 1].append(f"{head}:{label}")
     return deps
+
+
+def names_inside_words(sentence: Sentence) -> list[list[Entity]]:
+    """For each word, the entities that begin in it and do not cover whole words, such as the 华 of 访华."""
+    offsets = sentence.offsets or []
+    starts, ends = [start for start, _ in offsets], {end for _, end in offsets}
+    found: list[list[Entity]] = [[] for _ in offsets]
+    for entity in sentence.entities or ():
+        word = max(bisect_right(starts, entity.start) - 1, 0)
+        if starts[word] != entity.start or entity.end not in ends:
+            found[word].append(entity)
+    return found
+
+
+def whole_word_labels(sentence: Sentence) -> list[str]:
+    """A BIOES label for each word, from the entities that cover whole words."""
+    inside = set(chain.from_iterable(names_inside_words(sentence)))
+    if not inside:
+        return entity_labels(sentence)
+    return labels_of(sentence.offsets or (), [entity for entity in sentence.entities or () if entity not in inside])
 
 
 def addition_cells(items: Iterable[Any]) -> list[str]:

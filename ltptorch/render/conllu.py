@@ -4,8 +4,8 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
-from ltptorch.render.cells import arcs_by_word, plain_cells, spaced_cells
-from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.render.cells import arcs_by_word, names_inside_words, plain_cells, spaced_cells, whole_word_labels
+from ltptorch.results.views import Sentence, TextView
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
 
@@ -47,12 +47,22 @@ def _spaces_after(sentence: Sentence, text: str) -> list[bool]:
 
 def _misc(sentence: Sentence, spaces: list[bool]) -> list[list[str]]:
     """The tag has a column of its own. Every other label of a word goes here."""
-    named = {"NE": None if sentence.entities is None else entity_labels(sentence), "Frame": _frames(sentence)}
+    named = {"NE": None if sentence.entities is None else whole_word_labels(sentence), "Frame": _frames(sentence)}
     named |= {
         name: getattr(sentence, name) for name, layer in LAYERS.items() if layer.hangs_on == "word" and name != "pos"
     }
     marks = [[f"{name}={label}" for label in labels] for name, labels in named.items() if labels]
-    return [[*own, *["SpaceAfter=No"] * (not space)] for space, *own in zip(spaces, *marks)]
+    cells = zip(spaces, _partial_names(sentence), *marks)
+    return [[*own, *names, *["SpaceAfter=No"] * (not space)] for space, names, *own in cells]
+
+
+def _partial_names(sentence: Sentence) -> list[list[str]]:
+    """The names that do not cover whole words: each one's type, start and end, counted from its first word's start."""
+    spans = (
+        ",".join(f"{name.type}:{name.start - origin}-{name.end - origin}" for name in names)
+        for (origin, _), names in zip(sentence.offsets or (), names_inside_words(sentence))
+    )
+    return [[f"NESpan={each}"] if each else [] for each in spans]
 
 
 def _frames(sentence: Sentence) -> list[str] | None:

@@ -1,29 +1,46 @@
-"""The formats that ``predict`` writes. Each turns one ``Doc`` into whole lines."""
+"""The formats that ``predict`` writes. Each turns a batch's results into bytes."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, BinaryIO, NamedTuple
 
-from ltptorch.extract.additions import additions
+from ltptorch.extract.additions import CONFIDENCE_NAME, additions
 from ltptorch.render import html
 from ltptorch.render.cells import plain_cells, spaced_cells
 from ltptorch.render.conllu import conllu_lines
-from ltptorch.render.json_lines import json_line
+from ltptorch.render.json_lines import json_lines
 from ltptorch.render.labelling_tools import doccano_line, label_studio_task
 from ltptorch.render.terminal import table
 from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.text.batch import Batch
 
 
-class Line(NamedTuple):
-    """What a writer may need to know of the input line beside its ``Doc``."""
+@dataclass(frozen=True)
+class Results:
+    """An analysed batch, in which a text that failed is a blank one."""
 
-    extra: Mapping[str, Any] = {}
-    """The keys that pass through from the input, or say where it came from."""
-    place: str = "1"
+    batch: Batch
+    docs: Callable[[], Sequence[TextView]]
+    """Made only on demand, since JSON needs none."""
+    extras: Sequence[Mapping[str, Any]] | None
+    """For each text, the keys that pass through from the input or say where it came from."""
+    errors: dict[int, str]
+    """By the text's index."""
+    places: Callable[[], list[str]]
+    """Where each text lies in the input: its number, after its file and sheet if the job has several."""
     add: Collection[str] = ()
+
+    @property
+    def all_extras(self) -> Sequence[Mapping[str, Any]]:
+        return self.extras or [{}] * len(self.batch.texts)
+
+    def fail(self, index: int, fault: str) -> str:
+        """Count a text as failed, because it could not be written whole."""
+        return self.errors.setdefault(index, f"Text {self.places()[index]}: {fault}")
 
 
 class Format(NamedTuple):
-    write: Callable[[TextView, Line], bytes]
+    write: Callable[[Results], bytes | memoryview]
     needs: tuple[str, ...] = ("seg",)
     shows: tuple[str, ...] | None = None
     """The tasks to run when none is named, if not all."""
@@ -31,14 +48,35 @@ class Format(NamedTuple):
     tail: bytes = b""
     separator: bytes = b""
     """What each record begins with, and the first must not."""
+    convert: Callable[[BinaryIO, BinaryIO], None] | None = None
+    """Reads all that was written, and writes the real file."""
+
+
+def _jsonl(results: Results) -> memoryview:
+    after: list[Any] | None = None
+    if results.errors or set(results.add) - {CONFIDENCE_NAME}:
+        after = [additions(doc, results.add) if doc.error is None else {"error": doc.error} for doc in results.docs()]
+    return json_lines(results.batch, results.extras, after)
 
 
 def _encoded(lines: Iterable[str]) -> bytes:
-    return "".join(f"{line}\n" for line in lines).encode()
+    return "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
 
 
-def _plain(lines: Callable[[TextView], Iterable[str]]) -> Callable[[TextView, Line], bytes]:
-    return lambda doc, line: _encoded(lines(doc))
+def _plain(lines: Callable[[TextView], Iterable[str]]) -> Callable[[Results], bytes]:
+    return lambda results: _encoded(line for doc in results.docs() for line in lines(doc))
+
+
+def _with_additions(lines: Callable[[TextView, Any], Iterable[str]]) -> Callable[[Results], bytes]:
+    return lambda results: _plain(lambda doc: lines(doc, additions(doc, () if doc.error else results.add)))(results)
+
+
+def _with_extras(record: Callable[[TextView, Any], bytes]) -> Callable[[Results], bytes]:
+    return lambda results: b"".join(map(record, results.docs(), results.all_extras))
+
+
+def _conllu(results: Results) -> bytes:
+    return _encoded(line for doc, place in zip(results.docs(), results.places()) for line in conllu_lines(doc, place))
 
 
 def _words(doc: TextView) -> list[str]:
@@ -83,19 +121,18 @@ def _relations(sentence: Sentence) -> list[str]:
 
 
 FORMATS = {
-    "table": Format(lambda doc, line: _encoded(table(doc, additions(doc, line.add))), ()),
-    "jsonl": Format(lambda doc, line: json_line(doc, line.extra, line.add), ()),
+    "table": Format(_with_additions(table), ()),
+    "jsonl": Format(_jsonl, ()),
+    "sentences": Format(_plain(lambda doc: plain_cells(sentence.text for sentence in doc.sentences)), (), ()),
     "words": Format(_plain(_words), shows=("seg",)),
     "tagged": Format(_plain(_tagged), ("pos",), ("pos",)),
     "heads": Format(_plain(_heads), ("dep",), ("dep",)),
     "ltp": Format(_plain(_ltp)),
-    "conllu": Format(lambda doc, line: _encoded(conllu_lines(doc, line.place))),
-    "doccano": Format(lambda doc, line: doccano_line(doc, line.extra), ("ner",), ("ner",)),
-    "label-studio": Format(
-        lambda doc, line: label_studio_task(doc, line.extra), ("ner",), ("ner",), b"[", b"\n]\n", b","
-    ),
+    "conllu": Format(_conllu),
+    "doccano": Format(_with_extras(doccano_line), ("ner",), ("ner",)),
+    "label-studio": Format(_with_extras(label_studio_task), ("ner",), ("ner",), b"[", b"\n]\n", b","),
     "html": Format(
-        lambda doc, line: _encoded([html.view(doc, additions(doc, line.add))]),
+        _with_additions(lambda doc, added: [html.view(doc, added)]),
         (),
         head=html.HEAD.encode(),
         tail=html.TAIL.encode(),

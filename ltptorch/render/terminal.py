@@ -5,8 +5,8 @@ from typing import Any
 
 from ltptorch.render.alignment import aligned
 from ltptorch.render.arcs import arc_levels
-from ltptorch.render.cells import addition_cells, arcs_by_word, word_confidence
-from ltptorch.results.views import Sentence, TextView, entity_labels
+from ltptorch.render.cells import addition_cells, arcs_by_word, names_inside_words, whole_word_labels, word_confidence
+from ltptorch.results.views import Sentence, TextView
 from ltptorch.tasks.semantic_layers import Frame
 from ltptorch.tasks.table import LAYERS
 from ltptorch.text.visible import visible
@@ -44,7 +44,7 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
         "#": [str(number) for number in range(1, len(words) + 1)],
         "word": words,
         **{name: getattr(sentence, name) for name, layer in LAYERS.items() if layer.hangs_on == "word"},
-        "entity": None if sentence.entities is None else [label * (label != "O") for label in entity_labels(sentence)],
+        "entity": None if sentence.entities is None else _entities(sentence),
         "head": [str(head) for head in heads or ()],
         "relation": sentence.deprels,
         "graph": None if sentence.graph is None else [" ".join(cell) for cell in arcs_by_word(sentence)],
@@ -52,6 +52,13 @@ def _columns(sentence: Sentence) -> dict[str, list[str]]:
         "tree": _tree(heads) if heads else None,
     }
     return {name: cells for name, cells in columns.items() if cells}
+
+
+def _entities(sentence: Sentence) -> list[str]:
+    return [
+        " ".join([label] * (label != "O") + [f"{name.text}/{name.type}" for name in names])
+        for label, names in zip(whole_word_labels(sentence), names_inside_words(sentence))
+    ]
 
 
 def _tree(heads: Sequence[int]) -> list[str]:

@@ -7,40 +7,53 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
+import pyarrow.parquet as pq
+
 import ltptorch
-from ltptorch.bulk import Annotator, actor_pool, cluster, start_ray
+from ltptorch.bulk import Annotator, cluster, start_ray
 
 
-def run(model, folder, *inputs):
-    import ray
+def run(folder, *inputs):
+    import ray.data
 
     from ltptorch.cli import ltptorch as commands
 
-    folder, worker = Path(folder), cluster._Worker
+    folder, worker = Path(folder), cluster.Worker
 
     class Mortal(worker):
-        def __call__(self, batch):
-            if 3 in batch["part"]:
+        def file_of(self, chunks):
+            if chunks[0].first > 2000:
                 with suppress(FileExistsError):
                     (folder / "died").touch(exist_ok=False)
                     os._exit(1)
-            return super().__call__(batch)
+            return super().file_of(chunks)
 
     def predict(output, *arguments):
-        options = "--model", model, "--output", str(folder / output), "--threads", "2", "--ray"
-        commands.main(["predict", *map(str, arguments), *options], standalone_mode=False)
+        options = "--output", str(folder / output), "--ray", "--threads", "2"
+        commands.main(["predict", *options, *map(str, arguments)], standalone_mode=False)
 
-    cluster._Worker, cluster._PART_CHARACTERS = Mortal, 10_000
+    cluster.Worker, cluster._PART_CHARACTERS = Mortal, 10_000
     ray.init = partial(ray.init, num_cpus=2, num_gpus=1)  # A logical GPU, which like Apple's is no CUDA device.
     with start_ray.started(start_ray.LOCAL):
-        start_ray.started = lambda address: nullcontext(ray)  # Starting Ray takes longer than these jobs.
+        cluster.started = lambda address: nullcontext(ray)  # Starting Ray takes longer than these jobs.
         predict("out", *inputs)
         shutil.copytree(folder / "out", folder / "first")
-        actor_pool.cuda_gpus = lambda ray: 1
+        cluster._cuda_gpus = lambda ray: 1
         predict("out", *inputs)
-        predict("table", folder / "texts.parquet", "--field", "text", "--format", "parquet", "--device", "cpu")
-        dataset = ray.data.read_parquet(folder / "texts.parquet").materialize()
-        (row,) = dataset.map_batches(Annotator, fn_constructor_args=[ltptorch.load(model)]).take_all()
+        predict(
+            "table",
+            folder / "texts.parquet",
+            "--field",
+            "text",
+            "--format",
+            "parquet",
+            "--device",
+            "cpu",
+            "--threads",
+            "1",
+        )
+        dataset = ray.data.from_arrow(pq.read_table(folder / "texts.parquet")[:1])
+        (row,) = dataset.map_batches(Annotator, fn_constructor_args=[ltptorch.load()]).take_all()
     (folder / "annotated").write_text(row["analysis"])
 
 

@@ -10,7 +10,9 @@ import signal
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -28,15 +30,15 @@ LINES = 600
 
 
 @pytest.fixture
-def arguments(toy_model, tmp_path):
+def arguments(tmp_path):
     (tmp_path / "in").mkdir()
     texts = [f"{number}号{text}" for number, text in enumerate(toy.texts(LINES))]
     saved(tmp_path / "in/a", "\n".join(texts[:250]))
     saved(tmp_path / "in/b", "\n".join(texts[250:]), "gbk", "\r\n")
-    return ["predict", str(tmp_path / "in"), "--model", str(toy_model), "--batch-size", "100", "--threads", "1"]
+    return ["predict", str(tmp_path / "in"), "--batch-size", "100", "--threads", "1"]
 
 
-@pytest.mark.parametrize("form", ["jsonl", "html"])
+@pytest.mark.parametrize("form", ["jsonl", "html", "label-studio"])
 @pytest.mark.slow
 def test_a_job_killed_again_and_again_redoes_little_and_ends_with_the_same_bytes(
     arguments, cli, tmp_path, monkeypatch, form
@@ -54,7 +56,7 @@ def test_a_job_killed_again_and_again_redoes_little_and_ends_with_the_same_bytes
             return analyse(nlp, items, *rest)
 
         Runner.analyse = counting
-        main([*arguments, str(tmp_path / "out"), "--resume"])
+        main([*arguments, str(tmp_path / "out")])
 
     for limit in [*sorted(random.Random(form).sample(range(1, LINES - 20), 4)), 2 * LINES]:
         assert not (tmp_path / "out").exists()
@@ -85,8 +87,43 @@ def test_a_job_that_filled_the_disk_goes_on(arguments, cli, tmp_path, monkeypatc
     expected, out = cli(*arguments).out, tmp_path / "out"
     result = with_little_room(cli, *arguments, "--output", out)
     assert (result.status, "free space" in result.err, out.exists()) == (1, True, False)
-    assert "Going on after" in cli(*arguments, "--output", out, "--resume").err
+    assert "Going on after" in cli(*arguments, "--output", out).err
     assert out.read_text() == expected
+
+
+@pytest.mark.parametrize("name", ["out.xlsx", "out.parquet", "out.csv.gz"])
+def test_tables_and_compressed_files_go_on_too(arguments, cli, tmp_path, monkeypatch, name):
+    read = {"out.xlsx": pd.read_excel, "out.parquet": pd.read_parquet, "out.csv.gz": pd.read_csv}[name]
+    cli(*arguments, "--output", tmp_path / f"unbroken-{name}")
+    monkeypatch.setattr(job, "_SECONDS_BETWEEN_RECORDS", 0)
+    analysed, analyse = [], Runner.analyse
+
+    def interrupted(runner, items, *rest):
+        analysed.append(len(items))
+        if len(analysed) == 20:
+            analysed[-1] = 0
+            raise KeyboardInterrupt
+        return analyse(runner, items, *rest)
+
+    monkeypatch.setattr(Runner, "analyse", interrupted)
+    assert [cli(*arguments, "--output", tmp_path / name).status for _ in range(2)] == [130, 0]
+    assert sum(analysed) == LINES
+    assert read(tmp_path / name).to_json() == read(tmp_path / f"unbroken-{name}").to_json()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", name, f"unbroken-{name}"]
+
+
+def test_an_output_that_excel_has_open_costs_no_work(arguments, cli, tmp_path, monkeypatch):
+    out, replace = saved(tmp_path / "out.xlsx", "open in Excel"), Path.replace
+
+    def as_on_windows(path, target):
+        if target == out:
+            raise PermissionError(13, "Permission denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    result = cli(*arguments, "--output", out)
+    assert (result.status, "out-2.xlsx" in result.err, out.read_text()) == (1, True, "open in Excel")
+    assert len(pd.read_excel(tmp_path / "out-2.xlsx")) == LINES
 
 
 def test_a_device_with_no_space_is_one_message(arguments, cli):
@@ -94,11 +131,11 @@ def test_a_device_with_no_space_is_one_message(arguments, cli):
     assert (result.status, "No space left" in result.err) == (1, True)
 
 
-def test_a_changed_job_is_not_resumed(arguments, cli, tmp_path):
+def test_with_resume_a_changed_job_stops(arguments, cli, tmp_path):
     arguments += ["--output", tmp_path / "out"]
     with_little_room(cli, *arguments)
     assert "changed: the options" in cli(*arguments, "--resume", "--tasks", "seg").err
-    assert "changed: the model" in cli(*arguments, "--resume", "--model", "base").err
+    assert "changed: the model" in cli(*arguments, "--resume", "--exact").err
     saved(tmp_path / "in/a", "改了")
     assert "changed: the input" in cli(*arguments, "--resume").err
 
@@ -141,19 +178,18 @@ def test_a_closed_pipe_ends_quietly(arguments):
 
 
 @pytest.mark.slow
-def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tmp_path, cli):
+def test_ray_gives_a_single_processes_records_though_an_actor_dies(tmp_path, cli):
     loopback_only = ["unshare", "-n", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
     if not find_spec("ray") or not shutil.which("unshare") or subprocess.run([*loopback_only, "true"]).returncode:
         unavailable("needs Ray, and the right to make a network namespace")
     texts = [f"{number}号{text}" for number, text in enumerate(toy.texts(6000))]
     inputs = [saved(tmp_path / "a", "\n".join(texts[:4000])), saved(tmp_path / "b", "\n".join(texts[4000:]), "utf-16")]
-    expected = cli("predict", *inputs, "--model", toy_model).out
+    expected = cli("predict", *inputs).out
 
-    command = [sys.executable, "-m", "tests.bulk.ray_scenarios", toy_model, tmp_path, *inputs]
-    # Most of this test is the start of actors. Ray would take eight to read one Parquet file, and would give them all
-    # so low a priority that the other tests starve them.
-    environment = os.environ | {"RAY_DATA_PARQUET_FOOTER_NUM_ACTORS": "1", "RAY_worker_niceness": "0"}
-    pq.write_table(pa.table({"id": ["007"], "text": texts[:1]}), tmp_path / "texts.parquet")
+    command = [sys.executable, "-m", "tests.bulk.ray_scenarios", tmp_path, *inputs]
+    # Ray would give its actors so low a priority that the other tests starve them.
+    environment = os.environ | {"RAY_worker_niceness": "0"}
+    pq.write_table(pa.table({"id": ["007"] * 1500, "text": texts[:1500]}), tmp_path / "texts.parquet")
     done = subprocess.run(
         [*loopback_only, *command], cwd=ROOT, env=environment, timeout=700, stderr=subprocess.PIPE, text=True
     )
@@ -161,23 +197,31 @@ def test_ray_gives_a_single_processes_records_though_an_actor_dies(toy_model, tm
     assert (
         ("each with a CPU core" in done.stderr) == ("each with a GPU" in done.stderr) == (not torch.cuda.is_available())
     )
-    (row,) = pq.read_table(tmp_path / "table").to_pylist()
-    assert (row["id"], row["words"]) == ("007", ltptorch.load(toy_model)(texts[0]).words)
+    rows = [(row["id"], row["line"], row["words"]) for row in pq.read_table(tmp_path / "table").to_pylist()]
+    assert rows == [("007", line, doc.words) for line, doc in enumerate(ltptorch.load().pipe(texts[:1500]), 1)]
 
     assert (tmp_path / "died").exists()
     for name in ("first", "out"):
         assert "".join(path.read_text() for path in sorted((tmp_path / name).iterdir())) == expected
     annotated = json.loads((tmp_path / "annotated").read_text())
-    assert annotated == json.loads(cli("predict", "--text", texts[0], "--model", toy_model).out)
+    assert annotated == json.loads(cli("predict", "--text", texts[0]).out)
 
 
-def test_a_rerun_without_resume_says_so_and_keeps_the_earlier_work_meanwhile(arguments, cli, tmp_path):
+def test_a_slip_in_the_command_loses_none_of_an_unfinished_jobs_work(arguments, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "_SECONDS_BETWEEN_RECORDS", 0)
+    expected = cli(*arguments).out
     arguments += ["--output", tmp_path / "out"]
     with_little_room(cli, *arguments)
-    assert "--resume was not given" in with_little_room(cli, *arguments).err
-    assert (tmp_path / "out.partial.earlier").stat().st_size > 0
-    cli(*arguments)
+    assert "Starting again" in with_little_room(cli, *arguments, "--tasks", "seg").err
+    assert "Going on after" in cli(*arguments).err
+    assert (tmp_path / "out").read_text() == expected
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
+
+
+def test_a_users_folder_with_the_drafts_name_is_left_alone(arguments, cli, tmp_path):
+    (tmp_path / "out.partial").mkdir()
+    notes = saved(tmp_path / "out.partial/notes", "mine")
+    assert (cli(*arguments, "--output", tmp_path / "out").status, notes.read_text()) == (1, "mine")
 
 
 def test_a_job_on_a_pipe_is_not_resumed(cli, tmp_path):
@@ -187,7 +231,7 @@ def test_a_job_on_a_pipe_is_not_resumed(cli, tmp_path):
         os.close(writing)
         os.dup2(reading, 99)
         try:
-            return how(cli, "predict", "/dev/fd/99", "--output", tmp_path / "out", "--resume")
+            return how(cli, "predict", "/dev/fd/99", "--batch-size", "99", "--output", tmp_path / "out", "--resume")
         finally:
             os.close(reading), os.close(99)
 

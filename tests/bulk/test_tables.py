@@ -73,10 +73,10 @@ def test_other_columns_pass_through_and_no_text_becomes_a_formula(cli, tmp_path,
     )
     assert result.status == 0, result.err
     rows = read_table(out)
-    assert list(rows[0]) == [*HEADER, "words", "pos", "entities", "keywords"]
+    assert list(rows[0]) == [*HEADER, "words", "pos", "entities", "keywords", "error"]
     assert [row["编号"] for row in rows] == ["007", "008", "009"]
     assert [row["评论"] or "" for row in rows] == [ROWS[0][1], "", "'" * (output == "csv") + "=1+1"]
-    assert "北京" in rows[0]["words"]
+    assert "汤姆在北京" in "".join(rows[0]["words"]).replace(" ", "")
     assert not rows[1]["words"]
 
 
@@ -115,12 +115,78 @@ def test_a_wrong_column_lists_the_right_ones(cli, tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-def test_a_result_past_excels_limits_is_refused_and_not_cut(cli, tmp_path, monkeypatch):
-    out = tmp_path / "out.xlsx"
-    assert "limit is 32,767" in cli("predict", "--text", "好" * 40_000, "--tasks", "seg", "--output", out).err
+def test_a_cell_past_excels_limit_costs_only_its_end_and_says_so(cli, tmp_path):
+    source, out = saved(tmp_path / "in", f"好\n{'好。' * 10_000}\n行"), tmp_path / "out.xlsx"
+    result = cli("predict", source, "--tasks", "seg", "--output", out)
+    first, long, last = read_table(out)
+    assert (result.status, first["error"], last["words"], len(long["text"])) == (1, None, "行", 20_000)
+    assert (len(long["words"]), "cut short: words" in long["error"]) == (32_767, True)
+
+
+def test_rows_past_excels_limit_go_on_in_another_sheet(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(spreadsheets, "MOST_ROWS", 3)
-    assert "limit is 3" in cli("predict", saved(tmp_path / "in", "好\n" * 3), "--output", out).err
-    assert not out.exists()
+    assert cli("predict", saved(tmp_path / "in", "一\n二\n三\n"), "--output", tmp_path / "out.xlsx").status == 0
+    sheets = openpyxl.load_workbook(tmp_path / "out.xlsx").worksheets
+    assert [[row[0] for row in sheet.values] for sheet in sheets] == [["text", "一", "二"], ["text", "三"]]
+
+
+@pytest.mark.parametrize("output", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize("rows", ["texts", "words"])
+def test_a_ragged_row_keeps_its_cells_and_a_failed_row_says_why(cli, tmp_path, output, rows):
+    source, out = saved(tmp_path / "in.csv", "编号,评论\na,好\n\nb,很好,真的\nc,行\n"), tmp_path / f"out.{output}"
+    result = cli("predict", source, "--field", "评论", "--rows", rows, "--output", out)
+    first, ragged, last = read_table(out)
+    assert (result.status, ragged["column 3"], "row 3: the row has 3 cells" in ragged["error"]) == (1, "真的", True)
+    assert not first["error"] and not last["error"]
+    assert rows == "texts" or [int(row["row"]) for row in (first, ragged, last)] == [1, 3, 4]
+
+
+def test_to_table_says_which_docs_failed(base):
+    docs = list(base.pipe(["好", 5], errors="keep"))
+    for rows in ("texts", "words"):
+        assert ltptorch.to_table(docs, rows)["error"].to_pylist() == [None, docs[1].error]
+    assert "error" not in ltptorch.to_table(docs[:1]).column_names
+
+
+def test_a_sheets_name_is_a_column_when_several_are_read(cli, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("二月")):
+        sheet.append(["评论", "sheet"]), sheet.append(["好", "mine"])
+    book.save(tmp_path / "in.xlsx")
+    cli("predict", tmp_path / "in.xlsx", "--field", "评论", "--output", out := tmp_path / "out.parquet")
+    assert [(row["sheet"], row["input_sheet"]) for row in read_table(out)] == [("Sheet", "mine"), ("二月", "mine")]
+
+
+@pytest.mark.parametrize(
+    "text", ["+86 138 0013 8000", "-", "--", "=", "-5%", "-1,234.5", "-66.29万元", "\t123", "1e-5"]
+)
+def test_what_cannot_run_as_a_formula_is_unchanged_in_csv(text):
+    assert next(csv.reader([spreadsheets.csv_bytes([[text]], ",").decode()])) == [text]
+
+
+@pytest.mark.parametrize(
+    "text", ["=1", "+86-138", "-1+1", "@SUM(A1)", "-A1", "\t=1", "+cmd|'x'!A0", "-1 (A1)", "＝1", "-好"]
+)
+def test_what_can_run_as_a_formula_stays_text_in_csv(text):
+    assert next(csv.reader([spreadsheets.csv_bytes([[text]], ",").decode()])) == [f"'{text}"]
+
+
+def test_long_numbers_and_dates_that_excel_lacks_are_unchanged(cli, tmp_path):
+    moment = datetime.datetime(2025, 3, 1, 8, tzinfo=datetime.timezone.utc)
+    cells = {"id": 2.02e17, "phone": 13800138000123, "born": datetime.date(1881, 9, 25), "at": moment, "评论": "好"}
+    pq.write_table(pa.Table.from_pylist([cells]), tmp_path / "in.parquet")
+    expected = ["202000000000000000", "13800138000123", "1881-09-25", "2025-03-01 08:00:00+00:00"]
+    for name in ("out.csv", "out.xlsx"):
+        cli("predict", tmp_path / "in.parquet", "--field", "评论", "--output", tmp_path / name)
+        assert list(map(str, read_table(tmp_path / name)[0].values()))[:4] == expected
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx").active["B2"].number_format == "0"
+
+
+@pytest.mark.parametrize(("other", "expected"), [("0.5", ["9007199254740993", "0.5"]), ("5", [9007199254740993, 5])])
+def test_parquet_rounds_no_integer(cli, tmp_path, other, expected):
+    source = saved(tmp_path / "in", f'{{"t": "好", "n": 9007199254740993}}\n{{"t": "好", "n": {other}}}')
+    cli("predict", source, "--field", "t", "--output", tmp_path / "out.parquet")
+    assert [row["n"] for row in read_table(tmp_path / "out.parquet")] == expected
 
 
 def test_parquet_keeps_its_types(cli, tmp_path):
@@ -153,7 +219,7 @@ def test_arrow_from_the_arrays_equals_arrow_from_the_lists(base, rows, texts):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_pipe_takes_a_column_and_refuses_a_table(base, frame):
     table = frame({"text": ["他叫汤姆", None]})
-    assert ltptorch.to_table(base.pipe(table["text"]))["words"].to_pylist() == [["他", "叫", "汤姆"], []]
+    assert ltptorch.to_table(base.pipe(table["text"]))["words"].to_pylist() == [base("他叫汤姆").words, []]
     with pytest.raises(LtpTorchError, match="whole table"):
         base.pipe(table)
 

@@ -5,7 +5,7 @@ import lzma
 import pytest
 
 import ltptorch
-from ltptorch.corpora.dictionary_files import read_word_list
+from ltptorch.corpora.dictionary_files import entity_entries, read_word_list
 from ltptorch.errors import LtpTorchError
 from tests.conftest import saved
 
@@ -72,3 +72,23 @@ def test_what_is_no_dictionary_is_refused(tmp_path, text, message):
 def test_a_list_of_entities_with_its_types_first_is_refused(tmp_path, text):
     with pytest.raises(LtpTorchError, match="Put the name first"):
         ltptorch.load(user_entities=saved(tmp_path / "names", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "花西子\tBRAND\nUSB Type C\tPORT\n雾岭\tORG",
+        "USB Type C\tPORT\n雾岭\tORG",
+        "花西子\tBRAND\n黑标\tLABEL\n雾岭\tORG",
+        "血型\t类别\n色号\t类别\n雾岭\t机构",
+    ],
+)
+@pytest.mark.parametrize("head", ["", "名称\t类型\n", "十二月的名单\n\nBrand\tType\n"])
+def test_no_entity_is_taken_for_a_header(tmp_path, head, text):
+    entries = entity_entries(saved(tmp_path / "names", head + text))
+    assert [f"{name}\t{listing.entity_type}" for name, listing in entries] == text.split("\n")
+
+
+def test_no_word_is_taken_for_a_header(tmp_path):
+    words = ["北京", "blood type", "USB Type C", "Google Tag Manager"]
+    assert dictionary_entries(saved(tmp_path / "words", "\n".join(words))) == [(word, None) for word in words]

@@ -92,3 +92,11 @@ def test_what_is_no_text_is_refused(tmp_path, data, message):
     (tmp_path / "a").write_bytes(data)
     with pytest.raises(LtpTorchError, match=message):
         list(LineReader(tmp_path / "a"))
+
+
+@pytest.mark.parametrize("words", ["铁栅栏", "铁栅栏\n铁栅栏"])
+def test_a_few_words_that_fit_two_encodings_are_refused(tmp_path, words):
+    path = saved(tmp_path / "a", words, "gbk")
+    with pytest.raises(LtpTorchError, match="'铁栅栏' as gb18030"):
+        list(LineReader(path))
+    assert list(LineReader(path, "gbk")) == words.split()

@@ -1,1 +1,1 @@
-"""Tables with a column of texts: CSV and TSV, XLSX, and Parquet."""
+"""Records with a field of text: CSV and TSV, XLSX, Parquet and JSON lines."""

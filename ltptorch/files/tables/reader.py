@@ -6,13 +6,18 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from ltptorch.errors import LtpTorchError
 from ltptorch.files.atomic import reporting
 from ltptorch.files.lines import STDIN, BadLine, LineReader
-from ltptorch.files.tables.binary import parquet_rows, workbook_rows
 from ltptorch.files.tables.delimited import delimited_rows, delimiter_for
+from ltptorch.files.tables.json_rows import json_object, text_under
+from ltptorch.files.tables.parquet import parquet_rows
 from ltptorch.files.tables.rows import HEADER_ROWS, TableRow
+from ltptorch.files.tables.workbook import workbook_rows
 
 _ROWS_IN_A_CHUNK, _CHARACTERS_IN_A_CHUNK = 256, 1 << 16
+# If no JSON line has the field within this many characters, it has been mistyped.
+_CHARACTERS_SEARCHED = 10_000_000
 
 
 def binary_kind(path: str) -> str | None:
@@ -24,34 +29,50 @@ def binary_kind(path: str) -> str | None:
     return "xlsx" if head.startswith(b"PK\x03\x04") else "parquet" if re.match(rb"PAR1[\0-\x1f]", head) else None
 
 
-class FieldReader:
-    """Gives chunks as a ``LineReader`` does: of lines if they are JSON, and else of a table's rows."""
+class FieldReader(LineReader):
+    """Gives chunks of lines if they are JSON, and else of a table's rows. A file that lacks the field is refused."""
 
     def __init__(self, path: str, encoding: str | None, field: str) -> None:
-        self._path, self._field, self._lines = path, field, LineReader(path, encoding)
-        self.name, self.would_wait = self._lines.name, self._lines.would_wait
+        super().__init__(path, encoding)
+        self._field = field
 
-    @property
-    def position(self) -> int:
-        return self._lines.position
+    def chunks(self) -> Iterator[Any]:
+        if (kind := binary_kind(str(self.path))) == "parquet":
+            return parquet_rows(self.name, self._field)
+        return _in_chunks(workbook_rows(self.name, self._field)) if kind else self._of_text()
 
-    def chunks(self) -> Iterator[list[Any]]:
-        if kind := binary_kind(self._path):
-            yield from _in_chunks((workbook_rows if kind == "xlsx" else parquet_rows)(self._path, self._field))
-            return
-        chunks, head = self._lines.chunks(), list[Any]()
+    def _of_text(self) -> Iterator[list[Any]]:
+        chunks, head = super().chunks(), list[Any]()
         while not any(map(_text, head)) and (chunk := next(chunks, None)):
             head += chunk
         if not any(map(_text, head)) or self._holds_json(list(map(_text, head[:HEADER_ROWS]))):
-            yield from chain([head], chunks)
+            chunks = chain([head], chunks)
+            yield from chain(self._up_to_the_field(chunks), chunks)
         else:
             lines = map(_text, chain(head, chain.from_iterable(chunks)))
-            yield from _in_chunks(delimited_rows(lines, self.name, self._field)[1])
+            yield from _in_chunks(delimited_rows(lines, self.name, self._field))
 
     def _holds_json(self, head: list[str]) -> bool:
-        """A table's cell may hold JSON too, but only below its header."""
-        first = next((index for index, line in enumerate(head) if re.match(r'\s*"?\{|\s*\[', line)), None)
-        return first is not None and delimiter_for(head[:first], self._field) is None
+        """A table's cell may hold JSON too, and its header may open with a bracket."""
+        first = next((index for index, line in enumerate(head) if re.match(r'\s*"?\{|\s*\[\s*([{"[]|$)', line)), None)
+        return first is not None and delimiter_for(self.name, head[:first], self._field) is None
+
+    def _up_to_the_field(self, chunks: Iterator[list[Any]]) -> list[list[Any]]:
+        """The chunks as far as the first line that has the field."""
+        held, size, fault = list[list[Any]](), 0, None
+        while size < _CHARACTERS_SEARCHED and (chunk := next(chunks, None)):
+            held.append(chunk)
+            for line in filter(str.strip, map(_text, chunk)):
+                try:
+                    text_under(self._field, json_object(line))
+                    return held
+                except LtpTorchError as error:
+                    size, fault = size + len(line), fault or error
+            if self.would_wait():  # The writer of a pipe may be waiting for our answer.
+                return held
+        if fault:
+            raise LtpTorchError(f"{self.name}: no line gives a text. In the first, {fault}")
+        return held
 
 
 def _text(line: str | BadLine) -> str:

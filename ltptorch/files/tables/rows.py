@@ -1,21 +1,17 @@
 """What the readers of tables share: finding the header, and a row's text among its cells."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.files.tables.cells import as_text
 
 # A header may lie below this many rows of titles and notes.
 HEADER_ROWS = 30
-
-
-class Formatted(NamedTuple):
-    """A number with the format in which its spreadsheet shows it, such as ``000`` or ``0.0%``."""
-
-    value: int | float
-    format: str
+_NUMBER_OR_DATE = re.compile(r"[-+]?\d[\d.,:/ -]*%?")
 
 
 @dataclass(frozen=True)
@@ -25,32 +21,40 @@ class TableRow:
     text: str
     cells: dict[str, Any]
     """By column, the text's own included."""
+    number: int
+    """Counted from 1 below the header, blank rows included."""
     fault: str | None = None
+    sheet: str | None = None
+    """Set if several sheets of its workbook are read."""
 
     def __len__(self) -> int:
         return len(self.text) + len(self.cells)
 
 
-def plain(cell: Any) -> Any:
-    """A cell as a Python value. A code such as 007 keeps its zeros."""
-    if isinstance(cell, Formatted):
-        is_code = set(cell.format) == {"0"} and len(cell.format) > 1 and cell.value == int(cell.value) >= 0
-        return str(int(cell.value)).zfill(len(cell.format)) if is_code else cell.value
-    return cell.as_py() if hasattr(cell, "as_py") else cell
-
-
-def as_text(cell: Any) -> str:
-    value = plain(cell)
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return "" if value is None else str(value)
-
-
-def header_index(rows: Sequence[Sequence[Any]], field: str) -> int | None:
-    """The index of the header row. A row with several cells is preferred to a title that is just the column's name."""
-    named = [index for index, row in enumerate(rows) if field in map(_name, row)]
-    wide = (index for index in named if sum(map(bool, map(_name, rows[index]))) > 1)
-    return next(wide, named[0]) if named else None
+def header_index(name: str, rows: Sequence[Sequence[Any]], field: str) -> int | None:
+    """The index of the header. A title or a note above it, or a row below it, may hold the column's name too."""
+    names = [trimmed(list(map(_name, row))) for row in rows] + [[]]
+    holding = [index for index, row in enumerate(names) if field in row]
+    if not holding:
+        return None
+    first, *later = [index for index in holding if len(names[index]) > 1] or holding[:1]
+    rivals = [
+        index
+        for index in later
+        if names[index] != names[first] and not any(map(_NUMBER_OR_DATE.fullmatch, names[index]))
+    ]
+    if not rivals:
+        return first
+    note, rival = names[first], rivals[0]
+    stands_apart = not names[first + 1] and bool(names[rival + 1])
+    if stands_apart or len(note) < len(names[rival]) or note[0].endswith((":", "：")):
+        return rival
+    if len(later) > 1:  # The name is a common value of some column.
+        return first
+    raise LtpTorchError(
+        f"{name}: rows {first + 1} and {rival + 1} both hold {shown(field)}, so either could be the header. "
+        "Remove what lies above the header, or give the column another name."
+    )
 
 
 def missing_column(name: str, field: str, rows: Sequence[Sequence[Any]]) -> LtpTorchError:
@@ -58,7 +62,20 @@ def missing_column(name: str, field: str, rows: Sequence[Sequence[Any]]) -> LtpT
     return LtpTorchError(f"{name}: there is no column {shown(field)}. Give --field one of: {shown(widest, 400)}.")
 
 
-def column_names(header: Sequence[Any], width: int = 0) -> list[str]:
+def table_rows(header: Sequence[Any], rows: Iterable[Sequence[Any]], field: str) -> Iterator[TableRow]:
+    """The rows below a header. Blank ones are left out, unless the texts are the only column and more follow."""
+    names, last = _column_names(header, 0), 0
+    for number, row in enumerate(rows, 1):
+        if not (filled := trimmed(row)):
+            continue
+        if len(names) == 1:
+            yield from (TableRow("", {field: None}, blank) for blank in range(last + 1, number))
+        own_names = names if len(filled) <= len(names) else _column_names(header, len(filled))
+        cells, last = dict(zip(own_names, chain(row, repeat(None)))), number
+        yield TableRow(as_text(cells[field]), cells, number)
+
+
+def _column_names(header: Sequence[Any], width: int) -> list[str]:
     """Names that are blank or repeated are made distinct, so that no column is lost. Blank ones past ``width`` go."""
     names: dict[str, None] = {}
     given = trimmed(list(map(_name, header)))
@@ -68,23 +85,6 @@ def column_names(header: Sequence[Any], width: int = 0) -> list[str]:
             name += f" ({number})"
         names[name] = None
     return list(names)
-
-
-def table_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], field: str) -> Iterator[TableRow]:
-    """Rows with nothing in them are left out, unless the texts are the only column and more follow."""
-    blanks = 0
-    for row in rows:
-        if not (filled := trimmed(row)):
-            blanks += len(names) == 1
-            continue
-        yield from repeat(TableRow("", {field: None}), blanks)
-        blanks, cells, fault = 0, dict(zip(names, chain(row, repeat(None)))), None
-        if len(filled) > len(names):
-            fault = (
-                f"the row has {len(filled)} cells, and the header {len(names)}. "
-                "Name every column, and put quotes round a cell that holds the separator."
-            )
-        yield TableRow(as_text(cells[field]), cells, fault)
 
 
 def _name(cell: Any) -> str:

@@ -1,1 +1,1 @@
-"""Results as tables: a row for each text, word or entity."""
+"""Results as tables: a row for each text, sentence, word, entity, fact or quantity."""

@@ -1,6 +1,5 @@
 """Arrow columns from a batch's flat arrays, with no Python object for any word."""
 
-import re
 from collections.abc import Iterable, Sequence
 from itertools import chain, groupby
 from typing import Any
@@ -8,31 +7,42 @@ from typing import Any
 import numpy as np
 
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.models.encoder.pretrained import library
+from ltptorch.files.tables.cells import library, storable
 from ltptorch.native.jit import Array
-from ltptorch.render.tables.rows import COLUMNS, rows_of
+from ltptorch.render.tables.rows import ERROR, ROW_KINDS, rows_of
 from ltptorch.results.views import TextView, place_in_batch
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans, from_codes, offsets_of, ranges
 from ltptorch.text.tokens import Labels
 
 _REPLACEMENT = 0xFFFD
+_FROM_ARRAYS = ("texts", "words", "entities")
 
 
 def to_table(docs: Iterable[TextView], rows: str = "texts") -> Any:
-    """A ``pyarrow.Table`` with a row for each of the ``"texts"``, ``"words"`` or ``"entities"``.
+    """The results as a ``pyarrow.Table``, with the columns that ``predict --rows`` writes.
 
-    The first has the column ``text``. The other two have ``doc``, which counts the docs from 0.
+    Args:
+        docs: what ``nlp.pipe`` gives.
+        rows: what there is a row for: ``"texts"``, ``"sentences"``, ``"words"``, ``"entities"``, ``"facts"`` or
+            ``"quantities"``. The first has the column ``text``, and the others ``doc``, which counts the docs from 0.
+            If any doc failed under ``errors="keep"``, the column ``error`` says why.
     """
-    if not isinstance(rows, str) or rows not in COLUMNS:
-        raise LtpTorchError(f"rows is {shown(rows)}. Give one of: {', '.join(COLUMNS)}.")
+    if not isinstance(rows, str) or rows not in ROW_KINDS:
+        raise LtpTorchError(f"rows is {shown(rows)}. Give one of: {', '.join(ROW_KINDS)}.")
     listed = [docs] if isinstance(docs, TextView) or not isinstance(docs, Iterable) else list(docs)
     if strange := [doc for doc in listed if not isinstance(doc, TextView)]:
         raise LtpTorchError(f"to_table was given {shown(strange[0])}. Give the results of nlp.pipe(texts).")
     table, owners = results_table(listed, rows)
+    if (errors := errors_column(listed)).null_count < len(listed):
+        table = table.append_column(ERROR, errors.take(owners))
     if rows == "texts":
         return table.add_column(0, "text", strings(Spans.of([doc.text for doc in listed])))
     return table.add_column(0, "doc", library("pyarrow").array(owners))
+
+
+def errors_column(docs: Sequence[TextView]) -> Any:
+    return library("pyarrow").array([doc.error and storable(doc.error) for doc in docs], "string")
 
 
 def column_types() -> dict[str, Any]:
@@ -41,7 +51,7 @@ def column_types() -> dict[str, Any]:
     spans = arrow.list_(arrow.struct({"text": text, "type": text, "start": number, "end": number}))
     return {
         **dict.fromkeys(("sentence", "start", "end", "head"), number),
-        **dict.fromkeys(("word", "deprel", "entity", "type"), text),
+        **dict.fromkeys(("text", "word", "deprel", "entity", "type"), text),
         **dict.fromkeys(("words", "terms"), arrow.list_(text)),
         **dict.fromkeys(("entities", "quantities"), spans),
         "search_terms": arrow.list_(arrow.struct({"text": text, "start": number, "end": number})),
@@ -53,15 +63,15 @@ def column_types() -> dict[str, Any]:
 def results_schema(rows: str) -> Any:
     types = column_types()
     types["pos"] = types["words" if rows == "texts" else "word"]
-    return library("pyarrow").schema({name: types[name] for name in COLUMNS[rows]})
+    return library("pyarrow").schema({name: types[name] for name in ROW_KINDS[rows].columns})
 
 
 def results_table(docs: Sequence[TextView], rows: str) -> tuple[Any, Array]:
-    """The ``COLUMNS``, and for each row the index of its doc."""
+    """The kind's columns, and for each row the index of its doc."""
     arrow, schema = library("pyarrow"), results_schema(rows)
     parts, counts, made = [schema.empty_table()], [np.zeros(0, np.int64)], dict[int, tuple[Any, Array]]()
     for batch, run in groupby(docs, lambda doc: place_in_batch(doc)[0]):
-        if batch is None:  # These failed, or were pickled.
+        if batch is None or rows not in _FROM_ARRAYS:  # A doc that failed, or was pickled, has no batch.
             values = [rows_of(doc, rows) for doc in run]
             parts.append(
                 arrow.Table.from_pylist([dict(zip(schema.names, storable(row))) for row in chain(*values)], schema)
@@ -118,12 +128,3 @@ def strings(spans: Spans) -> Any:
 
 def _labels(labels: Labels | None) -> Any:
     return labels and strings(Spans.of(labels.names)).take(np.ascontiguousarray(labels.ids))
-
-
-def storable(value: Any) -> Any:
-    """The value with U+FFFD for each lone surrogate in its strings."""
-    if isinstance(value, str):
-        return re.sub("[\ud800-\udfff]", chr(_REPLACEMENT), value)
-    if isinstance(value, dict):
-        return {key: storable(item) for key, item in value.items()}
-    return type(value)(map(storable, value)) if type(value) in (list, tuple) else value

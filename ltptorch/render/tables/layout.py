@@ -1,19 +1,17 @@
 """The columns of a table that ``predict`` writes, and the rows of one batch."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ltptorch.files.tables.rows import Formatted, as_text, plain
-from ltptorch.models.encoder.pretrained import library
+from ltptorch.extract.additions import ADDITIONS
+from ltptorch.files.tables.cells import Formatted, as_text, library, plain, storable
 from ltptorch.render.cells import addition_cells, spaced_cells
-from ltptorch.render.json_lines import JsonNumber, json_bytes
-from ltptorch.render.tables.arrow import column_types, results_table, storable
-from ltptorch.render.tables.rows import added_to_rows, columns_for, rows_of
+from ltptorch.render.json_lines import json_bytes
+from ltptorch.render.tables.arrow import column_types, errors_column, results_table
+from ltptorch.render.tables.rows import ERROR, ROW_KINDS, added_to_rows, rows_of
 from ltptorch.results.views import TextView
-
-ROW = "row"
 
 
 @dataclass(frozen=True)
@@ -21,28 +19,24 @@ class Layout:
     passing: Mapping[str, Any]
     """The input's columns, each with its Python or Arrow type."""
     rows: str
-    add: tuple[str, ...]
+    add: Sequence[str]
 
     @property
-    def own(self) -> tuple[str, ...]:
-        return columns_for(self.rows, self.add)
+    def added(self) -> list[str]:
+        return [name for name in ADDITIONS if name in self.add]
 
     @property
     def names(self) -> list[str]:
-        return [*self.passing, *self.own]
+        return [*self.passing, *ROW_KINDS[self.rows].columns, *self.added, ERROR]
 
-    def cells(self, docs: Sequence[TextView], extras: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
-        """For spreadsheets, where a list is one cell with spaces between its items."""
-        table = []
+    def cells(self, docs: Sequence[TextView], extras: Sequence[Mapping[str, Any]]) -> Iterator[list[list[Any]]]:
+        """Each text's rows for a spreadsheet, where a list is one cell with spaces between its items."""
         for doc, extra in zip(docs, extras):
             passing, added = [_flat(extra.get(name)) for name in self.passing], added_to_rows(doc, self.rows, self.add)
-            for row, *more in zip(rows_of(doc, self.rows), *added.values()):
-                own = (
-                    " ".join(spaced_cells(addition_cells(each))) if isinstance(each, list) else each
-                    for each in (*row, *more)
-                )
-                table.append([*passing, *own])
-        return table
+            yield [
+                [*passing, *map(_spaced, (*row, *more)), doc.error]
+                for row, *more in zip(rows_of(doc, self.rows), *added.values())
+            ]
 
     def arrow_table(self, docs: Sequence[TextView], extras: Sequence[Mapping[str, Any]]) -> Any:
         arrow, (results, owners) = library("pyarrow"), results_table(docs, self.rows)
@@ -52,10 +46,21 @@ class Layout:
         ]
         added = [added_to_rows(doc, self.rows, self.add) for doc in docs]
         own = [
-            arrow.array([storable(value) for each in added for value in each[name]], column_types()[name])
-            for name in self.own[results.num_columns :]
+            arrow.array([_for_arrow(value) for each in added for value in each[name]], column_types()[name])
+            for name in self.added
         ]
-        return arrow.table([*passing, *results.columns, *own], self.names)
+        return arrow.table([*passing, *results.columns, *own, errors_column(docs).take(owners)], self.names)
+
+
+def _for_arrow(value: Any) -> Any:
+    """Arrow takes a tuple for a struct, and not a list."""
+    if not isinstance(value, list):
+        return value
+    return [tuple(storable(item)) if isinstance(item, tuple) else storable(item) for item in value]
+
+
+def _spaced(cell: Any) -> Any:
+    return " ".join(spaced_cells(addition_cells(cell))) if isinstance(cell, list) else cell
 
 
 def _flat(cell: Any) -> Any:
@@ -68,9 +73,9 @@ def _arrow_column(cells: list[Any], kind: Any) -> Any:
     arrow = library("pyarrow")
     if not isinstance(kind, type):
         return arrow.array([arrow.scalar(None, kind) if cell is None else cell for cell in cells], kind)
-    values = [plain(_flat(cell)) for cell in cells]
-    if kind is str:
-        return arrow.array([None if value is None else storable(as_text(value)) for value in values], arrow.string())
-    types = {bool: arrow.bool_(), int: arrow.int64(), float: arrow.float64()}
+    types = {str: arrow.string(), bool: arrow.bool_(), int: arrow.int64(), float: arrow.float64()}
     types |= {datetime.date: arrow.date32(), datetime.datetime: arrow.timestamp("us")}
-    return arrow.array([kind(value) if isinstance(value, JsonNumber) else value for value in values], types[kind])
+    convert: Any = {str: lambda value: storable(as_text(value)), float: float}.get(kind, plain)
+    return arrow.array(
+        [None if (value := plain(_flat(cell))) is None else convert(value) for cell in cells], types[kind]
+    )

@@ -1,46 +1,62 @@
 """The columns of each kind of table, and their values from a ``Doc``'s lists."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
-from ltptorch.extract.additions import ADDITIONS, CONFIDENCE_NAME, additions
+from ltptorch.extract.additions import CONFIDENCE_NAME, additions
 from ltptorch.render.cells import word_confidence
-from ltptorch.results.views import TextView
+from ltptorch.results.views import Sentence, TextView
 from ltptorch.tasks.table import LAYERS
 
-# Beside these, a table has the columns that say which text a row is of.
-COLUMNS = {
-    "texts": ("words", "pos", "entities"),
-    "words": ("sentence", "word", "start", "end", "pos", "head", "deprel"),
-    "entities": ("sentence", "entity", "type", "start", "end"),
+Row = tuple[Any, ...]
+ERROR = "error"
+
+
+class RowKind(NamedTuple):
+    columns: tuple[str, ...]
+    """Beside these, a table has the columns that say which text a row is of, and ``error``."""
+    shows: tuple[str, ...]
+    """The tasks that fill the columns."""
+    needs: tuple[str, ...] = ()
+    """Those without which there would be no rows."""
+    of_sentence: Callable[[Sentence], Iterable[Row]] | None = None
+    """A sentence's rows, without its number. ``None`` for the table that has a row for each text."""
+
+
+def _words(sentence: Sentence) -> Iterator[Row]:
+    labels = (layer or repeat(None) for layer in (sentence.pos, sentence.heads, sentence.deprels))
+    return ((word, *span, *own) for word, span, *own in zip(sentence.words or (), sentence.offsets or (), *labels))
+
+
+ROW_KINDS = {
+    "texts": RowKind(("words", "pos", "entities"), ("seg", "pos", "ner")),
+    "sentences": RowKind(
+        ("sentence", "text", "start", "end"), (), (), lambda each: [(each.text, each.start, each.end)]
+    ),
+    "words": RowKind(
+        ("sentence", "word", "start", "end", "pos", "head", "deprel"), ("seg", "pos", "dep"), ("seg",), _words
+    ),
+    "entities": RowKind(
+        ("sentence", "entity", "type", "start", "end"), ("ner",), ("ner",), lambda each: each.entities or ()
+    ),
 }
 
 
-def columns_for(rows: str, add: Collection[str]) -> tuple[str, ...]:
-    return (*COLUMNS[rows], *(name for name in ADDITIONS if name in add))
-
-
-def rows_of(doc: TextView, rows: str) -> list[tuple[Any, ...]]:
-    """A layer that was not computed gives ``None``. Sentences count from 0 within their text."""
-    if rows == "texts":
+def rows_of(doc: TextView, rows: str) -> list[Row]:
+    """A layer that was not computed gives ``None``. A text that failed has one row, of nothing else."""
+    kind = ROW_KINDS[rows]
+    if doc.error is not None:
+        return [(None,) * len(kind.columns)]
+    if kind.of_sentence is None:
         return [(doc.words, doc.pos, doc.entities and LAYERS["entities"].to_json(doc.entities))]
-    sentences = enumerate(doc.sentences)
-    if rows == "entities":
-        return [(index, *entity) for index, sentence in sentences for entity in sentence.entities or ()]
-    return [
-        (index, word, *span, *labels)
-        for index, each in sentences
-        for word, span, *labels in zip(
-            each.words or (),
-            each.offsets or (),
-            *(layer or repeat(None) for layer in (each.pos, each.heads, each.deprels)),
-        )
-    ]
+    return [(index, *row) for index, sentence in enumerate(doc.sentences) for row in kind.of_sentence(sentence)]
 
 
 def added_to_rows(doc: TextView, rows: str, add: Collection[str]) -> dict[str, list[Any]]:
     """By column, a value for each of the text's rows. A row's confidence is the least among all that it shows."""
+    if doc.error is not None:
+        return {name: [None] for name in add}
     added: dict[str, list[Any]] = {name: [items] for name, items in additions(doc, add).items()}
     if CONFIDENCE_NAME in add:
         probabilities: list[float | None] = []
