@@ -109,7 +109,7 @@ def write_large_parser(shared: Path, folder: Path) -> None:
     """The fixture parser, filled up to 74,151 embeddings and 100,000 saved products."""
     small: Any = ltptorch.load(shared / "ltp3/models/parser.model.xz").dep
     added = 74_151 - len(small.embeddings)
-    tensors = small.state_dict() | {
+    tensors = {name: tensor for name, tensor in small.state_dict().items() if name != "word_hashes"} | {
         "words": torch.from_numpy(pack([*(f"词{number}" for number in range(added)), *small.vocabulary])),
         "embeddings": torch.cat([torch.randn(added, small.embeddings.size(1)).double(), small.embeddings.detach()]),
         "clusters": torch.cat([small.clusters[small.vocabulary.index(SPECIALS[0])].repeat(added, 1), small.clusters]),

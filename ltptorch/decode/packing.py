@@ -34,3 +34,15 @@ class ByLength(NamedTuple):
         time = steps.repeat_interleave(counts, output_size=total)
         rank = torch.arange(total, device=steps.device) - (counts.cumsum(0) - counts)[time]
         return self.starts[rank] + time
+
+
+def longest_first(bounds: Array, device: torch.device) -> tuple[Tensor, Tensor]:
+    """The numbers of the sentences that are not empty, and all the ``bounds``, for a kernel's programs.
+
+    The longest sentences start first, so that none of them is left running alone at the end.
+    """
+    lengths = np.diff(bounds)
+    # NumPy sorts 16-bit numbers by radix, and the order among very long sentences does not matter.
+    order = np.argsort(-lengths.clip(max=1 << 14).astype(np.int16), kind="stable")[: np.count_nonzero(lengths)]
+    both = upload_integers(np.append(order, bounds), device)
+    return both[: len(order)], both[len(order) :]

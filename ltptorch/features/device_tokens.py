@@ -13,6 +13,7 @@ from ltptorch.native.hash_table import BASE
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload, upload_integers
 from ltptorch.text.batch import Batch
+from ltptorch.text.lexicon import Lexicon
 from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Tokens
 
@@ -86,12 +87,18 @@ def on_device(tokens: Tokens, batch: Batch, device: torch.device) -> DeviceToken
 class StringTable:
     """From the hashes of strings to their positive values, and to 0 for all other hashes."""
 
-    def __init__(self, strings: Spans, values: Array, device: torch.device) -> None:
-        cpu = torch.device("cpu")
-        codes, starts, ends = (upload_integers(each, cpu) for each in strings)
-        hashes, order = SpanHasher(codes)(starts, ends)[0].sort()
-        self._hashes = upload(hashes.numpy(), device)
-        self._values = upload(np.append(values[order.numpy()].astype(np.int64), 0), device)
+    def __init__(self, hashes: Array | Spans, values: Array, device: torch.device) -> None:
+        if isinstance(hashes, Spans):
+            codes, starts, ends = (upload_integers(each, torch.device("cpu")) for each in hashes)
+            hashes = SpanHasher(codes)(starts, ends)[0].numpy()
+        order = np.argsort(hashes, kind="stable")
+        self._hashes = upload(hashes[order], device)
+        self._values = upload(np.append(values[order].astype(np.int64), 0), device)
+
+    @staticmethod
+    def of_lexicon(lexicon: Lexicon, device: torch.device) -> "StringTable":
+        keys, marks = lexicon.without_prefixes()
+        return StringTable(keys, marks >> 1, device)
 
     def __call__(self, hashes: Tensor) -> Tensor:
         return self._values[find_rows(self._hashes, hashes.contiguous())]

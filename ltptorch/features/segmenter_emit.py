@@ -18,8 +18,8 @@ from ltptorch.native import hash_table, simd
 from ltptorch.native.hash_table import BASE, find, hash_string, home
 from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 from ltptorch.native.simd import at, prefetch, put
-from ltptorch.text.lexicon import CONTINUES, prefixes
-from ltptorch.text.spans import Spans, offsets_of
+from ltptorch.text.lexicon import CONTINUES, Lexicon
+from ltptorch.text.spans import offsets_of
 
 _SHAPES = (
     pairs("form", -2, -1, 0, 1),
@@ -60,12 +60,13 @@ class SegmenterTables(NamedTuple):
     types: Array
 
 
-def segmenter_tables(keys: Array, weight: Array, words: Spans, values: Array) -> SegmenterTables | None:
+def segmenter_tables(keys: Array, weight: Array, lexicon: Any, values: Any = None) -> SegmenterTables | None:
     """The last arguments of ``emit_segmenter``, or ``None`` where the model is too large for its packed fields."""
+    lexicon_keys, marks = lexicon if values is None else Lexicon.of_spans(lexicon, values)
     ranges = iter(table_range(keys, number) for number in range(len(SEGMENTER_TEMPLATES)))
     parts = [[next(ranges) for _ in shape] for shape in _SHAPES]
     merged = [merge_runs([keys[part] & VALUE_MASK for part in shape]) for shape in parts]
-    if values.max(initial=0) >> _VALUE_BITS or len(merged[_PAIRS][0]) >= hash_table.MAX_VALUE >> _ROW_SHIFT:
+    if marks.max(initial=0) >> _ROW_SHIFT or len(merged[_PAIRS][0]) >= hash_table.MAX_VALUE >> _ROW_SHIFT:
         return None
 
     # Where each of a shape's values has its rows. Row 0 is all zeros, and takes the values that cannot occur.
@@ -84,15 +85,16 @@ def segmenter_tables(keys: Array, weight: Array, words: Spans, values: Array) ->
         for member, (part, entry) in enumerate(zip(shape, entries)):
             weights[start + number[entry] * len(shape) + member] = weight[part]
 
-    lexicon_keys, marks, lengths, lasts = prefixes(words, values)
-    twos = lengths == 2
-    second = words.codes[lasts[twos]].astype(np.int64) + 1
-    opening_pairs = _joined(words.codes[lasts[twos] - 1].astype(np.int64) + 1, second, BASE) & VALUE_MASK
+    first, second = _as_two_characters(lexicon_keys)
+    twos = (np.minimum(first, second) > 0) & (np.maximum(first, second) <= 0x110000)
+    opening_pairs = _joined(first[twos], second[twos], BASE) & VALUE_MASK
+    # One longer key in ten million could pass for a pair, but hardly ever for a pair of common characters.
+    longer = ~twos | (np.maximum(first, second) > _DIRECT)
     contents = (
         (np.append(merged[_PAIRS][0], opening_pairs), np.append(numbers[_PAIRS] << _ROW_SHIFT, marks[twos])),
         (merged[_COVERS][0], numbers[_COVERS]),
         (forms[forms >= _DIRECT], numbers[_FORMS][forms >= _DIRECT] - _DIRECT),
-        (lexicon_keys[lengths > 2], marks[lengths > 2]),
+        (lexicon_keys[longer], marks[longer]),
     )
     slot_starts = offsets_of([hash_table.table_size(len(each)) for each, _ in contents])
     slots = aligned_zeros(slot_starts[-1], np.int64)
@@ -103,6 +105,17 @@ def segmenter_tables(keys: Array, weight: Array, words: Spans, values: Array) ->
     for row, cells in enumerate((row_starts * _LABELS, slot_starts, *placeholder_hashes(DIALECTS["full"]).T)):
         plan[row, : len(cells)] = cells
     return SegmenterTables(plan, slots, weights, built_in_classes("type"))
+
+
+def _as_two_characters(hashes: Array) -> tuple[Array, Array]:
+    """Solve ``hash = first * BASE + second``. Both are code points plus 1 if the hash is of two characters.
+
+    ``BASE`` is the golden ratio of 2**64, so its product with a large Fibonacci number is small. Multiplying the hash
+    by that number then gives ``first`` times the small product, and too little else to change the quotient.
+    """
+    fibonacci = np.array([1_346_269])
+    first = np.rint(hashes * fibonacci / (BASE * fibonacci)).astype(np.int64)
+    return first, hashes - first * BASE
 
 
 def _joined(left: Any, right: Any, right_power: Any) -> Any:

@@ -5,6 +5,7 @@ instructions, which become AVX-512, AVX2 or NEON as the machine allows. An index
 contiguous array of any rank, and is not checked.
 """
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +21,7 @@ _FUSED = ["contract"]
 
 def padded_width(size: int) -> int:
     """The number of lanes that hold a row of ``size`` values."""
-    return 4 if size <= 4 else 8 if size <= 8 else -(-size // _REGISTER) * _REGISTER
+    return 4 if size <= 4 else -(-size // 8) * 8
 
 
 class _Vector(types.Type):
@@ -28,7 +29,7 @@ class _Vector(types.Type):
 
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
-        self.part = _REGISTER if lanes & (lanes - 1) else lanes
+        self.part = math.gcd(lanes, _REGISTER) if lanes & (lanes - 1) else lanes
         super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
@@ -125,7 +126,7 @@ def load_widened(typing: Any, array: Any, index: Any, like: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         addresses, floats = _part_addresses(context, builder, signature, arguments, like), arguments[2].type.element
-        return cgutils.pack_array(builder, [builder.sitofp(builder.load(each, align=2), floats) for each in addresses])
+        return cgutils.pack_array(builder, [builder.sitofp(builder.load(each, align=1), floats) for each in addresses])
 
     return like(array, index, like), generate
 

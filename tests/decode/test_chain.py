@@ -59,6 +59,23 @@ def path_score(emissions, transitions, path):
     )
 
 
+@given(lengths=LENGTHS, labels=st.integers(1, 4), seed=SEEDS)
+def test_the_cpus_marginals_count_just_the_allowed_paths(lengths, labels, seed):
+    emissions, transitions, rules, choices, bounds = problem(lengths, labels, seed)
+    expected = np.zeros(emissions.shape)
+    for start, end in pairwise(bounds):
+        for path in product(range(labels), repeat=end - start) if end > start else ():
+            masks = [rules.first[path[0]], rules.last[path[-1]], *rules.options[choices[start:end], path]]
+            if all(masks) and all(rules.moves[move] for move in pairwise(path)):
+                expected[range(start, end), path] += np.exp(path_score(emissions[start:], transitions, path) / 2)
+    decoder, padded = CpuViterbi(transitions, rules, 4, np.float32), np.pad(emissions, ((0, 0), (0, 4 - labels)))
+
+    decoder(padded, bounds, choices)
+    found = decoder.marginals(padded, bounds, choices, 2.0)
+
+    np.testing.assert_allclose(found, expected / expected.sum(1, keepdims=True), atol=1e-6)
+
+
 @pytest.mark.parametrize("decode", [in_tensors, compiled])
 @given(lengths=LENGTHS, labels=st.integers(1, 4), seed=SEEDS, high=st.booleans())
 def test_viterbi_equals_enumeration_ties_included(decode, lengths, labels, seed, high):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 
-from ltptorch.decode.chain import triton_trials
+from ltptorch.decode import triton_trials
 from ltptorch.decode.chain.dispatch import best_paths, log_partitions
 from ltptorch.decode.chain.forward import log_partition
 from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
@@ -20,6 +20,12 @@ from tests.conftest import ROOT
 from tests.decode.test_chain import in_tensors, problem
 
 pytestmark = pytest.mark.skipif(not find_spec("triton"), reason="needs Triton, which runs only on Linux")
+TRIALS = [
+    (triton_trials.viterbi_trial, 4, True),
+    (triton_trials.forward_backward_trial, 4),
+    (triton_trials.parse_trial, 29, 400, False, True),
+    (triton_trials.parse_trial, 81, 50, True, False),
+]
 
 
 def compare_kernels(device):
@@ -37,8 +43,8 @@ def compare_kernels(device):
             expected = forward_backward_kernel(*(each.cpu().double().numpy() for each in scores), bounds)
             for found, wanted in zip(forward_backward(*scores, bounds), expected):
                 np.testing.assert_allclose(found.cpu(), wanted, atol=1e-4)
-        for trial in (*triton_trials.VITERBI_TRIALS.values(), triton_trials.forward_backward_trial) * (labels == 4):
-            assert triton_trials.is_proven(trial, scores.emissions)
+    for trial, *options in TRIALS:
+        assert triton_trials.is_proven(trial, torch.zeros(0, device=device), *options)
 
 
 @pytest.mark.slow

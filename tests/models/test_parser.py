@@ -1,6 +1,8 @@
 import copy
 import random
 from functools import cache
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +14,12 @@ import ltptorch
 from ltptorch.decode.transitions.network import Network
 from ltptorch.decode.transitions.oracle import NO_ACTIONS, projective, replay
 from ltptorch.decode.transitions.parse_cpu import CpuParser
+from ltptorch.models.parser.parser import Parser
 from ltptorch.native.transfer import download
+from ltptorch.tasks.example import Example
+from ltptorch.text.batch import RunOptions
 from ltptorch.text.spans import offsets_of
+from tests import toy
 from tests.toy import is_projective_tree, random_tree
 
 SEEDS = st.integers(0, 2**31)
@@ -42,33 +48,37 @@ def random_input(parser, lengths, seed):
     return words, tags, offsets_of(lengths)
 
 
+def in_tensors(parser, words, tags, bounds):
+    with torch.no_grad():
+        entries = (torch.from_numpy(each).long() for each in (words, tags))
+        return parser.parse(*entries, bounds, RunOptions(exact=True, confidence=True))
+
+
 @given(lengths=st.lists(st.integers(0, 40), min_size=1, max_size=12), seed=SEEDS)
 @pytest.mark.slow
-def test_cached_uncached_and_lock_step_parsers_agree_on_projective_trees(parser, lengths, seed):
+def test_cached_uncached_and_tensor_parsers_agree_on_projective_trees(parser, lengths, seed):
     inputs = random_input(parser, lengths, seed)
     network = Network(*map(download, (*parser.parameters(), parser.stale_keys, parser.stale_rows)))
 
-    cached = compiled(parser)(*inputs)[0]
+    cached, actions, probabilities = compiled(parser)(*inputs, confidence=True)
     uncached = CpuParser(parser.wiring, network, cache_bytes=seed % 2 << 16)(*inputs)[0]
-    with torch.no_grad():
-        lock_step = parser.in_lock_step(*(torch.from_numpy(each).long() for each in inputs[:2]), inputs[2], exact=True)[
-            0
-        ]
+    lock_step = in_tensors(parser, *inputs)
 
-    assert cached.tolist() == uncached.tolist() == lock_step.tolist()
+    assert cached.tolist() == uncached.tolist() == lock_step.tree.tolist()
+    assert actions.tolist() == lock_step.actions.tolist()
+    np.testing.assert_allclose(probabilities, lock_step.probabilities, atol=0.01)
     for heads, relations in zip(*(np.split(layer, inputs[2][1:-1]) for layer in cached)):
         assert len(heads) == 0 or is_projective_tree(heads.tolist())
-        assert ((heads == 0) == (relations == parser.wiring.root_relation)).all()
+        assert ((heads == 0) == (relations == parser.wiring.roots.relation)).all()
 
 
 @given(length=st.integers(2, 12), seed=SEEDS)
 @pytest.mark.slow
 def test_forward_is_the_plain_network_and_prefers_what_the_parser_does(parser, length, seed):
     words, tags, bounds = random_input(parser, [length], seed)
-    (heads, relations), actions = compiled(parser)(words, tags, bounds)
+    (heads, relations), actions, _ = compiled(parser)(words, tags, bounds)
     wiring = parser.wiring
-    roots = wiring.root_word, wiring.root_tag, wiring.root_relation
-    entries, good, legal = replay(words, tags, heads, relations, bounds, actions, *roots, len(parser.labels))
+    entries, good, legal = replay(words, tags, heads, relations, bounds, actions, *wiring.roots, len(parser.labels))
     objects = np.concatenate(
         [wiring.objects[first + column, :count] for (_, count, first, _), column in zip(wiring.groups, entries.T)], 1
     )
@@ -140,8 +150,57 @@ def test_a_decision_that_rounding_could_change_is_made_from_the_weights(parser):
     close = copy.deepcopy(parser)
     close.output_weight.data = close.output_weight.data[0] + 1e-7 * close.output_weight.data
     words, tags, bounds = random_input(close, [12, 30], seed=1)
-    with torch.no_grad():
-        expected = close.in_lock_step(
-            torch.from_numpy(words).long(), torch.from_numpy(tags).long(), bounds, exact=True
-        )[0]
+    expected = in_tensors(close, words, tags, bounds).tree
     assert close.compiled_for_cpu(exact=True)(words, tags, bounds)[0].tolist() == expected.tolist()
+
+
+def test_more_sentences_than_go_in_lock_step_are_parsed_as_they_are_alone(parser):
+    words, tags, bounds = random_input(parser, [0, 1, 3, 7] * 150, seed=2)
+    alone = [
+        compiled(parser)(words[start:end], tags[start:end], np.array([0, end - start]))[0]
+        for start, end in pairwise(bounds)
+    ]
+    assert compiled(parser)(words, tags, bounds)[0].tolist() == np.hstack(alone).tolist()
+
+
+def trees_of(*sentences):
+    return [Example.of_words(words, pos=["nh", "v"], heads=[2, 0], deprels=["SBV", "HED"]) for words in sentences * 2]
+
+
+def test_a_saved_parser_holds_no_text_of_its_corpus_and_still_knows_its_words(tmp_path):
+    examples = trees_of(["鑫淼", "住院"], ["鑫磊", "出院"])
+    stage = Parser.create(examples)
+    stage.extend(examples)
+    ltptorch.Pipeline({"dep": stage}).save(tmp_path)
+
+    saved = b"".join(path.read_bytes() for path in tmp_path.glob("*"))
+
+    assert not [word for word in ("鑫淼", "住院", "$unk院") if word.encode() in saved]
+    assert (tmp_path / "config.json").read_bytes().isascii()
+    assert ltptorch.load(tmp_path).dep.embeddings_of(["鑫淼", "王五", "住院"])[0] == ["鑫淼", "住院"]
+
+
+def test_a_parser_that_listed_its_words_is_saved_without_them_and_gives_the_same_trees(tmp_path):
+    old, texts = ltptorch.load(Path(__file__).parent.parent / "checkpoints/v1-full-compact"), toy.texts(20)
+    old.save(tmp_path)
+    new = ltptorch.load(tmp_path)
+    assert len(new.dep.words) == 0 < len(new.dep.embeddings_of(toy.sentences(1)[0]["words"])[0])
+    assert [doc.to_dict() for doc in new.pipe(texts)] == [doc.to_dict() for doc in old.pipe(texts)]
+
+
+def test_new_words_leave_the_old_ones_as_they_were_and_can_be_cut_again():
+    first, second = trees_of(["张三", "住院"], ["张四", "出院"]), trees_of(["李五", "回家"], ["李六", "搬家"])
+    stage = Parser.create(first)
+    stage.extend(first)
+
+    def objects_of_the_first_word(parser):
+        return parser.embeddings[parser.wiring.objects[1]].tolist()
+
+    before = objects_of_the_first_word(stage)
+    stage.extend(second)
+    fewer = stage.with_fewer_words(4)
+    fewer.check()
+
+    assert objects_of_the_first_word(stage) == objects_of_the_first_word(fewer) == before
+    assert stage.embeddings_of(["张三", "李五"])[0] == ["张三", "李五"]
+    assert fewer.embeddings_of(["张三", "李五", "$unk家"])[0] == ["张三", "$unk家"]

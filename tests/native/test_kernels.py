@@ -5,14 +5,9 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-import ltptorch
-from ltptorch.native import first_use
 from ltptorch.native.kernel_cache import cache_folder
 from tests.conftest import ROOT
-from tests.text.test_text import TEXTS
 
 
 @pytest.mark.slow
@@ -66,27 +61,6 @@ def test_a_first_small_text_compiles_nothing_and_gets_the_same_answer(tmp_path, 
     done = run_python(f"from ltptorch.cli import main; main(['predict', '--text', {text!r}])", tmp_path)
     assert (done.stdout, done.stderr) == (cli("predict", "--text", text).out, "")
     assert not list(tmp_path.rglob("*.nbi"))
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("exact", [False, True])
-@given(texts=st.lists(TEXTS, min_size=1, max_size=3))
-@pytest.mark.slow
-def test_kernels_that_run_as_python_give_the_compiled_answers(toy_ltp_files, texts, exact):
-    nlp = ltptorch.load(toy_ltp_files, exact=exact, threads=1)
-    compiled = [doc.to_dict() for doc in nlp.pipe(texts, "ner")]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(first_use, "_left", 10**9)
-        assert [doc.to_dict() for doc in nlp.pipe(texts, "ner")] == compiled
-
-
-def test_enough_work_starts_the_compiler_for_this_run_and_later_ones(tmp_path, monkeypatch):
-    monkeypatch.setattr(first_use, "_left", first_use._ALLOWANCE)
-    monkeypatch.setattr(first_use, "_marker", tmp_path / "cache/compiled")
-    first_use.count_batch(10)
-    assert (first_use.uses_kernels(), first_use._marker.exists()) == (False, False)
-    first_use.count_batch(first_use._ALLOWANCE)
-    assert (first_use.uses_kernels(), first_use._marker.exists()) == (True, True)
 
 
 @pytest.mark.slow

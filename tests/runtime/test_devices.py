@@ -79,9 +79,13 @@ def test_exploring_on_a_device_takes_the_actions_that_the_cpu_takes(toy_model, t
     examples, found = read_corpus([toy_corpus]).examples[:9], []
     for name in ("cpu", "meta"):
         with SecondDevice():
-            learner = ParserLearner(ltptorch.load(toy_model).dep, examples, ParserTuning(exploration=0), name)
+            learner = ParserLearner(ltptorch.load(toy_model).dep, examples, ParserTuning(), name)
             trees = learner.treebank
-            found.append(learner._explore(trees.words, trees.tags, trees.bounds, np.random.default_rng(0)).tolist())
+            found.append(
+                learner.stage.sampled_actions(
+                    trees.words, trees.tags, trees.bounds, 0.4, np.random.default_rng(0)
+                ).tolist()
+            )
     assert found[0] == found[1]
 
 

@@ -10,9 +10,9 @@ from torch import Tensor
 from ltptorch.decode.chain.forward import log_partition
 from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.decode.chain.triton_trials import VITERBI_TRIALS, forward_backward_trial, is_proven
 from ltptorch.decode.chain.viterbi import viterbi
 from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
+from ltptorch.decode.triton_trials import forward_backward_trial, is_proven, viterbi_trial
 from ltptorch.native.jit import Array
 from ltptorch.native.simd import padded_width
 from ltptorch.native.transfer import download, upload
@@ -37,7 +37,7 @@ def best_paths(
             download(transitions), rules, padded.shape[1], scores.dtype, download(first), download(last)
         )
         return torch.from_numpy(decode(padded, bounds)).long()
-    if engine == "triton" and is_proven(VITERBI_TRIALS[last_tie_goes_high], emissions):
+    if engine == "triton" and is_proven(viterbi_trial, emissions, len(transitions), last_tie_goes_high):
         from ltptorch.decode.chain import viterbi_triton
 
         return viterbi_triton.viterbi(emissions, transitions, first, last, bounds, last_tie_goes_high).long()
@@ -48,7 +48,7 @@ def log_partitions(emissions: Tensor, transitions: Tensor, bounds: Array, engine
     """What ``log_partition`` gives. The CPU's kernel gives it in float64."""
     if len(emissions) and engine == "numba":
         return _WithMarginals.apply(emissions, transitions, bounds, _on_cpu)  # type: ignore[no-any-return]
-    if len(emissions) and engine == "triton" and is_proven(forward_backward_trial, emissions):
+    if len(emissions) and engine == "triton" and is_proven(forward_backward_trial, emissions, len(transitions)):
         from ltptorch.decode.chain import forward_triton
 
         return _WithMarginals.apply(emissions, transitions, bounds, forward_triton.forward_backward)  # type: ignore[no-any-return]

@@ -9,7 +9,8 @@ from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload
 
 
-@triton.jit
+# As in `viterbi_triton`, one binary serves every alignment.
+@triton.jit(do_not_specialize=["emissions", "transitions"])
 def forward_backward_kernel(  # type: ignore[no-untyped-def]
     emissions, transitions, bounds, totals, forwards, marginals, uses, labels, LANES: tl.constexpr
 ):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY, Rules, penalty
 from ltptorch.native import simd
 from ltptorch.native.jit import Array, aligned_zeros, kernel
@@ -26,21 +27,46 @@ class CpuViterbi:
         table[:] = -np.inf
         table[:, : len(moves)] = rows
         self._kernel = viterbi_kernel(lanes)
-        self.table = table
+        self.table, self._moves = table, moves.astype(np.float64)
         self._tables = (table, len(moves), rules.last_tie_goes_high)
 
     def __call__(self, emissions: Array, bounds: Array, choices: Array = NO_CHOICES) -> Array:
-        """The best paths. ``emissions`` is ``[positions, lanes]`` and is overwritten; ``choices`` index the options."""
+        """The best paths. ``emissions`` is ``[positions, lanes]``, and ``choices`` index the options."""
         return self._kernel(emissions, bounds, choices, *self._tables)
+
+    def marginals(self, emissions: Array, bounds: Array, choices: Array, temperature: float) -> Array:
+        """``[positions, labels]``: each label's probability among the paths that the rules and ``choices`` allow."""
+        scores = _allowed_scores(emissions, bounds, choices, self.table, len(self._moves), temperature)
+        return forward_backward_kernel(scores, self._moves / temperature, bounds)[1]
+
+
+@kernel
+def _allowed_scores(
+    emissions: Array, bounds: Array, choices: Array, table: Array, labels: int, temperature: float
+) -> Array:
+    scores, first, last, options = np.empty((len(emissions), labels)), 2 * labels, 2 * labels + 1, 2 * labels + 2
+    for sentence in range(len(bounds) - 1):
+        start, end = bounds[sentence], bounds[sentence + 1]
+        for position in range(start, end):
+            # The first of the options allows every label, and so stands in where there is no mask.
+            opening, closing = first if position == start else options, last if position == end - 1 else options
+            chosen = options + (choices[position] if len(choices) else 0)
+            for label in range(labels):
+                masks = table[opening, label] + table[closing, label] + table[chosen, label]
+                scores[position, label] = (emissions[position, label] + masks) / temperature
+    return scores
 
 
 @cache
 def viterbi_kernel(lanes: int) -> Callable[..., Array]:
     @kernel
     def viterbi(
-        scores: Array, bounds: Array, choices: Array, table: Array, labels: int, last_tie_goes_high: bool
+        emissions: Array, bounds: Array, choices: Array, table: Array, labels: int, last_tie_goes_high: bool
     ) -> Array:
-        path = np.empty(len(scores), np.int32)
+        longest = 0
+        for sentence in range(len(bounds) - 1):
+            longest = max(longest, bounds[sentence + 1] - bounds[sentence])
+        path, scores = np.empty(len(emissions), np.int32), np.empty((longest, lanes), emissions.dtype)
         into, first, last, options = labels, 2 * labels, 2 * labels + 1, 2 * labels + 2
         for sentence in range(len(bounds) - 1):
             start, end = bounds[sentence], bounds[sentence + 1]
@@ -50,7 +76,7 @@ def viterbi_kernel(lanes: int) -> Callable[..., Array]:
             for position in range(start, end):
                 if position > start:
                     # Two running maxima halve the chain of dependent instructions.
-                    before = (position - 1) * lanes
+                    before = (position - 1 - start) * lanes
                     best = other = simd.add(
                         simd.load(table, (labels - 1) * lanes, lanes), simd.at(scores, before + labels - 1)
                     )
@@ -66,24 +92,28 @@ def viterbi_kernel(lanes: int) -> Callable[..., Array]:
                     best = simd.maximum(best, other)
                 choice = simd.at(choices, position) if len(choices) else 0
                 emitted = simd.add(
-                    simd.load(scores, position * lanes, lanes), simd.load(table, (options + choice) * lanes, lanes)
+                    simd.load(emissions, position * lanes, lanes), simd.load(table, (options + choice) * lanes, lanes)
                 )
                 best = simd.add(best, emitted)
                 if scores.itemsize == 4 and position > start and (position - start) % RENORMALISE_EVERY == 0:
                     best = simd.subtract(best, simd.highest(best))
-                simd.store(scores, position * lanes, best)
+                simd.store(scores, (position - start) * lanes, best)
             best = simd.add(best, simd.load(table, last * lanes, lanes))
             label = simd.first_highest(best)
             if last_tie_goes_high:
                 for later in range(label, labels):
-                    label = later if scores[end - 1, later] + table[last, later] == simd.highest(best) else label
+                    label = (
+                        later if scores[end - 1 - start, later] + table[last, later] == simd.highest(best) else label
+                    )
             # The backtrace recomputes each best predecessor, which is cheaper than storing backpointers.
             for back in range(end - start):
                 position = end - 1 - back
                 path[position] = label = min(label, labels - 1)
                 if position > start:
                     arriving = simd.load(table, (into + label) * lanes, lanes)
-                    label = simd.first_highest(simd.add(simd.load(scores, (position - 1) * lanes, lanes), arriving))
+                    label = simd.first_highest(
+                        simd.add(simd.load(scores, (position - 1 - start) * lanes, lanes), arriving)
+                    )
         return path
 
     return viterbi

@@ -6,18 +6,19 @@ import triton.language as tl
 from torch import Tensor
 
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY
-from ltptorch.decode.packing import ByLength
+from ltptorch.decode.packing import longest_first
 from ltptorch.native.jit import Array
 
 
-@triton.jit
+# Triton would otherwise compile again for each alignment of a tensor, and the trial would test another binary.
+@triton.jit(do_not_specialize=["emissions", "transitions", "first", "last", "order", "bounds"])
 def viterbi_kernel(  # type: ignore[no-untyped-def]
     emissions,
     transitions,
     first,
     last,
-    starts,
-    ends,
+    order,
+    bounds,
     pointers,
     path,
     labels,
@@ -25,7 +26,8 @@ def viterbi_kernel(  # type: ignore[no-untyped-def]
     RENORMALISE: tl.constexpr,
     LAST_TIE_GOES_HIGH: tl.constexpr,
 ):
-    start, end = tl.load(starts + tl.program_id(0)), tl.load(ends + tl.program_id(0))
+    sentence = tl.load(order + tl.program_id(0))
+    start, end = tl.load(bounds + sentence), tl.load(bounds + sentence + 1)
     lane = tl.arange(0, LANES)
     real = lane < labels
     forbidden = float("-inf")
@@ -61,15 +63,14 @@ def viterbi(
     """The same as the tensor version, for up to ``triton_trials.MOST_LABELS`` labels."""
     device, labels = emissions.device, emissions.size(1)
     path = torch.empty(len(emissions), dtype=torch.int32, device=device)
-    # The longest sentences start first, so that none of them is left running alone at the end.
-    sentences = ByLength.of(bounds, device)
-    if sentences.reaching:
+    if len(emissions):
+        order, edges = longest_first(bounds, device)
         lanes = max(triton.next_power_of_2(labels), 2)
         with torch.cuda.device_of(emissions):
-            viterbi_kernel[(sentences.reaching[0],)](
+            viterbi_kernel[(len(order),)](
                 *(tensor.contiguous() for tensor in (emissions, transitions, first, last)),
-                sentences.starts,
-                sentences.starts + sentences.lengths,
+                order,
+                edges,
                 torch.empty(emissions.shape, dtype=torch.uint8, device=device),
                 path,
                 labels,

@@ -23,6 +23,8 @@ FIELDS = 11
 
 # The stack lies above two absent tokens, so that the top three can always be read.
 BOTTOM = 2
+# Sentences may share one token table and one array of stacks, in which each has this many rows beside its words'.
+SPARE_ROWS = BOTTOM + 1
 
 
 @helper

@@ -1,7 +1,7 @@
 """Chen and Manning's precomputation trick for the CPU: a lazy cache of what each entry adds to the hidden layer.
 
 A row is one entry's contribution in one feature group, minus that of the "absent" entry. The absent rows are folded
-into the bias, so a step reads only about 23 rows for LTP's 75 features. Parsing is bound by memory bandwidth, so each
+into the bias, so a step reads only about 19 rows for LTP's 75 features. Parsing is bound by memory bandwidth, so each
 row is quantised to int16 and followed by its float32 scale.
 """
 
@@ -13,7 +13,7 @@ from ltptorch.decode.transitions.arc_state import GROUPS
 from ltptorch.decode.transitions.network import Network, Wiring
 from ltptorch.native import simd
 from ltptorch.native.hash_table import find
-from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
+from ltptorch.native.jit import Array, aligned_zeros, helper
 
 # Rows are handled a tile at a time, which fits the registers of any processor.
 TILE = 80
@@ -39,80 +39,88 @@ def empty_cache(wiring: Wiring, lanes: int, cache_bytes: int) -> tuple[Array, Ar
     return rows, np.zeros(wiring.entry_count, np.int32), np.zeros(1, np.int64)
 
 
-def row_sources(wiring: Wiring, network: Network, fixed_slots: Array, lanes: int) -> tuple[Array, ...]:
-    """The arrays that ``make_row`` reads. The first holds each group's absent row."""
+def absent_rows(wiring: Wiring, network: Network) -> Array:
+    """``[GROUPS, hidden]``, in float64: what each group adds to the hidden layer while it shows nothing."""
+    rows = np.zeros((GROUPS, len(network.hidden_bias)))
+    for row, (first_slot, slots, first_entry, _) in zip(rows, wiring.groups):
+        for slot, item in zip(range(first_slot, first_slot + slots), wiring.objects[first_entry]):
+            fixed = network.fixed_rows[network.fixed_keys == item * len(network.hidden_weight) + slot]
+            row += fixed[0] if len(fixed) else network.embeddings[item].astype(float) @ network.hidden_weight[slot]
+    return rows
+
+
+def row_sources(wiring: Wiring, network: Network, absent: Array, fixed_slots: Array, lanes: int) -> tuple[Array, ...]:
+    """The arrays that ``make_rows`` reads."""
     slots, size, _ = network.hidden_weight.shape
     # A slot's weights lie tile by tile, in the order in which they are read.
-    weight = (
-        padded(network.hidden_weight, lanes).reshape(slots, size, -1, TILE).swapaxes(1, 2).reshape(slots, size, lanes)
-    )
-    absent = np.stack([_absent_row(wiring, network, group) for group in range(GROUPS)])
-    embeddings = np.ascontiguousarray(network.embeddings, np.float32)
+    weight = padded(network.hidden_weight, lanes).reshape(slots, size, -1, TILE).swapaxes(1, 2)
     return (
         padded(absent, lanes),
         wiring.groups,
         wiring.objects,
-        embeddings,
-        padded(weight, lanes),
+        np.ascontiguousarray(network.embeddings, np.float32),
+        padded(weight.reshape(slots, size, lanes), lanes),
         fixed_slots,
         padded(network.fixed_rows, lanes),
     )
 
 
-def _absent_row(wiring: Wiring, network: Network, group: int) -> Array:
-    first_slot, slots, first_entry, _ = wiring.groups[group]
-    row = np.zeros(len(network.hidden_bias))
-    for slot, item in zip(range(first_slot, first_slot + slots), wiring.objects[first_entry]):
-        fixed = network.fixed_rows[network.fixed_keys == item * len(network.hidden_weight) + slot]
-        row += fixed[0] if len(fixed) else network.embeddings[item] @ network.hidden_weight[slot]
-    return row
-
-
-@kernel
-def make_row(rows: Array, place: int, group: int, entry: int, scratch: Array, sources: tuple[Array, ...]) -> None:
-    """Write an entry's row into ``rows[place]``."""
+@helper
+def make_rows(sums: Array, group: int, entries: Array, count: int, sources: tuple[Array, ...]) -> None:
+    """Fill ``sums`` with the rows of one group's first ``count`` entries, which share each read of the weights."""
     absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows = sources
     lanes, size = absent.shape[1], weight.shape[1]
-    largest = simd.filled(simd.load(absent, 0, TILE), 1e-30)
     for lane in range(0, lanes, TILE):
-        part = simd.multiply(simd.load(absent, group * lanes + lane, TILE), -1.0)
+        for row in range(count):
+            simd.store(sums, row * lanes + lane, simd.multiply(simd.load(absent, group * lanes + lane, TILE), -1.0))
         for member in range(groups[group, 1]):
-            slot, item = groups[group, 0] + member, objects[groups[group, 2] + entry, member]
-            fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
-            if fixed:
-                part = simd.add(part, simd.load(fixed_rows, (fixed - 1) * lanes + lane, TILE))
-                continue
-            for axis in range(size):
-                column = simd.load(weight, slot * size * lanes + lane * size + axis * TILE, TILE)
-                part = simd.add_product(part, simd.multiply(column, simd.at(embeddings, item * size + axis)))
-        simd.store(scratch, lane, part)
-        largest = simd.maximum(largest, simd.maximum(part, simd.multiply(part, -1.0)))
-    scale, start = np.float32(simd.highest(largest) / _LEVELS), place * (lanes + ROW_TAIL)
+            slot = groups[group, 0] + member
+            for row in range(count):
+                item = objects[groups[group, 2] + entries[row], member]
+                fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
+                part = simd.load(sums, row * lanes + lane, TILE)
+                if fixed:
+                    simd.store(
+                        sums,
+                        row * lanes + lane,
+                        simd.add(part, simd.load(fixed_rows, (fixed - 1) * lanes + lane, TILE)),
+                    )
+                    continue
+                for axis in range(size):
+                    column = simd.load(weight, (slot * lanes + lane) * size + axis * TILE, TILE)
+                    part = simd.add_product(part, simd.multiply(column, simd.at(embeddings, item * size + axis)))
+                simd.store(sums, row * lanes + lane, part)
+
+
+@helper
+def store_row(rows: Array, start: int, sums: Array, row: int) -> None:
+    """Round ``sums[row]`` into the cells of ``rows`` from ``start`` on."""
+    lanes = sums.shape[1]
+    largest = simd.filled(simd.load(sums, 0, TILE), 1e-30)
     for lane in range(0, lanes, TILE):
-        simd.store_rounded(rows, start + lane, simd.multiply(simd.load(scratch, lane, TILE), 1 / scale))
+        part = simd.load(sums, row * lanes + lane, TILE)
+        largest = simd.maximum(largest, simd.maximum(part, simd.multiply(part, -1.0)))
+    scale = np.float32(simd.highest(largest) / _LEVELS)
+    for lane in range(0, lanes, TILE):
+        simd.store_rounded(rows, start + lane, simd.multiply(simd.load(sums, row * lanes + lane, TILE), 1 / scale))
     simd.put_float(rows, start + lanes, scale)
 
 
 @helper
-def cached_place(cache: tuple[Array, ...], group: int, entry: int, scratch: Array, sources: tuple[Array, ...]) -> int:
-    """The entry's row number in the cache, computing the row on a miss. -1 if it is not admitted.
+def admit(cache: tuple[Array, ...], number: int, sums: Array, row: int) -> None:
+    """Count a miss of the entry with this number. If it has had enough of them, cache ``sums[row]`` for it.
 
     Nothing is evicted. So if not all rows fit, the fuller the cache is, the more misses an entry needs to be admitted.
     A race between threads can only waste a row.
     """
     rows, index, used = cache
-    number = sources[1][group, 3] + entry
-    place = simd.acquire(index, number) - 1
-    if place >= 0:
-        return place
-    room = len(rows) - used[0]
-    if len(rows) < len(index) and -place * room * 2 <= len(rows):
-        if room > 0:
-            simd.publish(index, number, place)
-        return -1
+    misses, room = 1 - simd.acquire(index, number), len(rows) - used[0]
+    if misses <= 0 or room <= 0:
+        return
+    if len(rows) < len(index) and misses * room * 2 <= len(rows):
+        simd.publish(index, number, -misses)
+        return
     place = simd.fetch_and_add(used, 0, 1)
-    if place >= len(rows):
-        return -1
-    make_row(rows, place, group, entry, scratch, sources)
-    simd.publish(index, number, place + 1)
-    return place
+    if place < len(rows):
+        store_row(rows, place * rows.shape[1], sums, row)
+        simd.publish(index, number, place + 1)

@@ -8,6 +8,14 @@ from ltptorch.native.hash_table import find
 from ltptorch.native.jit import Array, kernel
 
 
+class Roots(NamedTuple):
+    """The root's word entry, its tag entry, and the relation of its one arc."""
+
+    word: int
+    tag: int
+    relation: int
+
+
 class Wiring(NamedTuple):
     """The mapping from a state's entries (see ``arc_state``) to embedding rows and input slots."""
 
@@ -16,9 +24,7 @@ class Wiring(NamedTuple):
     objects: Array
     """``[entries, 4]``: the embedding that an entry puts in each slot of its group."""
     entry_count: int
-    root_word: int
-    root_tag: int
-    root_relation: int
+    roots: Roots
 
 
 class Network(NamedTuple):
@@ -43,12 +49,17 @@ def full_scores(
     output: Array,
     fixed_slots: Array,
     fixed_rows: Array,
+    absent: Array,
 ) -> Array:
     """One state's scores in float64, with no cache. ``fixed_slots`` is a hash table of the network's ``fixed_keys``."""
     hidden, scores = np.empty(len(bias)), np.zeros(len(output))
     for unit in range(len(hidden)):
         hidden[unit] = bias[unit]
     for group in range(len(groups)):
+        if entries[group] == 0:
+            for unit in range(len(hidden)):
+                hidden[unit] += absent[group, unit]
+            continue
         for member in range(groups[group, 1]):
             slot, item = groups[group, 0] + member, objects[groups[group, 2] + entries[group], member]
             fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)

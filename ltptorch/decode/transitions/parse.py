@@ -1,7 +1,7 @@
 """Greedy arc-standard parsing in tensors: a batch of sentences in lock step, with no wait for the device."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,33 +10,52 @@ from torch import Tensor
 from ltptorch.decode.chain.rules import penalty
 from ltptorch.decode.packing import ByLength
 from ltptorch.decode.transitions import arc_state as state
+from ltptorch.decode.transitions.network import Roots
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload
 
 _CHAINED = 2  # The farthest left and right dependents are followed once more.
 
 
+class HiddenCache(NamedTuple):
+    """What each entry that can occur in a batch adds to the hidden layer."""
+
+    rows: Tensor
+    firsts: Tensor
+    """Where each group's rows begin."""
+
+
+class Parse(NamedTuple):
+    tree: Tensor
+    """``[2, words]``: heads (from 1 within the sentence, 0 for the root) and relations."""
+    actions: Tensor
+    """Two for each word."""
+    probabilities: Tensor
+    """For each word, the probability of the move that attached it, times that of not attaching it earlier.
+
+    Relations are summed over. It is empty unless confidence was asked for.
+    """
+
+
 def parse(
     score: Callable[[Tensor], Tensor],
+    relations: int,
     words: Tensor,
     tags: Tensor,
     bounds: Array,
-    roots: tuple[Any, int, int],
-    relations: int,
-) -> tuple[Tensor, list[Tensor]]:
+    roots: Roots,
+    noise: Tensor | None = None,
+    confidence: bool = False,
+) -> Parse:
     """Parse as ``arc_state`` describes.
 
     Args:
         score: from entries, ``[sentences, GROUPS]``, to the actions' scores.
         words, tags: ``[words]`` entries.
-        roots: the root's word entry, tag entry and relation.
-
-    Returns:
-        ``[2, words]``: heads (from 1 within the sentence, 0 for the root) and relations. Also each step's actions, for
-        the sentences that are still going, longest first.
+        noise: ``[2 * words, actions]``, added to the scores of each step.
     """
     device, sentences = words.device, ByLength.of(bounds, words.device)
-    reaching, taken = sentences.reaching, []
+    reaching, actions = sentences.reaching, words.new_empty(2 * len(words))
     # One table holds "no token", then each sentence's root and words, then a row that takes the writes of a shift.
     root = (sentences.starts + sentences.order + 1)[:, None]
     sentence_of = torch.arange(len(root), device=device).repeat_interleave(
@@ -45,10 +64,10 @@ def parse(
     word_tokens = torch.arange(len(words), device=device) + sentence_of + 2
     own_root = root[:, 0].sort().values[sentence_of]
     tokens, scrap = words.new_zeros(len(words) + len(bounds) + 1, state.FIELDS), len(words) + len(bounds)
-    for field, of_root, of_words in ((state.WORD, roots[0], words), (state.TAG, roots[1], tags)):
+    for field, of_root, of_words in ((state.WORD, roots.word, words), (state.TAG, roots.tag, tags)):
         tokens[1:scrap, field] += of_root
         tokens[word_tokens, field] = of_words
-    flat = tokens.view(-1)
+    flat, probabilities = tokens.view(-1), torch.ones(len(tokens), dtype=torch.float64, device=device)
 
     limit = root + sentences.lengths[:, None] + 1
     front, top = root + 1, torch.full_like(root, state.BOTTOM)
@@ -60,7 +79,7 @@ def parse(
     tag_fields = upload(
         np.where(np.arange(state.FEATURE_POSITIONS) < state.STACK_AND_BUFFER, state.TAG, state.TAG_AND_RELATION), device
     )
-    penalties = upload(penalty(_legal_actions(relations, roots[2])), device, torch.float32)
+    penalties = upload(penalty(_legal_actions(relations, roots.relation)), device, torch.float32)
     writes = upload(_writes(relations), device)
 
     for step in range(2 * len(reaching)):
@@ -82,8 +101,12 @@ def parse(
         entries = torch.cat([_rows(flat, places + state.WORD), _rows(flat, places + tag_fields), distance, valency], 1)
 
         situation = 2 * (top > state.BOTTOM + 1) + (front < limit)
-        action = (score(entries) + penalties.index_select(0, situation[:, 0])).argmax(1)
-        taken.append(action)
+        scores = score(entries) + penalties.index_select(0, situation[:, 0])
+        steps = 2 * sentences.starts[:live] + step
+        scores = scores if noise is None else scores + noise[steps]
+        actions[steps] = action = scores.argmax(1)
+        if confidence:
+            probabilities[on_stack[:, :2]] *= _move_probabilities(scores, action)
 
         shifts, side, relation, *targets = writes.index_select(0, action).split([1, 1, 1, 3, 3], 1)
         is_shift = shifts == 1
@@ -99,7 +122,15 @@ def parse(
         front = front + shifts
 
     parsed = tokens[word_tokens]
-    return torch.stack([parsed[:, state.HEAD] - own_root, parsed[:, state.RELATION]]), taken
+    tree = torch.stack([parsed[:, state.HEAD] - own_root, parsed[:, state.RELATION]])
+    return Parse(tree, actions, probabilities[word_tokens] if confidence else probabilities[:0])
+
+
+def _move_probabilities(scores: Tensor, action: Tensor) -> Tensor:
+    """``[sentences, 2]``: for the top two words, the probability of attaching each, or else of not doing so."""
+    shares = scores.double().softmax(1)[:, 1:].unflatten(1, (-1, 2)).sum(1).flip(1)
+    is_attached = (action != state.SHIFT)[:, None] & (action[:, None] % 2 == torch.arange(2, device=action.device))
+    return shares.where(is_attached, 1 - shares)
 
 
 def _rows(table: Tensor, indices: Tensor) -> Tensor:

@@ -1,4 +1,7 @@
-"""Greedy parsing on the CPU.
+"""Greedy parsing on the CPU, with many sentences in lock step.
+
+A step is bound by reads of memory. In lock step, one sentence's rows are fetched while another's are summed, and each
+read of the weights serves many sentences.
 
 Scores come from the hidden cache's rounded rows. The rounding error of each step is estimated beside them, and a
 decision that it could have changed is made again from the weights themselves. So the cache changes no answer.
@@ -10,7 +13,6 @@ import numpy as np
 
 from ltptorch.decode.transitions.arc_state import (
     BOTTOM,
-    FEATURE_POSITIONS,
     FIELDS,
     FIRST_WORD,
     GROUPS,
@@ -18,46 +20,49 @@ from ltptorch.decode.transitions.arc_state import (
     RELATION,
     ROOT,
     SHIFT,
+    SPARE_ROWS,
     apply,
     begin,
     forced_action,
     read_entries,
 )
 from ltptorch.decode.transitions.hidden_cache import (
-    ROW_TAIL,
     TILE,
-    cached_place,
+    absent_rows,
+    admit,
     empty_cache,
-    make_row,
+    make_rows,
     padded,
     row_sources,
+    store_row,
 )
 from ltptorch.decode.transitions.network import Network, Wiring, full_scores
 from ltptorch.native import simd
 from ltptorch.native.hash_table import build
 from ltptorch.native.jit import CACHE_LINE, Array, helper, kernel
-from ltptorch.text.characters import is_among
 
 # A step is recomputed in float64 if the best action leads by fewer than this many standard deviations of the rounding
 # error. The estimate assumes the worst pair of actions at every hidden unit, so it is about twice too high.
 _DEVIATIONS = 4.0
 # The output layer's own rounding counts as this share of its weights, in case all actions' weights are nearly alike.
 _FLOAT32_ERROR = np.float32(0.02)
-# The positions that nearly every word passes through: s0, s1, n0, n1, n2, and the newest left dependent of s0.
-_LIKELY_POSITIONS = (0, 1, 3, 4, 5, 6)
-_WORTH_PREPARING = 200
+# How many sentences are in lock step, and how many of their states or missing rows are multiplied at a time.
+_TOGETHER, _BLOCK = 512, 8
 # Actions are scored a block at a time.
 _ACTIONS = 32
-_NO_SCORES = np.zeros((0, 0), np.float32)
+# A row is fetched this many rows before it is summed.
+_AHEAD = 24
+# The columns of the table of sentences that are still going.
+_NUMBER, _ORIGIN, _TOP, _FRONT, _LIMIT, _STEP = range(6)
+NO_NOISE = np.zeros((0, 0), np.float32)
 
 
 class CpuParser:
     """Safe to share between threads: a row has the same bits whoever computes it, and whether it is cached or not."""
 
     def __init__(self, wiring: Wiring, network: Network, cache_bytes: int) -> None:
-        lanes = -(-len(network.hidden_bias) // TILE) * TILE
+        lanes, absent = -(-len(network.hidden_bias) // TILE) * TILE, absent_rows(wiring, network)
         fixed_slots = build(network.fixed_keys, np.arange(1, len(network.fixed_keys) + 1))
-        sources = row_sources(wiring, network, fixed_slots, lanes)
         output = padded(network.output_weight, lanes)
         # The output weights, as `[blocks, hidden, actions of a block]`.
         blocks = np.stack(
@@ -65,86 +70,169 @@ class CpuParser:
         )
         dtype = np.result_type(network.hidden_weight, np.float32)
         self._arguments: tuple[Any, ...] = (
-            wiring.root_word,
-            wiring.root_tag,
-            wiring.root_relation,
+            *wiring.roots,
             *empty_cache(wiring, lanes, cache_bytes),
-            *sources,
-            padded(network.hidden_bias + sources[0].sum(0, np.float64)[: len(network.hidden_bias)], lanes),
+            *row_sources(wiring, network, absent, fixed_slots, lanes),
+            padded(network.hidden_bias + absent.sum(0), lanes),
             padded(blocks, _ACTIONS),
             np.ptp(output, axis=0) + _FLOAT32_ERROR * np.abs(output).max(0),
             *(np.ascontiguousarray(each, dtype) for each in (*network[:4], network.fixed_rows)),
+            absent,
         )
 
-    def __call__(self, words: Array, tags: Array, bounds: Array, noise: Array = _NO_SCORES) -> tuple[Array, Array]:
-        """Heads and relations as ``[2, words]``, and the two actions a word.
+    def __call__(
+        self, words: Array, tags: Array, bounds: Array, noise: Array = NO_NOISE, confidence: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """What the tensor version gives. Without ``confidence``, the probabilities are empty."""
+        return _parse(words, tags, bounds, noise, confidence, *self._arguments)
 
-        ``noise``, ``[2 * words, actions]``, is added to the scores.
-        """
-        return _parse(words, tags, bounds, noise, _NO_SCORES, *self._arguments)
 
-    def scored_actions(self, words: Array, tags: Array, bounds: Array, action_count: int) -> tuple[Array, Array]:
-        """The parse's actions, two for each word, and the scores of all actions at each step."""
-        scores = np.zeros((2 * len(words), action_count), np.float32)
-        return _parse(words, tags, bounds, _NO_SCORES, scores, *self._arguments)[1], scores
+@helper
+def _take(action: int, state: Array, tokens: Array, stacks: Array, actions: Array, relations: int) -> None:
+    actions[state[_STEP]], origin = action, state[_ORIGIN]
+    state[_TOP], state[_FRONT] = apply(action, tokens[origin:], stacks[origin:], state[_TOP], state[_FRONT], relations)
+    state[_STEP] += 1
+
+
+@helper
+def _next_choices(
+    states: Array, count: int, entries: Array, tables: tuple[Array, Array, Array], root_relation: int, relations: int
+) -> int:
+    """Take each sentence on to its next choice, and read its entries. Those that end are dropped from the count."""
+    going, (tokens, stacks, actions) = 0, tables
+    for index in range(count):
+        state = states[index]
+        while state[_TOP] <= BOTTOM + 1 and (state[_TOP] > BOTTOM or state[_FRONT] < state[_LIMIT]):
+            action = forced_action(state[_TOP], state[_FRONT], state[_LIMIT], root_relation)
+            _take(action, state, tokens, stacks, actions, relations)
+        if state[_TOP] > BOTTOM:
+            origin = state[_ORIGIN]
+            read_entries(entries[going], tokens[origin:], stacks[origin:], state[_TOP], state[_FRONT], state[_LIMIT])
+            for column in range(len(state)):
+                states[going, column] = state[column]
+            going += 1
+    return going
+
+
+@helper
+def _find_rows(entries: Array, count: int, groups: Array, index: Array, stride: int, found: tuple[Array, ...]) -> None:
+    """List the addresses of each state's rows, and by group the states whose row the cache lacks."""
+    addresses, firsts, misses, miss_counts = found
+    filled = 0
+    for state in range(count):
+        first = firsts[state] = filled
+        for group in range(GROUPS):
+            simd.put(addresses, filled, group)
+            filled += (simd.at(entries, state * GROUPS + group) != 0) & (groups[group, 1] != 0)
+        for listed in range(first, filled):
+            group = simd.at(addresses, listed)
+            place = simd.acquire(index, simd.at(groups, 4 * group + 3) + simd.at(entries, state * GROUPS + group)) - 1
+            simd.put(addresses, listed, place * stride)
+            if place < 0:
+                misses[group, miss_counts[group], 0], misses[group, miss_counts[group], 1] = state, listed
+                miss_counts[group] += 1
+    firsts[count] = filled
+
+
+@helper
+def _fill_misses(
+    group: int,
+    entries: Array,
+    states: Array,
+    cache: tuple[Array, ...],
+    sources: tuple[Array, ...],
+    found: tuple[Array, ...],
+    scratch: tuple[Array, ...],
+) -> None:
+    """Make the rows that one group lacks. Each sentence keeps its latest in a spare row, cached or not."""
+    (rows, index, _), (addresses, _, misses, miss_counts), (spare, spare_entries, sums, waiting) = cache, found, scratch
+    stride, first_number, count = rows.shape[1], sources[1][group, 3], 0
+    # Spare rows are addressed from the cache's start, like its own.
+    spare_start = (np.int64(spare.ctypes.data) - np.int64(rows.ctypes.data)) // rows.itemsize
+    for miss in range(miss_counts[group]):
+        state, listed = misses[group, miss, 0], misses[group, miss, 1]
+        entry, own = entries[state, group], group * spare.shape[1] + states[state, _NUMBER]
+        place = simd.acquire(index, first_number + entry) - 1
+        addresses[listed] = place * stride if place >= 0 else spare_start + own * stride
+        if place < 0 and spare_entries[own] != entry:
+            spare_entries[own], waiting[0, count], waiting[1, count] = entry, entry, own
+            count += 1
+        if count == _BLOCK or miss == miss_counts[group] - 1:
+            make_rows(sums, group, waiting[0], count, sources)
+            for row in range(count):
+                store_row(spare, waiting[1, row] * stride, sums, row)
+                admit(cache, first_number + waiting[0, row], sums, row)
+            count = 0
+    miss_counts[group] = 0
 
 
 @helper
 def _hidden_layer(
-    hidden: Array, bias: Array, spreads: Array, rows: Array, addresses: Array, scales: Array, count: int
+    hidden: Array, bias: Array, spreads: Array, rows: Array, addresses: Array, first: int, last: int, scales: Array
 ) -> float:
     """Fill in the cubed hidden layer, and give the variance of the rounding error in a difference of two scores."""
     # Rounding to whole numbers has the variance 1/12, and an error in h becomes one of 3 * h * h in its cube.
     variance = np.float32(0)
-    for index in range(count):
-        simd.put(scales, index, simd.float_at(rows, simd.at(addresses, index) + len(bias)))
-        variance += simd.at(scales, index) * simd.at(scales, index)
-    slopes = simd.filled(simd.load(bias, 0, TILE), 0.0)
+    for listed in range(first, last):
+        scale = simd.float_at(rows, simd.at(addresses, listed) + len(bias))
+        simd.put(scales, listed - first, scale)
+        variance += scale * scale
+    slopes = np.float32(0)
     for lane in range(0, len(bias), TILE):
         total = simd.load(bias, lane, TILE)
-        for index in range(count):
-            row = simd.load_widened(rows, simd.at(addresses, index) + lane, total)
-            total = simd.add_product(total, simd.multiply(row, simd.at(scales, index)))
+        for listed in range(first, last):
+            for cell in range(0, TILE, CACHE_LINE // 2):
+                simd.prefetch(rows, simd.at(addresses, listed + _AHEAD) + lane + cell)
+            row = simd.load_widened(rows, simd.at(addresses, listed) + lane, total)
+            total = simd.add_product(total, simd.multiply(row, simd.at(scales, listed - first)))
         square = simd.multiply(total, total)
         simd.store(hidden, lane, simd.multiply(square, total))
         slope = simd.multiply(square, simd.load(spreads, lane, TILE))
-        slopes = simd.add_product(slopes, simd.multiply(slope, slope))
-    return 9 / 12 * variance * simd.total(slopes)  # type: ignore[no-any-return]
+        slopes += simd.total(simd.multiply(slope, slope))
+    return 9 / 12 * variance * slopes  # type: ignore[return-value]
 
 
 @helper
-def _output_layer(scores: Array, hidden: Array, output: Array) -> None:
+def _output_layer(scores: Array, hidden: Array, count: int, output: Array) -> None:
+    """Score ``count`` states. A tile of the weights stays in the nearest cache while they all use it."""
+    lanes = hidden.shape[1]
     for block in range(len(output)):
-        # Two running sums keep the multiply-add units busy.
-        even = odd = simd.filled(simd.load(scores, 0, _ACTIONS), 0.0)
-        for pair in range(len(hidden) // 2):
-            row = (block * len(hidden) + 2 * pair) * _ACTIONS
-            even = simd.add_product(even, simd.multiply(simd.load(output, row, even), simd.at(hidden, 2 * pair)))
-            odd = simd.add_product(
-                odd, simd.multiply(simd.load(output, row + _ACTIONS, odd), simd.at(hidden, 2 * pair + 1))
-            )
-        simd.store(scores, block * _ACTIONS, simd.add(even, odd))
+        for lane in range(0, lanes, TILE):
+            for state in range(count):
+                start, weights = state * scores.shape[1] + block * _ACTIONS, (block * lanes + lane) * _ACTIONS
+                # Two running sums keep the multiply-add units busy.
+                odd = simd.filled(simd.load(scores, start, _ACTIONS), 0.0)
+                even = simd.load(scores, start, _ACTIONS) if lane else odd
+                for unit in range(0, TILE, 2):
+                    row, value = weights + unit * _ACTIONS, state * lanes + lane + unit
+                    even = simd.add_product(even, simd.multiply(simd.load(output, row, even), simd.at(hidden, value)))
+                    odd = simd.add_product(
+                        odd, simd.multiply(simd.load(output, row + _ACTIONS, odd), simd.at(hidden, value + 1))
+                    )
+                simd.store(scores, start, simd.add(even, odd))
 
 
 @helper
 def _best_action(scores: Array, actions: int, may_shift: bool, root_relation: int) -> tuple[int, float]:
     """The first of the best legal actions, and its lead over the next best."""
+    never = scores.dtype.type(-np.inf)
     action = SHIFT if may_shift else 1 + 2 * (root_relation == 0)
-    best, second = scores[action] + 0.0, -np.inf
+    best, second = scores[action], never
     for other in range(action + 1, actions):
-        score = scores[other] if (other - 1) >> 1 != root_relation else -np.inf
+        score = simd.at(scores, other) if (other - 1) >> 1 != root_relation else never
         action, second, best = other if score > best else action, max(second, min(score, best)), max(score, best)
     return action, best - second
 
 
 @helper
-def _prepare_rows(words: Array, cache: tuple[Array, ...], scratch: Array, sources: tuple[Array, ...]) -> None:
-    """Fill the cache for these words one group at a time, so that the group's weights stay in the CPU's cache."""
-    everything_fits = len(cache[0]) == len(cache[1])
-    for group in range(FEATURE_POSITIONS):
-        if everything_fits or is_among(group, _LIKELY_POSITIONS):
-            for word in range(len(words)):
-                cached_place(cache, group, np.int64(words[word]), scratch, sources)  # type: ignore[arg-type]
+def _move_odds(scores: Array, action: int, actions: int, may_shift: bool, root_relation: int) -> tuple[float, ...]:
+    """The odds of a left arc, a right arc and a shift against the ``action``."""
+    best, left, right = scores[action], 0.0, 0.0
+    for relation in range(actions >> 1):
+        if relation != root_relation:
+            left += np.exp(simd.at(scores, 1 + 2 * relation) - best)
+            right += np.exp(simd.at(scores, 2 + 2 * relation) - best)
+    return left, right, np.float64(np.exp(scores[SHIFT] - best)) if may_shift else 0.0
 
 
 @kernel
@@ -153,7 +241,7 @@ def _parse(
     tags: Array,
     bounds: Array,
     noise: Array,
-    kept_scores: Array,
+    confidence: bool,
     root_word: int,
     root_tag: int,
     root_relation: int,
@@ -175,69 +263,65 @@ def _parse(
     full_bias: Array,
     full_output: Array,
     full_fixed_rows: Array,
-) -> tuple[Array, Array]:
+    full_absent: Array,
+) -> tuple[Array, Array, Array]:
     """The tables come one by one, since Numba is slow to take tuples from Python."""
-    cache, sources = (
-        (cached, cache_index, cache_used),
-        (absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows),
-    )
+    cache = cached, cache_index, cache_used
+    sources = absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows
+    network = groups, objects, full_embeddings, full_weight, full_bias, full_output, fixed_slots, full_fixed_rows
+    sentences, action_count, stride = len(bounds) - 1, len(full_output), cached.shape[1]
+    together, room = max(min(sentences, _TOGETHER), 1), len(words) + SPARE_ROWS * sentences
     tree, actions = np.empty((2, len(words)), np.int32), np.empty(2 * len(words), np.int32)
-    tokens, stack = np.empty((len(words) + FIRST_WORD, FIELDS), np.int64), np.empty(len(words) + 3, np.int64)
-    entries, addresses, scales = np.empty(GROUPS, np.int64), np.empty(GROUPS, np.int64), np.empty(GROUPS, np.float32)
-    hidden, scores = np.empty(len(bias), np.float32), np.empty(len(output) * _ACTIONS, np.float32)
-    # Rows that the cache has no room for are made here, and are addressed from the cache's start like the others.
-    stride, action_count = len(bias) + ROW_TAIL, len(full_output)
-    spare, spare_entries = np.empty((GROUPS, stride), np.int16), np.zeros(GROUPS, np.int64)
-    spare_start = (np.int64(spare.ctypes.data) - np.int64(cached.ctypes.data)) // spare.itemsize
-    if len(words) >= _WORTH_PREPARING:
-        _prepare_rows(words, cache, hidden, sources)
-    for sentence in range(len(bounds) - 1):
-        start, end = bounds[sentence], bounds[sentence + 1]
-        begin(tokens, stack, words, tags, start, end, root_word, root_tag)
-        top, front, limit = BOTTOM, FIRST_WORD, end - start + FIRST_WORD
-        for step in range(2 * start, 2 * end):
-            action = forced_action(top, front, limit, root_relation)
-            if action < 0:
-                read_entries(entries, tokens, stack, top, front, limit)
-                count = 0
-                for group in range(GROUPS):
-                    addresses[count] = group
-                    count += (entries[group] != 0) & (groups[group, 1] != 0)
-                for index in range(count):
-                    group = addresses[index]
-                    addresses[index] = cached_place(cache, group, entries[group], hidden, sources) * stride
-                    if addresses[index] < 0:
-                        if spare_entries[group] != entries[group]:
-                            make_row(spare, group, group, entries[group], hidden, sources)
-                        addresses[index], spare_entries[group] = spare_start + group * stride, entries[group]
-                    for cell in range(0, stride, CACHE_LINE // spare.itemsize):
-                        simd.prefetch(cached, addresses[index] + cell)
-                variance = _hidden_layer(hidden, bias, spreads, cached, addresses, scales, count)
-                _output_layer(scores, hidden, output)
-                if len(kept_scores):
-                    for other in range(action_count):
-                        kept_scores[step, other] = scores[other]
-                if len(noise):
-                    for other in range(action_count):
-                        scores[other] += noise[step, other]
-                action, lead = _best_action(scores, action_count, front < limit, root_relation)
-                # Written so that an overflow to NaN also counts as doubt.
-                if len(noise) == 0 and not lead * lead > _DEVIATIONS**2 * variance:
-                    full = full_scores(
-                        entries,
-                        groups,
-                        objects,
-                        full_embeddings,
-                        full_weight,
-                        full_bias,
-                        full_output,
-                        fixed_slots,
-                        full_fixed_rows,
-                    )
-                    action = _best_action(full, action_count, front < limit, root_relation)[0]
-            actions[step] = action
-            top, front = apply(action, tokens, stack, top, front, action_count >> 1)
-        for word in range(end - start):
-            tree[0, start + word] = tokens[word + FIRST_WORD, HEAD] - ROOT
-            tree[1, start + word] = tokens[word + FIRST_WORD, RELATION]
-    return tree, actions
+    probabilities = np.ones(len(words) * confidence)
+    tokens, stacks = np.empty((room, FIELDS), np.int32), np.empty(room, np.int32)
+    states, entries = np.empty((together, _STEP + 1), np.int64), np.empty((together, GROUPS), np.int32)
+    addresses, firsts = np.empty(together * GROUPS + _AHEAD, np.int64), np.empty(together + 1, np.int64)
+    found = addresses, firsts, np.empty((GROUPS, together, 2), np.int32), np.zeros(GROUPS, np.int64)
+    hidden, scores = np.empty((_BLOCK, len(bias)), np.float32), np.empty((_BLOCK, len(output) * _ACTIONS), np.float32)
+    scales, variances = np.empty(GROUPS, np.float32), np.empty(_BLOCK)
+    spare, spare_entries = np.empty((GROUPS, together, stride), np.int16), np.zeros(GROUPS * together, np.int32)
+    scratch = spare, spare_entries, hidden, np.empty((2, _BLOCK), np.int64)
+    for first in range(0, sentences, together):
+        going = min(together, sentences - first)
+        for number in range(going):
+            start, end = bounds[first + number], bounds[first + number + 1]
+            origin = start + SPARE_ROWS * (first + number)
+            begin(tokens[origin:], stacks[origin:], words, tags, start, end, root_word, root_tag)
+            state = states[number]
+            state[_NUMBER], state[_ORIGIN], state[_STEP] = number, origin, 2 * start
+            state[_TOP], state[_FRONT], state[_LIMIT] = BOTTOM, FIRST_WORD, end - start + FIRST_WORD
+        tables = tokens, stacks, actions
+        while going:
+            going = _next_choices(states, going, entries, tables, root_relation, action_count >> 1)
+            _find_rows(entries, going, groups, cache_index, stride, found)
+            for group in range(GROUPS):
+                if found[3][group]:
+                    _fill_misses(group, entries, states, cache, sources, found, scratch)
+            for block in range(0, going, _BLOCK):
+                count = min(_BLOCK, going - block)
+                for row in range(count):
+                    listed = firsts[block + row], firsts[block + row + 1]
+                    variances[row] = _hidden_layer(hidden[row], bias, spreads, cached, addresses, *listed, scales)
+                _output_layer(scores, hidden, count, output)
+                for row in range(count):
+                    state, own = states[block + row], scores[row]
+                    legal = action_count, state[_FRONT] < state[_LIMIT], root_relation
+                    for other in range(noise.shape[1]):
+                        own[other] += noise[state[_STEP], other]
+                    action, lead = _best_action(own, *legal)
+                    # Written so that an overflow to NaN also counts as doubt.
+                    if len(noise) == 0 and not lead * lead > _DEVIATIONS**2 * variances[row]:
+                        action = _best_action(full_scores(entries[block + row], *network, full_absent), *legal)[0]
+                    if confidence:
+                        odds = _move_odds(own, action, *legal)
+                        for side in range(2):
+                            share = odds[side] / (odds[0] + odds[1] + odds[2])
+                            token = stacks[state[_ORIGIN] + state[_TOP] - 1 + side]
+                            word = bounds[first + state[_NUMBER]] + token - FIRST_WORD
+                            probabilities[word] *= share if action != SHIFT and (action - 1) & 1 == side else 1 - share
+                    _take(action, state, tokens, stacks, actions, action_count >> 1)
+    for sentence in range(sentences):
+        for word in range(bounds[sentence], bounds[sentence + 1]):
+            token = word + SPARE_ROWS * sentence + FIRST_WORD
+            tree[0, word], tree[1, word] = tokens[token, HEAD] - ROOT, tokens[token, RELATION]
+    return tree, actions, probabilities

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ltptorch.decode.transitions.arc_state import BINS, FEATURE_POSITIONS, STACK_AND_BUFFER
-from ltptorch.decode.transitions.network import Wiring
+from ltptorch.decode.transitions.network import Roots, Wiring
 from ltptorch.models.settings import Settings
+from ltptorch.native.hash_table import hash_string
 from ltptorch.native.jit import Array
 from ltptorch.text.spans import offsets_of
 
@@ -30,12 +31,13 @@ class ParserSettings(Settings):
     labelled: bool = True
     spelled_clusters: bool = False
     """Whether the three cluster slots hold a word's first character, length and last character."""
-    cluster4: tuple[str, ...] = ()
-    cluster6: tuple[str, ...] = ()
-    cluster: tuple[str, ...] = ()
+    cluster4: tuple[str | int, ...] = ()
+    """This and the next two list their clusters as ``cluster_name`` gives them."""
+    cluster6: tuple[str | int, ...] = ()
+    cluster: tuple[str | int, ...] = ()
 
 
-def alphabets(settings: ParserSettings, words: Sequence[str]) -> dict[str, Sequence[str]]:
+def alphabets(settings: ParserSettings, words: Sequence[int]) -> dict[str, Sequence[str | int]]:
     """The names of the embeddings, block by block in LTP's order. A block whose option is off is empty."""
     bins = [*map(str, range(BINS)), NIL]
     return {
@@ -64,8 +66,8 @@ def ltp_slots(options: Sequence[str]) -> list[list[int]]:
     return words + tags + counts
 
 
-def wire(settings: ParserSettings, words: Sequence[str], clusters: Array) -> Wiring:
-    """``clusters`` is ``[words, 3]``: each word's id in the ``CLUSTER_BLOCKS``.
+def wire(settings: ParserSettings, words: Sequence[int], clusters: Array) -> Wiring:
+    """``words`` are hashes, and ``clusters`` is ``[words, 3]``: each word's id in the ``CLUSTER_BLOCKS``.
 
     A word's entry is 1 + its id. A tag's is 2 + its id, after the entry of LTP's unknown tag, id -1.
     """
@@ -73,7 +75,8 @@ def wire(settings: ParserSettings, words: Sequence[str], clusters: Array) -> Wir
     start = dict(zip(blocks, offsets_of([len(names) for names in blocks.values()]).tolist()))
     relations, tags = len(settings.labels), len(settings.tags)
 
-    word_ids = np.array([words.index(NIL), *range(len(words))])
+    nil, root = (words.index(hash_string(symbol)[0]) for symbol in (NIL, ROOT))
+    word_ids = np.array([nil, *range(len(words))])
     word_objects = [
         word_ids,
         *(start[name] + clusters[word_ids, CLUSTER_BLOCKS.index(name)] for name in ("cluster", "cluster4", "cluster6")),
@@ -97,5 +100,5 @@ def wire(settings: ParserSettings, words: Sequence[str], clusters: Array) -> Wir
     slots = [len(group) for group in ltp_slots(settings.options)]
     numbers = offsets_of(sizes[table_of_group])
     groups = np.stack([offsets_of(slots)[:-1], slots, offsets_of(sizes)[table_of_group], numbers[:-1]], 1)
-    roots = 1 + words.index(ROOT), 2 + settings.tags.index(ROOT), settings.labels.index(settings.root)
-    return Wiring(groups, np.concatenate(tables), int(numbers[-1]), *roots)
+    roots = Roots(1 + root, 2 + settings.tags.index(ROOT), settings.labels.index(settings.root))
+    return Wiring(groups, np.concatenate(tables), int(numbers[-1]), roots)

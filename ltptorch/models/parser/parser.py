@@ -1,62 +1,55 @@
 """Chen and Manning's dependency parser, as LTP 3 has it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ltptorch.decode.packing import ByLength
 from ltptorch.decode.transitions.arc_state import FEATURE_POSITIONS, GROUPS
-from ltptorch.decode.transitions.head_probabilities import head_probabilities, tempered
 from ltptorch.decode.transitions.network import Network, Wiring
-from ltptorch.decode.transitions.parse import parse
-from ltptorch.decode.transitions.parse_cpu import CpuParser
+from ltptorch.decode.transitions.parse import HiddenCache, Parse, parse
+from ltptorch.decode.transitions.parse_cpu import NO_NOISE, CpuParser
+from ltptorch.decode.transitions.tempering import tempered
+from ltptorch.decode.triton_trials import is_proven, parse_trial
 from ltptorch.features.columns import ColumnReader
 from ltptorch.features.device_tokens import StringTable
 from ltptorch.features.keys import find_rows
 from ltptorch.features.templates import DIALECTS
 from ltptorch.features.tensor_columns import TensorColumnReader
-from ltptorch.models.chain.linear import FEATURE_NAMES
 from ltptorch.models.dropout import dropped
 from ltptorch.models.parser.add_vocabulary import blank_parser, with_vocabulary_of
 from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, ParserSettings, alphabets, ltp_slots, wire
 from ltptorch.models.parser.sum_of_rows import SumOfRows
 from ltptorch.models.parser.treebank import Treebank, action_loss
-from ltptorch.models.parser.word_entries import UNKNOWN_HASH, look_up_words
-from ltptorch.models.pieces import in_pieces_on_host
+from ltptorch.models.parser.words import UNKNOWN_HASH, hashed, hashes_of, is_whole_word, look_up_words
 from ltptorch.models.stage import Stage, weight_as
 from ltptorch.native import hash_table
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
-from ltptorch.text.batch import Batch
+from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.spans import Spans, offsets_of
+from ltptorch.text.spans import Spans, offsets_of, pack
 from ltptorch.text.tokens import Labels
 
 DROPOUT = 0.3
 PARAMETERS = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
 
-
-class HiddenCache(NamedTuple):
-    """The precomputed hidden-layer contribution of every entry that can occur in a batch."""
-
-    rows: Tensor
-    firsts: Tensor
-    """Where each group's rows begin."""
-
-
 # The hidden cache's size. It keeps the bundled model's process under 700 MB. LTP's parsers have far more rows.
 _CACHE_BYTES, _LTP_CACHE_BYTES = 74_000_000, 124_000_000
+# A device keeps the rows of the whole vocabulary if they take no more than this.
+_DEVICE_CACHE_BYTES = 1 << 30
 
 
 class Parser(Stage):
     """Embeddings, a hidden layer that is cubed, and a score for each action of ``arc_state``.
 
-    A word that is not in ``words`` reads as ``$unk`` and its last character if that is there, and else as ``$unk``.
+    A word that is not in ``word_hashes`` reads as ``$unk`` and its last character if that is there, and else as
+    ``$unk``. ``words`` spells the words for export, and is empty unless the dialect is LTP 3's.
     ``stale_rows`` are the columns of LTP's saved table that disagree with its weights. LTP uses them all the same, and
     so does ``exact``.
     """
@@ -69,14 +62,17 @@ class Parser(Stage):
     hidden_weight: Tensor
     hidden_bias: Tensor
     output_weight: Tensor
+    word_hashes: Tensor
     words: Tensor
     clusters: Tensor
     stale_keys: Tensor
     stale_rows: Tensor
 
     def __init__(self, settings: ParserSettings, tensors: Mapping[str, Tensor]) -> None:
+        if "word_hashes" not in tensors:
+            settings, tensors = hashed(settings, tensors)
         super().__init__(settings)
-        self.adopt(tensors, PARAMETERS, ("words", "clusters", "stale_keys", "stale_rows"))
+        self.adopt(tensors, PARAMETERS, ("word_hashes", "words", "clusters", "stale_keys", "stale_rows"))
 
     @classmethod
     def restore(cls, settings: Any, tensors: dict[str, Tensor], **parts: Any) -> "Parser":
@@ -98,23 +94,49 @@ class Parser(Stage):
         slots, width, hidden = self.hidden_weight.shape
         size = (
             f"{slots} features, embeddings of {width}, {hidden} hidden units, "
-            f"{len(self.output_weight)} actions, {len(self.vocabulary):,} words"
+            f"{len(self.output_weight)} actions, {len(self.word_hashes):,} words"
         )
-        return self.kind, FEATURE_NAMES[self.settings.dialect], size
-
-    def word_vectors(self) -> tuple[Sequence[str], Tensor]:
-        return self.vocabulary, self.embeddings[: len(self.vocabulary)]
+        return self.kind, "LTP 3's" if self.is_ltp else "full", size
 
     @property
     def vocabulary(self) -> list[str]:
-        return self.from_settings("vocabulary", lambda: Spans.unpack(download(self.words)).strings())
+        """Empty unless the dialect is LTP 3's."""
+        return Spans.unpack(download(self.words)).strings()
+
+    @property
+    def _word_numbers(self) -> dict[int, int]:
+        return {word: number for number, word in enumerate(self.word_hashes.tolist())}
+
+    def embeddings_of(self, words: Sequence[str]) -> tuple[list[str], Tensor]:
+        """Those of the ``words`` that the parser knows, and their embeddings."""
+        numbers = self._word_numbers
+        known = {word: numbers[key] for word, key in zip(words, hashes_of(words).tolist()) if key in numbers}
+        return list(known), self.embeddings[list(known.values())]
+
+    def with_fewer_words(self, count: int) -> "Parser":
+        """A copy with only the first ``count`` words, which are the commonest, and all the endings."""
+        is_word = is_whole_word(download(self.word_hashes))
+        kept = np.flatnonzero(~is_word | (np.cumsum(is_word) <= count)).tolist()
+        spelled = self.vocabulary
+        tensors = {
+            "word_hashes": self.word_hashes[kept],
+            "words": upload(pack([spelled[number] for number in kept] if spelled else []), self.device),
+            "embeddings": self.embeddings.detach()[[*kept, *range(len(is_word), len(self.embeddings))]],
+            "clusters": self.clusters[kept],
+            "stale_keys": self.stale_keys[:0],
+            "stale_rows": self.stale_rows[:0],
+        }
+        return Parser(self.settings, self.state_dict() | tensors)
 
     @property
     def wiring(self) -> Wiring:
-        return self.from_settings("wiring", lambda: wire(self.settings, self.vocabulary, download(self.clusters)))
+        return self.from_settings(
+            "wiring", lambda: wire(self.settings, self.word_hashes.tolist(), download(self.clusters))
+        )
 
     def check(self) -> None:
-        blocks = alphabets(self.settings, self.vocabulary)
+        words = self.word_hashes.tolist()
+        blocks = alphabets(self.settings, words)
         slots, width, hidden = (
             sum(map(len, ltp_slots(self.settings.options))),
             self.embeddings.size(1),
@@ -124,30 +146,27 @@ class Parser(Stage):
             embeddings=(sum(map(len, blocks.values())), width),
             hidden_weight=(slots, width, hidden),
             output_weight=(2 * len(self.labels) + 1, hidden),
-            clusters=(len(self.vocabulary), 3),
+            word_hashes=(len(words),),
+            clusters=(len(words), 3),
             stale_rows=(len(self.stale_keys), hidden),
         )
         clusters, limits = download(self.clusters), [max(len(blocks[name]), 1) for name in CLUSTER_BLOCKS]
         if (clusters < 0).any() or (clusters >= limits).any():
             raise ValueError("a word's cluster is not among the clusters")
-        if (
-            len(self.labels) < 2
-            or min(width, hidden) < 1
-            or not all(UNKNOWN in blocks[name] for name in ("word", "tag"))
-        ):
+        if len(self.labels) < 2 or min(width, hidden) < 1 or UNKNOWN_HASH not in words or UNKNOWN not in blocks["tag"]:
             raise ValueError(f"it needs two relations, a hidden layer, and {UNKNOWN} among its words and tags")
-        wire(self.settings, self.vocabulary, clusters)
+        wire(self.settings, words, clusters)
 
     def word_entries(self, sequences: Sequences, as_unknown: bool = False) -> Array:
         """Each word's entry, by the CPU's kernels."""
 
         def build() -> tuple[ColumnReader, Array, int]:
-            hashes = Spans.of(self.vocabulary).hashes()[0]
+            hashes = download(self.word_hashes)
             slots = hash_table.build(hashes, np.arange(1, len(hashes) + 1))
             return (
                 ColumnReader(self._word_columns(), DIALECTS[self.settings.dialect], {}),
                 slots,
-                1 + self.vocabulary.index(UNKNOWN),
+                1 + self._word_numbers[UNKNOWN_HASH],
             )
 
         read, slots, unknown = self.from_settings("word table", build)
@@ -166,16 +185,15 @@ class Parser(Stage):
 
         def build() -> tuple[TensorColumnReader, StringTable, int]:
             read = TensorColumnReader(self._word_columns(), DIALECTS[self.settings.dialect], {}, self.device)
-            table = StringTable(Spans.of(self.vocabulary), np.arange(1, len(self.vocabulary) + 1), self.device)
-            return read, table, 1 + self.vocabulary.index(UNKNOWN)
+            table = StringTable(download(self.word_hashes), np.arange(1, len(self.word_hashes) + 1), self.device)
+            return read, table, 1 + self._word_numbers[UNKNOWN_HASH]
 
         read, table, unknown = self.from_settings(("word table", self.device), build)
-        values, places = read(sequences)
+        values, places = read(Sequences(sequences.batch, sequences.tokens))
         (forms, _), (last, last_power) = values[:, :, places]
-        whole, by_ending = table(forms), table(UNKNOWN_HASH * last_power + last)
-        return whole.where(whole > 0, by_ending.where(by_ending > 0, unknown)), upload_integers(
-            self.tag_entries(sequences), self.device
-        )
+        whole, by_ending = table(torch.stack([forms, UNKNOWN_HASH * last_power + last]))
+        words = whole.where(whole > 0, by_ending.masked_fill(by_ending == 0, unknown))
+        return words, upload_integers(self.tag_entries(sequences), self.device)
 
     def project(self, entries: Sequence[Tensor], dtype: torch.dtype, stale: bool = False) -> Tensor:
         """What each group's ``entries`` add to the hidden layer: a row each, group after group."""
@@ -232,99 +250,79 @@ class Parser(Stage):
         return torch.addmm(present, upload(absent, self.device, present.dtype), absent_rows)
 
     def predict(self, sequences: Sequences) -> Tensor:
-        """``[2, words]``: heads and relations."""
-        return self.in_lock_step(
-            *self.inputs(sequences), sequences.tokens.bounds, self.follows_ltp_quirks(sequences.batch.options)
-        )[0]
+        """Rows of heads and of relations, and with confidence a third of the heads' probabilities."""
+        options = sequences.batch.options
+        tree, _, probabilities = self.parse(*self.inputs(sequences), sequences.tokens.bounds, options)
+        return torch.cat([tree, probabilities[None]]) if options.confidence else tree
 
-    def in_lock_step(
+    def parse(
         self,
         words: Tensor,
         tags: Tensor,
         bounds: Array,
-        exact: bool = False,
-        temperature: float = 0.0,
-        kept_scores: list[Tensor] | None = None,
-    ) -> tuple[Tensor, list[Tensor]]:
-        """What ``parse`` gives. At a ``temperature``, actions are sampled. Each step adds to ``kept_scores``.
+        options: RunOptions = DEFAULT_OPTIONS,
+        noise: Tensor | None = None,
+    ) -> Parse:
+        """Parse these entries on the stage's device: in one Triton kernel if that can be, and else step by step."""
+        cache, words, root = self._hidden_cache(words, self.follows_ltp_quirks(options))
+        problem = words, tags, bounds, self.wiring.roots._replace(word=root), noise, options.confidence
+        if (
+            options.engine(self.device) == "triton"
+            and self.takes_shortcut(replace(options, is_small=True, compiled=True))
+            and is_proven(parse_trial, cache.rows, *self.output_weight.shape, noise is not None, options.confidence)
+        ):
+            from ltptorch.decode.transitions import parse_triton
 
-        The hidden cache holds every entry that can occur in this batch, so no step has to ask whether one is missing.
-        """
-        wiring = self.wiring
+            weights = (weight_as(self, name, cache.rows.dtype) for name in ("hidden_bias", "output_weight"))
+            return parse_triton.parse(cache, next(weights), next(weights), *problem)
+        return parse(lambda entries: self(entries, cache), len(self.labels), *problem)
+
+    def _hidden_cache(self, words: Tensor, exact: bool) -> tuple[HiddenCache, Tensor, int]:
+        """The rows of every entry that can occur, with the entries that the words and the root have among them."""
+        wiring, dtype = self.wiring, torch.float64 if exact else torch.float32
         sizes = np.diff(wiring.groups[:, 3], append=wiring.entry_count).tolist()
-        shown = torch.cat([upload(np.array([0, wiring.root_word]), self.device), words])
-        # Counting the distinct words would make the host wait, so a device takes every word or the whole vocabulary.
-        if self.device.type == "cpu":
-            shown, numbers = shown.unique(return_inverse=True)
-        elif len(shown) < sizes[0]:
-            numbers = torch.arange(len(shown), device=self.device)
-        else:
-            shown, numbers = torch.arange(sizes[0], device=self.device), shown
-        entries = [shown] * FEATURE_POSITIONS + [
-            torch.arange(size, device=self.device) for size in sizes[FEATURE_POSITIONS:]
-        ]
-        firsts = upload(offsets_of([len(each) for each in entries])[:-1], self.device)
-        cache = HiddenCache(self.project(entries, torch.float64 if exact else torch.float32, exact), firsts)
 
-        def score(states: Tensor) -> Tensor:
-            scores: Tensor = self(states, cache)
-            if kept_scores is not None:
-                kept_scores.append(scores)
-            # Adding Gumbel noise and taking the best is the same as sampling from the softmax.
-            return scores - temperature * torch.empty_like(scores).exponential_().log() if temperature else scores
+        def with_words(shown: Tensor) -> HiddenCache:
+            others = [torch.arange(size, device=self.device) for size in sizes[FEATURE_POSITIONS:]]
+            entries = [shown] * FEATURE_POSITIONS + others
+            firsts = upload(offsets_of([len(each) for each in entries])[:-1], self.device)
+            return HiddenCache(self.project(entries, dtype, exact), firsts)
 
-        return parse(
-            score, numbers[2:], tags, bounds, (numbers[1], wiring.root_tag, wiring.root_relation), len(self.labels)
-        )
+        size = wiring.entry_count * len(self.hidden_bias) * dtype.itemsize
+        if self.device.type != "cpu" and size <= _DEVICE_CACHE_BYTES:
+            whole = self.from_weights(("rows", exact), lambda: with_words(torch.arange(sizes[0], device=self.device)))
+            return whole, words, wiring.roots.word
+        distinct, numbers = words.unique(return_inverse=True)
+        absent_and_root = upload(np.array([0, wiring.roots.word]), self.device)
+        return with_words(torch.cat([absent_and_root, distinct])), numbers + 2, 1
 
     @torch.no_grad()
     def sampled_actions(
         self, words: Array, tags: Array, bounds: Array, temperature: float, random: np.random.Generator
     ) -> Array:
         """Two actions for each word, each drawn from the softmax of its step's scores at this temperature."""
+        # Adding Gumbel noise and taking the best is the same as sampling from the softmax.
+        noise = temperature * random.gumbel(size=(2 * len(words), len(self.output_weight))).astype(np.float32)
         if self.device.type == "cpu":
-            noise = temperature * random.gumbel(size=(2 * len(words), len(self.output_weight))).astype(np.float32)
             return self.compiled_for_cpu()(words, tags, bounds, noise)[1]
+        self.forget_weights()
         on_device = upload_integers(words, self.device), upload_integers(tags, self.device)
-        by_step = torch.cat(self.in_lock_step(*on_device, bounds, temperature=temperature)[1])
-        return download(by_step.index_copy(0, ByLength.of(2 * bounds, self.device).by_time(), by_step).int())
-
-    def embeddings_of(self, words: Sequence[str]) -> tuple[list[str], Tensor]:
-        """Those of the ``words`` that the parser knows, and their embeddings."""
-        numbers = {word: number for number, word in enumerate(self.vocabulary)}
-        known = [word for word in words if word in numbers]
-        return known, self.embeddings[[numbers[word] for word in known]]
+        return download(self.parse(*on_device, bounds, noise=upload(noise, self.device)).actions.int())
 
     def shortcut(self, sequences: Sequences) -> Array:
-        return self._kernels(sequences)(
-            self.word_entries(sequences), self.tag_entries(sequences), sequences.tokens.bounds
-        )[0]
-
-    def _kernels(self, sequences: Sequences) -> CpuParser:
-        exact = self.follows_ltp_quirks(sequences.batch.options)
-        return self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))
+        options = sequences.batch.options
+        exact = self.follows_ltp_quirks(options)
+        tree, _, probabilities = self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))(
+            self.word_entries(sequences),
+            self.tag_entries(sequences),
+            sequences.tokens.bounds,
+            NO_NOISE,
+            options.confidence,
+        )
+        return np.vstack([tree, probabilities]) if options.confidence else tree
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array:
-        def of_piece(piece: Sequences) -> Array:
-            actions, scores = self._scored_actions(piece)
-            return head_probabilities(actions, scores, piece.tokens.bounds, self.wiring.root_relation)
-
-        return tempered(in_pieces_on_host(of_piece, sequences), self.settings.temperature)
-
-    @torch.no_grad()
-    def _scored_actions(self, sequences: Sequences) -> tuple[Array, Array]:
-        """Parse again, and return the actions, two for each word, with the scores of all actions at each step."""
-        bounds, options, count = sequences.tokens.bounds, sequences.batch.options, len(self.output_weight)
-        if self.takes_shortcut(options) or not bounds[-1]:
-            return self._kernels(sequences).scored_actions(
-                self.word_entries(sequences), self.tag_entries(sequences), bounds, count
-            )
-        scores: list[Tensor] = []
-        actions = self.in_lock_step(
-            *self.inputs(sequences), bounds, self.follows_ltp_quirks(options), kept_scores=scores
-        )[1]
-        in_order = ByLength.of(2 * bounds, self.device).by_time().argsort()
-        return download(torch.cat(actions)[in_order].int()), download(torch.cat(scores)[in_order].float())
+        return tempered(answers[-1], self.settings.temperature)
 
     def compiled_for_cpu(self, exact: bool = False) -> CpuParser:
         """The present weights, with an empty hidden cache."""
@@ -334,8 +332,8 @@ class Parser(Stage):
         return CpuParser(self.wiring, Network(*map(download, tensors)), cache_bytes)
 
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
-        batch.heads = answers[0]
-        batch.deprels = Labels(answers[1], self.labels) if self.settings.labelled else None
+        batch.heads, relations = answers[:2].astype(np.int32, copy=False)
+        batch.deprels = Labels(relations, self.labels) if self.settings.labelled else None
 
     def treebank(self, examples: Sequence[Example], batch: Batch) -> Treebank:
         sequences = self.sequences(batch)
@@ -355,11 +353,10 @@ class Parser(Stage):
         return action_loss(self(entries, dropout=DROPOUT * self.training), good, legal)
 
     def extend(self, examples: Sequence[Example], keep_relations: bool = True) -> None:
-        settings, tensors = with_vocabulary_of(
-            examples, self.settings, self.vocabulary, self.state_dict(), keep_relations
-        )
+        settings, tensors = with_vocabulary_of(examples, self.settings, self.state_dict(), keep_relations)
         self.resize(embeddings=tensors["embeddings"], output_weight=tensors["output_weight"])
-        self.words, self.clusters, self.settings = tensors["words"], tensors["clusters"], settings
+        self.word_hashes, self.words, self.clusters = (tensors[name] for name in ("word_hashes", "words", "clusters"))
+        self.settings = settings
         self._drop_stale_rows()
         self.refresh()
 

@@ -51,7 +51,7 @@ class Treebank:
         )
         check_labels([name for name in relations.names if name], settings.labels, "relation")
         self.relations = relations.renumbered(settings.labels)
-        self._oracle_arguments = wiring.root_word, wiring.root_tag, wiring.root_relation, len(settings.labels)
+        self._oracle_arguments = *wiring.roots, len(settings.labels)
 
     def select(self, sentences: Array) -> tuple[Array, Array]:
         starts, ends = self.bounds[sentences], self.bounds[sentences + 1]

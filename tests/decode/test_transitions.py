@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+import torch
 
 from ltptorch.decode.transitions.arc_state import SHIFT
-from ltptorch.decode.transitions.head_probabilities import head_probabilities, tempered
+from ltptorch.decode.transitions.network import Roots
+from ltptorch.decode.transitions.parse import parse
+from ltptorch.decode.transitions.tempering import tempered
 
 
 def test_a_head_is_as_likely_as_its_arc_and_as_no_earlier_one():
@@ -13,9 +16,10 @@ def test_a_head_is_as_likely_as_its_arc_and_as_no_earlier_one():
     odds = np.ones((6, 5))
     odds[2, [SHIFT, left, right]] = 1, 6, 3
     odds[4, [SHIFT, left, right]] = 99, 2, 8  # Nothing is left to shift, so that score does not count.
-    actions = np.array([SHIFT, SHIFT, left, SHIFT, right, root_arc], np.int32)
-    found = head_probabilities(actions, np.log(odds).astype(np.float32), np.array([0, 3]), 0)
-    assert found == pytest.approx([0.6, (1 - 0.3) * (1 - 0.2), 0.8])
+    steps, ones = iter(torch.tensor(odds).log()), torch.ones(3, dtype=torch.int64)
+    found = parse(lambda _: next(steps)[None], 2, ones, ones, np.array([0, 3]), Roots(1, 1, 0), confidence=True)
+    assert found.actions.tolist() == [SHIFT, SHIFT, left, SHIFT, right, root_arc]
+    assert found.probabilities.tolist() == pytest.approx([0.6, (1 - 0.3) * (1 - 0.2), 0.8])
 
 
 def test_a_temperature_keeps_the_order_and_draws_probabilities_toward_doubt():
