@@ -13,7 +13,7 @@ import ltptorch
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.baselines.cwsp import FEATURE_SETS
+from ltptorch.training.learners.baselines.cwsp import FEATURE_SETS
 from ltptorch.training.options import Options
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores, trained

@@ -56,7 +56,7 @@ def three_sentences(shared: Path, work: Path) -> None:
 
 def sixty_sentences(shared: Path, work: Path) -> None:
     own, news = read_corpus([shared / "cases/field/new-type.jsonl"]).examples, _news_sample(shared)
-    model = trained(work / "sixty", own, None, Options("large", keep_types=True))
+    model = trained(work / "sixty", own, None, Options("large"))
     docs = ltptorch.load(model).pipe((each.text for each in news), "ner")
     fired = sum(any(entity.type == "DRUG" for entity in doc.entities or ()) for doc in docs)
     learned = scores(model, own, "ner")["types"]["DRUG"]["f1"]

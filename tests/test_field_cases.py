@@ -87,7 +87,7 @@ def test_three_sentences_teach_their_terms_and_cost_little(field, shared, base, 
 
 @pytest.mark.slow
 def test_sixty_sentences_teach_their_type_and_it_seldom_fires_elsewhere(field, shared, tmp_path):
-    tuned = ltptorch.train("new-type.jsonl", tmp_path, keep_types=True, device="cpu")
+    tuned = ltptorch.train("new-type.jsonl", tmp_path, device="cpu")
 
     def share_with_a_drug(texts):
         return np.mean([any(entity.type == "DRUG" for entity in doc.entities) for doc in tuned.pipe(texts, "ner")])

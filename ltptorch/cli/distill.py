@@ -7,29 +7,18 @@ from typing import Any
 import click
 
 from ltptorch.cli import options
+from ltptorch.cli.train import training_options
 
 
 @click.command(cls=options.ManyValued)
 @click.argument("raw", nargs=-1, required=True)
 @click.option("--teacher", required=True, metavar="PATH", help="The model that labels the raw text, such as large.")
-@options.out
 @click.option(
     "--from", "base", default="base", metavar="PATH", help="The model that the student starts from. By default, base."
 )
 @options.tasks_option("--tasks", "The stages to teach. By default, all that the teacher and a fast model have.")
 @click.option("--train", "files", multiple=True, metavar="FILE...", help="Labelled corpora to learn from as well.")
-@options.dev
-@options.renames
-@options.word_lists
-@options.epochs
-@options.seed
-@options.settings
-@options.device_for_training
-@options.encoding
-@options.skip_bad
-@options.compact
-@options.resume_training
-@options.overwrite
+@training_options
 def distill(
     raw: tuple[str, ...],
     teacher: str,

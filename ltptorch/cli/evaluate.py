@@ -53,6 +53,6 @@ def evaluate(file: str, gold: tuple[str, ...] | None, as_json: bool, errors: Pat
         for note in report.notes_on_types(runner.stages["ner"].shown_labels, list(scores["ner"]["types"])):
             print(note, file=sys.stderr)
     if errors is not None:
-        write_wrong_sentences(wrong, errors)
+        write_wrong_sentences(wrong, len(corpus.examples), errors)
         print(f"{len(wrong):,} wrong sentences are in {errors}.", file=sys.stderr)
     print(json.dumps(scores, ensure_ascii=False) if as_json else report.scores_table(scores))

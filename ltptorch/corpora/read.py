@@ -186,13 +186,16 @@ def keep_outermost(example: Example) -> int:
 
 
 def examples_of_records(
-    records: Iterable[Mapping[str, Any]], renames: Mapping[str, str] | None = None
+    records: Iterable[Mapping[str, Any] | Example], renames: Mapping[str, str] | None = None
 ) -> list[Example]:
     """The same as a JSON corpus, from dicts in memory."""
     if isinstance(records, str | Mapping) or not isinstance(records, Iterable):
         raise LtpTorchError(f"The sentences are {shown(records)}. Give a list of dicts.")
     examples = []
     for number, record in enumerate(records, 1):
+        if isinstance(record, Example):
+            examples.append(record)
+            continue
         try:
             examples += [
                 _finished(each, f"Sentence {number}", renames or {}, set(), Counter())

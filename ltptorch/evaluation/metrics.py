@@ -82,7 +82,7 @@ class Metric:
         self.errors: Counter[str] = Counter()
 
     def applies_to(self, example: Example) -> bool:
-        return example.layer(self.layer) is not None
+        return example.layer(self.layer) is not None and self.task.name not in example.untaught
 
     def compare(self, example: Example, doc: Doc) -> Comparison:
         """``doc`` is the analysis of the example's text."""
@@ -91,6 +91,11 @@ class Metric:
     def describe(self, example: Example, item: Any) -> str:
         """An item of a ``Comparison``, for people."""
         raise NotImplementedError
+
+    def locate(self, item: Any) -> tuple[Span, str]:
+        """The stretch of the text that an item is about, and its label."""
+        span = item[:2] if isinstance(item[0], int) else item[0]
+        return span, item[-1] if isinstance(item[-1], str) else self.layer.removesuffix("s")
 
     def add(self, example: Example, doc: Doc) -> None:
         raise NotImplementedError
@@ -193,13 +198,13 @@ class TypedMetric(Metric):
 
 
 class SpanMetric(TypedMetric):
-    """A span that lies wholly where the corpus's labels are unknown counts neither way."""
+    """A span counts neither way if its file does not mark its type, or if it lies wholly where labels are unknown."""
 
     def compare(self, example: Example, doc: Doc) -> Comparison:
         unknown = {position for span in example.unknown_spans for position in range(*span)}
 
         def counts(start: int, end: int, kind: str) -> bool:
-            is_scored = self.scoring.types is None or kind in self.scoring.types
+            is_scored = all(not types or kind in types for types in (self.scoring.types, example.known_types))
             return is_scored and not unknown.issuperset(range(start, end))
 
         found = _numbered((start, end, kind) for _, kind, start, end in getattr(doc, self.layer))
@@ -300,6 +305,9 @@ class RoleMetric(TypedMetric):
 
     def describe(self, example: Example, item: Any) -> str:
         return f"{_text(example, item[0])}: {_text(example, item[1:3])}/{item[3]}"
+
+    def locate(self, item: Any) -> tuple[Span, str]:
+        return item[1:3], item[3]
 
     def add(self, example: Example, doc: Doc) -> None:
         super().add(example, doc)

@@ -14,9 +14,9 @@ Scores = Mapping[str, Mapping[str, Any]]
 _METRICS = ("precision", "recall", "f1")
 
 
-def side_by_side(columns: Mapping[str, Scores], last_rows: Iterable[list[str]] = ()) -> str:
+def side_by_side(columns: Mapping[str, Scores], last_rows: Iterable[list[str]] = (), heading: str = "on dev") -> str:
     """Several models' main scores on dev, for the tasks that the last one has."""
-    rows = [["on dev", *columns]]
+    rows = [[heading, *columns]]
     for task, scores in list(columns.values())[-1].items():
         for metric in main_figures(scores):
             values = (each.get(task, {}).get(metric) for each in columns.values())

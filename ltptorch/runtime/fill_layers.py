@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from ltptorch.errors import LtpTorchError
+from ltptorch.models.stage import Stage
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
@@ -24,6 +25,12 @@ def with_layers(examples: Sequence[Example], tasks: Collection[str], runner: Run
             gold = filled[index].layer(layer) or [None] * len(answer)
             filled[index] = filled[index].replace(**{layer: [known or found for known, found in zip(gold, answer)]})
     return filled
+
+
+def with_tags(examples: Sequence[Example], tagger: Stage) -> list[Example]:
+    """The examples with the tagger's tags in place of their own."""
+    answers = answers_of(Runner.of({"pos": tagger}), "pos", examples)
+    return [example.replace(pos=tags) for example, tags in zip(examples, answers)]
 
 
 def answers_of(runner: Runner, task: str, examples: Sequence[Example]) -> Iterator[list[Any]]:

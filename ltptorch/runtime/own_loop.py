@@ -27,7 +27,7 @@ def mean_loss(runner: Runner, examples: Sequence[Example], wanted: Wanted) -> Te
 
 
 def extend_stages(runner: Runner, examples: Sequence[Example], wanted: Wanted) -> None:
-    for stage, own in _work(_for_training(runner), examples, wanted):
+    for stage, own in _work(_for_training(runner), [each for each in examples if not each.is_rehearsal], wanted):
         stage.extend(own)
 
 

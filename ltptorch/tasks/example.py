@@ -30,6 +30,10 @@ class Example:
     """Stretches whose entities are not known."""
     untaught: tuple[str, ...] = ()
     """Tasks not to train on this example, though it has their layers: say, words that only anchor a graph's arcs."""
+    is_rehearsal: bool = False
+    """Whether the labels are a model's own answers, which training is to keep. Such a text adds no feature or word."""
+    repeats: int = 1
+    """How often it comes in an epoch."""
     where: str = ""
     """The file and line, for messages."""
 

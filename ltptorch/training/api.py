@@ -1,5 +1,6 @@
-"""``ltptorch.train``: the command, for notebooks."""
+"""``ltptorch.train``, which is the command for notebooks, and ``ltptorch.prepare`` for a loop of one's own."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,15 +9,16 @@ from typing import Any
 import torch
 
 from ltptorch.corpora.read import Corpus, CorpusSource, corpus_from
-from ltptorch.decode.chain.objectives import OBJECTIVES
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.pipeline import Pipeline, load
-from ltptorch.runtime.check_input import check_count
-from ltptorch.tasks.layer import is_whole
+from ltptorch.pipeline import Pipeline, load, stages_of
+from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import checked_tasks
 from ltptorch.training import run
-from ltptorch.training.messages import say
-from ltptorch.training.options import ARCHITECTURES, Options
+from ltptorch.training.options import Options
+from ltptorch.training.plan import jobs_for, tasks_to_train
+from ltptorch.training.progress import showing_progress
+
+_log = logging.getLogger(__name__)
 
 
 def train(
@@ -30,7 +32,7 @@ def train(
     arch: str | None = None,
     objective: str | None = None,
     features: str | None = None,
-    keep_types: bool = False,
+    keep_types: bool = True,
     map: Mapping[str, str] | None = None,
     word_list: Iterable[str | os.PathLike[str]] = (),
     epochs: int | None = None,
@@ -42,45 +44,64 @@ def train(
     compact: bool = False,
     resume: bool = False,
     overwrite: bool = False,
+    quiet: bool = False,
 ) -> Pipeline:
     """Train as ``ltptorch train`` does, save to ``out``, and return the model.
 
-    ``files`` and ``dev`` are a path, several paths, or sentences as dicts. ``base`` is the command's ``--from``, and
-    ``None`` starts from nothing. The other arguments are the command's options of the same names.
+    The arguments that are not listed here are the command's options of the same names.
+
+    Args:
+        files: the corpus, as a path, several paths, or sentences as dicts. ``dev`` takes the same.
+        base: the command's ``--from``. ``None`` starts from nothing.
+        keep_types: ``False`` is the command's ``--drop-types``.
+        quiet: show only warnings. Setting the level of the ``ltptorch`` logger does that too.
     """
-    check_count("epochs", epochs)
-    for name, value, choices in (
-        ("arch", arch, ARCHITECTURES),
-        ("objective", objective, OBJECTIVES),
-        ("features", features, ("ltp", "full")),
-    ):
-        if value is not None and value not in choices:
-            raise LtpTorchError(f"{name} is {shown(value)}. Give one of: {', '.join(choices)}.")
-    if not isinstance(out, str | os.PathLike) or not is_whole(seed) or seed < 0 or (keep_types and base is None):
-        raise LtpTorchError("train needs a path as out, a seed of 0 or more, and with keep_types a base model.")
+    if not isinstance(out, str | os.PathLike):
+        raise LtpTorchError(f"out is {shown(out)}. Give the path of a folder.")
     lists = [word_list] if isinstance(word_list, str | os.PathLike) else word_list
-    options = Options(
-        base=None if base is None else os.fspath(base),
+    options = Options.checked(
+        base=_as_text(base),
         tasks=None if tasks is None else checked_tasks(tasks),
-        encoder=None if encoder is None else os.fspath(encoder),
+        encoder=_as_text(encoder),
         arch=arch,
         objective=objective,
         features=features,
         keep_types=keep_types,
         epochs=epochs,
         seed=seed,
-        word_lists=[os.fspath(path) for path in lists],
-        settings=dict(set or {}),
+        word_lists=[_as_text(path) for path in lists],
+        settings=set or {},
         encoding=encoding,
-        renames=dict(map or {}),
+        renames=map or {},
         skip_bad=skip_bad,
         compact=compact,
     )
     folder = Path(out).expanduser()
-    say(
-        run.train(*read_corpora(options, files, () if dev is None else dev), folder, options, device, resume, overwrite)
-    )
+    with showing_progress(quiet):
+        corpora = read_corpora(options, files, () if dev is None else dev)
+        _log.info(run.train(*corpora, folder, options, device, resume, overwrite))
     return load(folder, device)
+
+
+def prepare(
+    nlp: Pipeline, sentences: CorpusSource, tasks: str | Iterable[str] | None = None, *, keep_types: bool = True
+) -> list[Example]:
+    """The examples that ``train`` would fine-tune ``nlp`` on, for ``nlp.extend`` and ``nlp.loss``.
+
+    They are the sentences, with the model's own answers for what they leave unmarked, and general sentences that keep
+    it from forgetting. Shuffle them, and take them in batches.
+
+    Args:
+        sentences: a path, several paths, or sentences as dicts.
+        tasks: the tasks to teach. By default, all that the sentences have labels for.
+        keep_types: whether the model is still to find its own entity types.
+    """
+    if not isinstance(nlp, Pipeline):
+        raise LtpTorchError("prepare takes a model from ltptorch.load, and then the sentences.")
+    options = Options(tasks=None if tasks is None else checked_tasks(tasks), keep_types=keep_types)
+    corpus, base = corpus_from(sentences, None, False, None).examples, stages_of(nlp)
+    jobs = jobs_for(tasks_to_train(corpus, options, base), options, base)
+    return [each for job in jobs for each in job.prepare(corpus, options, base) for _ in range(each.repeats)]
 
 
 def read_corpora(options: Options, files: CorpusSource, dev: CorpusSource) -> tuple[Corpus, Corpus]:
@@ -88,5 +109,9 @@ def read_corpora(options: Options, files: CorpusSource, dev: CorpusSource) -> tu
         corpus_from(each, options.encoding, options.skip_bad, options.renames) for each in (files, dev)
     )
     for note in corpus.notes + dev_corpus.notes:
-        say(note)
+        _log.info(note)
     return corpus, dev_corpus
+
+
+def _as_text(path: Any) -> Any:
+    return os.fspath(path) if isinstance(path, os.PathLike) else path

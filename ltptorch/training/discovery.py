@@ -5,6 +5,7 @@ outputs. Each occurrence is scored by the segmenter's marginals: a boundary at b
 """
 
 import io
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -23,7 +24,6 @@ from ltptorch.features.spelling import respelled
 from ltptorch.models.chain.segmenter import Segmenter
 from ltptorch.models.chain.words import CORPUS_WORD
 from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import start_compiling
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 from ltptorch.pipeline import Pipeline
@@ -31,7 +31,8 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans
-from ltptorch.training.messages import say
+
+_log = logging.getLogger(__name__)
 
 MOST_CHARACTERS = 5_000_000
 _LONGEST = 6
@@ -45,7 +46,6 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     if "seg" not in nlp.tasks:
         raise LtpTorchError("The model has no segmenter to judge words by. Choose another --model.")
     segmenter: Segmenter = nlp.seg  # type: ignore[assignment]
-    start_compiling()
     passages = _sample(texts)
     cut, names = Counter[str](), Counter[str]()
     for doc in nlp.pipe(passages, [task for task in ("seg", "pos") if task in nlp.tasks]):
@@ -79,7 +79,7 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
 def _unknown_to_tagger(nlp: Pipeline, words: list[str]) -> list[str]:
     """LTP 4's segmenters keep no list of words, but a tagger has a feature for each that it has seen."""
     if "pos" not in nlp.tasks or not hasattr(nlp.pos, "templates"):
-        say("This model keeps no list of its words, so some of these will be known to it.")
+        _log.warning("This model keeps no list of its words, so some of these will be known to it.")
         return words
     tagger: Any = nlp.pos
     template = [each.parts for each in tagger.templates.templates].index((("form", 0),))
@@ -95,7 +95,7 @@ def _sample(texts: Iterable[str]) -> list[str]:
             size += len(passage) * (passage not in passages)
             passages[passage] = None
             if size >= MOST_CHARACTERS:
-                say(f"Only the first {MOST_CHARACTERS:,} characters are used.")
+                _log.warning(f"Only the first {MOST_CHARACTERS:,} characters are used.")
                 return list(passages)
     return list(passages)
 

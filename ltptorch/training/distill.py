@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import logging
 import shlex
 import shutil
 import time
@@ -23,7 +24,6 @@ from ltptorch.files.atomic import filling, reporting
 from ltptorch.files.job_identity import check_same_job, fingerprint
 from ltptorch.files.lines import LineReader
 from ltptorch.files.locks import locked
-from ltptorch.native.first_use import start_compiling
 from ltptorch.pipeline import load, runner_of, stages_of
 from ltptorch.runtime.devices import find_device
 from ltptorch.runtime.planning import plan
@@ -31,25 +31,27 @@ from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import LAYERS, TASKS
 from ltptorch.training import run
-from ltptorch.training.board import Board
-from ltptorch.training.command_line import command_line
-from ltptorch.training.messages import say
-from ltptorch.training.model_labels import labelled_by
+from ltptorch.training.judge.command_line import command_line
+from ltptorch.training.loop.board import Board
+from ltptorch.training.loop.resume import ResumeState
 from ltptorch.training.options import Options
-from ltptorch.training.plan import check_settings, is_scorable
-from ltptorch.training.resume import ResumeState
-from ltptorch.training.teacher_labels import saved_labels
-from ltptorch.training.trainers import trainer_for
+from ltptorch.training.plan import check_settings, jobs_for
+from ltptorch.training.prepare.dev_set import is_scorable
+from ltptorch.training.prepare.own_answers import Labeller
+from ltptorch.training.prepare.teacher_labels import saved_labels
+from ltptorch.training.progress import showing_progress
+
+_log = logging.getLogger(__name__)
 
 MOST_CHARACTERS = 10_000_000
 _FAST_TASKS = ("seg", "pos", "ner", "dep")
 _LABELS = "teacher-labels"
 # Without a dev set, one text in this many is held out, up to a limit.
 _HELD_OUT, _MOST_HELD_OUT = 20, 500
-_FEWEST_GOLD_TO_HOLD_OUT = 100
 _SECONDS_TIMED = 1.0
 
 
+@showing_progress()
 def distill(
     raw: Sequence[str],
     teacher_path: str,
@@ -62,7 +64,6 @@ def distill(
     overwrite: bool = False,
 ) -> str:
     """Save the student to ``out``, and return a table of its scores and speed beside the teacher's."""
-    start_compiling()
     target, folder = find_device(device), out / _LABELS
     teacher = runner_of(load(teacher_path, target))
     tasks = _tasks(teacher, options)
@@ -83,19 +84,23 @@ def distill(
     with locked(out / ".distill.lock", out, "--out"):
         _begin(folder, identity, resume, overwrite)
         held_out = dict.fromkeys(texts[_HELD_OUT - 1 :: _HELD_OUT][:_MOST_HELD_OUT])
-        say(f"The teacher labels {sum(map(len, texts)):,} characters on {target}.")
+        _log.info(f"The teacher labels {sum(map(len, texts)):,} characters on {target}.")
         taught = saved_labels(teacher, [text for text in texts if text not in held_out], tasks, folder)
-        learned, scored = _split_gold(gold.examples, dev.examples)
-        scored += _teachers_answers(teacher, list(held_out or texts), tasks, scored)
-        corpus = Corpus(_renamed(taught, options.renames) + learned, sizes=sizes + gold.sizes)
+        # The teacher has probably learned the gold, and would score too well on it.
+        seen = {example.text for example in gold.examples}
+        scored = [example for example in dev.examples if example.text not in seen]
+        if overlap := len(dev.examples) - len(scored):
+            _log.info(f"{overlap:,} dev sentences are in the training gold too, and are not scored.")
+        answers = _renamed(_teachers_answers(teacher, list(held_out or texts), tasks, scored), options.renames)
+        corpus = Corpus(_renamed(taught, options.renames) + gold.examples, sizes=sizes + gold.sizes)
         described = Card(teacher=origin_of(teacher_path), command=command)
         options = replace(
             options, tasks=[task for task in tasks if TASKS[task].label_counts(corpus.examples) or task == "seg"]
         )
-        run.train(corpus, Corpus(scored), out, options, target, resume, overwrite, described)
+        run.train(corpus, Corpus(scored + answers), out, options, target, resume, overwrite, described)
         shutil.rmtree(folder)
     return _compared(
-        {"teacher": teacher, "student": runner_of(load(out, target))}, options.tasks or (), scored, texts, out
+        {"teacher": teacher, "student": runner_of(load(out, target))}, options.tasks or (), scored, answers, texts, out
     )
 
 
@@ -108,7 +113,7 @@ def _tasks(teacher: Runner, options: Options) -> tuple[str, ...]:
         )
     plan(teacher.stages, tasks, ())
     base = stages_of(load(options.base)) if options.base else {}
-    check_settings([trainer_for(task, options, base) for task in tasks], options)
+    check_settings(jobs_for(tasks, options, base), options)
     return tasks
 
 
@@ -141,21 +146,15 @@ def _begin(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: b
         file.write(json.dumps(identity).encode())
 
 
-def _split_gold(gold: list[Example], dev: list[Example]) -> tuple[list[Example], list[Example]]:
-    """The gold sentences to learn from, and those to score on."""
-    if dev or len(gold) < _FEWEST_GOLD_TO_HOLD_OUT:
-        return gold, list(dev)
-    say("A tenth of the gold is held out as the dev set. If the teacher has learned it, that flatters the teacher.")
-    return [example for index, example in enumerate(gold) if index % 10], gold[::10]
-
-
 def _teachers_answers(teacher: Runner, texts: list[str], tasks: tuple[str, ...], dev: list[Example]) -> list[Example]:
     """A dev set for the tasks that have no gold one."""
     covered = tuple(task for task in TASKS if any(is_scorable(example, task) for example in dev))
     if not (lacking := tuple(task for task in tasks if task not in covered)):
         return []
-    say(f"{', '.join(lacking)}: there is no gold dev set, so scores are agreement with the teacher.")
-    return [example.replace(untaught=covered) for example in labelled_by(teacher, texts, lacking)]
+    _log.info(
+        f"{', '.join(lacking)}: there is no gold dev set, so the student is scored on its agreement with the teacher."
+    )
+    return [example.replace(untaught=covered) for example in Labeller(teacher).examples(texts, lacking)]
 
 
 def _renamed(examples: list[Example], renames: Mapping[str, str]) -> list[Example]:
@@ -167,18 +166,25 @@ def _renamed(examples: list[Example], renames: Mapping[str, str]) -> list[Exampl
 
 
 def _compared(
-    models: Mapping[str, Runner], tasks: Sequence[str], dev: list[Example], texts: list[str], out: Path
+    models: Mapping[str, Runner],
+    tasks: Sequence[str],
+    dev: list[Example],
+    answers: list[Example],
+    texts: list[str],
+    out: Path,
 ) -> str:
+    """The teacher is scored only on the gold ``dev``. The student is scored on the teacher's ``answers`` too."""
     scores: dict[str, Any] = {name: {} for name in models}
-    for task in tasks:
-        if own := [example for example in dev if is_scorable(example, task)]:
-            for name, runner in models.items():
-                scores[name] |= score_model(runner, own, tasks=[task])
+    for name, examples in (("teacher", dev), ("student", dev + answers)):
+        for task in tasks:
+            if own := [example for example in examples if is_scorable(example, task)]:
+                scores[name] |= score_model(models[name], own, tasks=[task])
     for task, each in scores["teacher"].items():
         with closing(Board(out, f"teacher-{task}", 0)) as board:
             board.dev(0, each)
     speeds = [f"{_speed(runner, texts, tuple(tasks)):,.0f}" for runner in models.values()]
-    return side_by_side(scores, [["characters a second", *speeds]])
+    heading = "on dev" if not answers else "on dev, or agreement" if scores["teacher"] else "agreement"
+    return side_by_side(scores, [["characters a second", *speeds]], heading)
 
 
 def _speed(runner: Runner, texts: Sequence[str], tasks: tuple[str, ...]) -> float:

@@ -1,23 +1,59 @@
-"""Which tasks a run trains, with which trainers, and on which sentences."""
+"""Which tasks a run trains, and with which trainers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.stage import Stage
-from ltptorch.runtime.own_loop import teaches
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
-from ltptorch.training.context import Trainer
-from ltptorch.training.messages import say
+from ltptorch.training.learners.context import Trainer
+from ltptorch.training.learners.trainers import trainer_for
 from ltptorch.training.options import ARCHITECTURES, Options
-from ltptorch.training.trainers import trainer_for
+from ltptorch.training.prepare.examples import Rehearsal, prepare
 
-_FEWEST_TO_HOLD_OUT = 30
+_log = logging.getLogger(__name__)
+
 _MOSTLY = 0.8
+
+
+class Job(NamedTuple):
+    """The tasks that one learner trains at once."""
+
+    trainer: Trainer
+    tasks: list[str]
+    carried: list[str]
+    """Other tasks, whose stages share weights with these."""
+
+    @property
+    def scope(self) -> str:
+        """The prefix by which a setting is meant for this learner alone."""
+        return "encoder" if self.trainer.is_joint else self.tasks[0]
+
+    def prepare(
+        self,
+        corpus: Sequence[Example],
+        options: Options,
+        base: Mapping[str, Stage],
+        watch: Callable[[int], None] = lambda characters: None,
+    ) -> list[Example]:
+        rehearsed = options.tuned(Rehearsal(self.trainer.rehearsed), self.scope).rehearsed
+        return prepare(corpus, self.tasks, base, rehearsed, options.keep_types, self.carried, watch)
+
+
+def jobs_for(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]) -> list[Job]:
+    jobs: list[Job] = []
+    for task in tasks:
+        trainer = trainer_for(task, options, base)
+        if joined := [job for job in jobs if job.trainer is trainer and trainer.is_joint]:
+            joined[0].tasks.append(task)
+        else:
+            jobs.append(Job(trainer, [task], [other for other in trainer.shared(options, base) if other not in tasks]))
+    return jobs
 
 
 def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[str, Stage]) -> list[str]:
@@ -39,7 +75,7 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
         )
     _refuse_bare_lists(examples, wanted)
     trainers = {task: trainer_for(task, options, base) for task in wanted}
-    check_settings(trainers.values(), options)
+    check_settings(jobs_for(wanted, options, base), options)
     for task, trainer in trainers.items():
         if reason := trainer.refusal(task, options, base):
             raise LtpTorchError(reason)
@@ -50,12 +86,25 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
     return [task for task in TASKS if task in wanted]
 
 
-def check_settings(trainers: Iterable[Trainer], options: Options) -> None:
-    names = {each.name for trainer in trainers for each in fields(options.tuned(trainer.tuning))}
-    if unknown := set(options.settings) - names:
-        raise LtpTorchError(
-            f"There is no setting {min(unknown)!r} for this run. Choose among: {', '.join(sorted(names))}."
-        )
+def check_settings(jobs: Sequence[Job], options: Options) -> None:
+    """A bare name may reach only learners of one kind, since a value that suits a chain can ruin the parser."""
+    reached = defaultdict[str, dict[str, type]](dict)
+    for job in jobs:
+        for tuning in (job.trainer.tuning, *[Rehearsal(job.trainer.rehearsed)] * bool(job.trainer.rehearsed)):
+            for each in fields(options.tuned(tuning, job.scope)):
+                reached[each.name][job.scope] = reached[f"{job.scope}.{each.name}"][job.scope] = type(tuning)
+    for name, value in options.settings.items():
+        if name not in reached:
+            bare, scopes = sorted(each for each in reached if "." not in each), [job.scope for job in jobs]
+            raise LtpTorchError(
+                f"There is no setting {name!r} for this run. Choose among: {', '.join(bare)}. "
+                f"For one stage alone, put {' or '.join(scopes)} and a dot before the name."
+            )
+        if len(set(reached[name].values())) > 1:
+            raise LtpTorchError(
+                f"The setting {name} would reach {', '.join(reached[name])}, which need different values. "
+                f"Name the stage, as in --set {next(iter(reached[name]))}.{name}={value}."
+            )
 
 
 def _refuse_bare_lists(examples: Sequence[Example], tasks: Sequence[str]) -> None:
@@ -82,51 +131,5 @@ def _learnable(tasks: Sequence[str], options: Options, base: Mapping[str, Stage]
     if all(reasons.values()):
         return tasks
     for task in filter(reasons.get, tasks):
-        say(f"{task} is left out. {reasons[task]}")
+        _log.info(f"{task} is left out. {reasons[task]}")
     return [task for task in tasks if not reasons[task]]
-
-
-def tasks_by_trainer(
-    tasks: Sequence[str], options: Options, base: Mapping[str, Stage]
-) -> list[tuple[Trainer, list[str]]]:
-    """In order, each trainer with the tasks that one of its learners trains at once."""
-    found: list[tuple[Trainer, list[str]]] = []
-    for task in tasks:
-        trainer = trainer_for(task, options, base)
-        if joined := [own for earlier, own in found if earlier is trainer and trainer.is_joint]:
-            joined[0].append(task)
-        else:
-            found.append((trainer, [task]))
-    return found
-
-
-def split_corpus(
-    examples: Sequence[Example], dev: Sequence[Example] | None, tasks: Sequence[str], seed: int
-) -> dict[str, tuple[list[Example], list[Example]]]:
-    """For each task, the sentences to train on and those to score on.
-
-    All tasks share one random permutation, so that they hold out the same sentences where they can.
-    """
-    order, splits = np.random.default_rng(seed).permutation(len(examples)).tolist(), {}
-    for task in tasks:
-        usable = [index for index, each in enumerate(examples) if teaches(each, task)]
-        held_out = [each for each in dev or () if is_scorable(each, task)]
-        taken: set[int] = set()
-        if not held_out:
-            scorable = [index for index in order if is_scorable(examples[index], task)]
-            if len(scorable) >= _FEWEST_TO_HOLD_OUT:
-                taken = set(scorable[: min(max(len(scorable) // 20, min(len(scorable) // 10, 100)), 2000)])
-                say(f"{task}: {len(taken):,} sentences are held out as the dev set.")
-            else:
-                say(
-                    f"{task}: too few sentences are fully labelled to hold some out, "
-                    "so the dev scores are on the training set."
-                )
-            held_out = [examples[index] for index in sorted(taken or scorable or usable)]
-        splits[task] = [examples[index] for index in usable if index not in taken], held_out
-    return splits
-
-
-def is_scorable(example: Example, task: str) -> bool:
-    """A sentence of which only some words are known can be learned from, but not scored."""
-    return example.layer(TASKS[task].layers[0].name) is not None and task not in example.untaught

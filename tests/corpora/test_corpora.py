@@ -80,11 +80,10 @@ def test_a_rename_that_matches_nothing_is_reported(tmp_path):
 @pytest.mark.parametrize(
     ("renames", "labels", "types"),
     [
-        ({"LOC": "Ns", "TIME": "O"}, ["TIME", "Root", "LOC"], ["Ns"]),
         ({"LOC": "SCO", "Root": "ROOT"}, ["TIME", "ROOT", "SCO"], ["TIME", "SCO"]),
     ],
 )
-def test_renaming_an_entity_type_spares_the_graph_label_of_that_name(tmp_path, renames, labels, types):
+def test_a_rename_reaches_every_layer(tmp_path, renames, labels, types):
     record = {
         "words": ["明天", "去", "上海"],
         "entities": [[0, 1, "TIME"], [2, 3, "LOC"]],

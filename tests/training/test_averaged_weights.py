@@ -3,7 +3,7 @@
 import pytest
 import torch
 
-from ltptorch.training.chain.averaged_weights import AveragedWeights
+from ltptorch.training.learners.chain.averaged_weights import AveragedWeights
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -12,10 +12,10 @@ import ltptorch
 from ltptorch.models.parser.nivre import LEFT, RIGHT
 from ltptorch.tasks.example import Example
 from ltptorch.text.batch import Batch
-from ltptorch.training.baselines.cwsp import FEATURE_SETS, CwspTuning, cwsp_learner
-from ltptorch.training.baselines.hmm import HmmLearner, HmmTuning
-from ltptorch.training.baselines.nivre_svm import oracle
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.training.learners.baselines.cwsp import FEATURE_SETS, CwspTuning, cwsp_learner
+from ltptorch.training.learners.baselines.hmm import HmmLearner, HmmTuning
+from ltptorch.training.learners.baselines.nivre_svm import oracle
+from ltptorch.training.learners.learner import seeded_epoch
 from tests import toy
 from tests.conftest import BACKENDS, train_toy
 

@@ -4,7 +4,7 @@ import pytest
 
 import ltptorch
 from ltptorch.pipeline import runner_of
-from ltptorch.training import teacher_labels
+from ltptorch.training.prepare import teacher_labels
 from tests import toy
 from tests.conftest import saved
 

@@ -11,11 +11,11 @@ import ltptorch
 from ltptorch.corpora.read import read_corpus
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.encoder.encoder import Encoder
-from ltptorch.training.context import Context
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.training.learners.context import Context
+from ltptorch.training.learners.learner import seeded_epoch
+from ltptorch.training.learners.trainers import TRAINERS
+from ltptorch.training.loop.resume import ResumeState
 from ltptorch.training.options import Options
-from ltptorch.training.resume import ResumeState
-from ltptorch.training.trainers import TRAINERS
 from tests import toy
 from tests.tiny_encoders import QUICKLY
 from tests.training.test_own_loop import NEW
@@ -49,9 +49,9 @@ def test_a_run_killed_within_an_epoch_resumes_to_the_unbroken_runs_weights(
             record(state, name, progress, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr("ltptorch.training.loop._SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr("ltptorch.training.loop.fit._SECONDS_BETWEEN_SAVES", 0)
         patch.setattr(ResumeState, "record", killed_after_a_save)
-        assert " left" in train("--encoder", tiny_bert).err
+        assert train("--encoder", tiny_bert).status == 130
     assert "going on after epoch 1, step 70" in train("--encoder", tiny_bert, "--resume").err
     assert files(tmp_path / "out") == files(toy_heads)
 
@@ -64,7 +64,7 @@ def test_each_head_has_its_run_in_tensorboard(toy_heads):
 
 
 @pytest.mark.parametrize(
-    ("options", "types"), [((), ["THING"]), (("--keep-types", "--map", "THING=Obj"), ["Nh", "Ns", "Obj"])]
+    ("options", "types"), [(("--drop-types",), ["THING"]), (("--map", "THING=Obj"), ["Nh", "Ns", "Obj"])]
 )
 @pytest.mark.slow
 def test_fine_tuning_one_head_leaves_the_others_answers_on_one_encoder(train, toy_heads, tmp_path, options, types):

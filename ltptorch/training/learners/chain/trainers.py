@@ -1,0 +1,119 @@
+"""For words, tags and entities: the chain that a run starts from, and its labels."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ltptorch.decode.chain.label_runs import bioes_labels
+from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.recognizer import Recognizer
+from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.models.chain.tagger import Tagger
+from ltptorch.models.chain.words import BOUNDARY_LABELS
+from ltptorch.models.stage import Stage
+from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS
+from ltptorch.training.learners.chain.feature_sets import chain_settings
+from ltptorch.training.learners.chain.learner import ChainLearner, ChainTuning
+from ltptorch.training.learners.chain.predicted_tags import with_predicted_tags
+from ltptorch.training.learners.chain.word_lists import add_word_lists
+from ltptorch.training.learners.context import Context, Corpora
+from ltptorch.training.learners.learner import marked_types, run_epochs
+
+_log = logging.getLogger(__name__)
+
+TUNINGS = {
+    "seg": ChainTuning(epochs=10, dropout=0.0),
+    "pos": ChainTuning(epochs=7, learning_rate=0.2, margin=3.0),
+    "ner": ChainTuning(learning_rate=0.25, dropout=0.4, margin=4.0, miss_margin=2.0),
+}
+# With more entities than this inside words, a recognizer over words would lose too many.
+_MOST_OFF_WORDS = 0.03
+# Its weights are of no use over units, and a small corpus cannot replace them. So it is given up only for more cause.
+_MOST_OFF_WORDS_IF_SMALL = 0.25
+_JACKKNIFE_EPOCHS = 2
+
+
+def segmenter_learner(context: Context, corpora: Corpora) -> ChainLearner:
+    if "seg" not in context.base and not any(map(TASKS["seg"].is_labelled, corpora["seg"])):
+        _log.warning("Entities only show where some words end, which is too little to learn seg. Train --from base.")
+    stage = _start(context, "seg") or Segmenter.of(chain_settings("seg", context.features("seg"), BOUNDARY_LABELS))
+    return _learner(context, stage, corpora["seg"])
+
+
+def tagger_learner(context: Context, corpora: Corpora) -> ChainLearner:
+    examples = corpora["pos"]
+    found = TASKS["pos"].labels_in(examples)
+    if (stage := _start(context, "pos")) is None:
+        stage = Tagger.of(chain_settings("pos", context.features("pos"), found))
+    elif not TASKS["pos"].follows(stage.labels, examples):
+        stage.set_labels(found)
+    return _learner(context, stage, examples)
+
+
+def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
+    examples = corpora["ner"]
+    stage, features = _start(context, "ner"), context.features("ner")
+    # A recognizer reads what the finished model will be able to give it.
+    available = ("seg", "pos")[: ("seg" in context.stages) * (1 + ("pos" in context.stages))]
+    layers = ("seg", "pos") if features == "ltp" else available
+    layers = stage.needs if stage is not None and "seg" in stage.needs else layers
+    if "pos" in layers:
+        examples = with_predicted_tags(context, examples, partial(_quick_tagger, context))
+    examples = context.filled(examples, layers)
+
+    own = [example for example in examples if not example.is_rehearsal]
+    off_words = _share_off_words(own) if layers else 1.0
+    most = _MOST_OFF_WORDS_IF_SMALL if stage is not None and len(own) < len(examples) else _MOST_OFF_WORDS
+    keeps_to_ltp = features == "ltp" or (stage is not None and stage.is_ltp and not context.options.features)
+    over_units = off_words > most and not keeps_to_ltp
+    over_words = stage.settings.over != "units" if stage is not None else not over_units
+    share = f"ner: {off_words:.1%} of the entities begin or end inside a word"
+    if over_words and over_units:
+        _log.info(f"{share}, so a new recognizer is trained, which labels characters.")
+        stage = None
+    elif over_words and off_words:
+        _log.info(f"{share}, and a recognizer that labels words cannot learn those.")
+
+    if stage is None:
+        labels = bioes_labels(TASKS["ner"].labels_in(examples))
+        stage = Recognizer.of(chain_settings("ner", features, labels, layers, over_units))
+    else:
+        types = marked_types(examples)
+        stage.set_labels([label for label in stage.labels if label == "O" or label[2:] in types])
+    return _learner(context, stage, examples)
+
+
+def _start(context: Context, task: str) -> Any:
+    """The base's chain. One of LTP's also gets our templates, if the user asks for the full features."""
+    stage = context.start(task)
+    if stage is not None and stage.is_ltp and context.features(task) == "full":
+        own, ours = stage.settings.templates, chain_settings(task, "full", (), ("seg", "pos")).templates
+        bodies = {template.rpartition("=")[2] for template in own}
+        stage.change_settings(templates=(*own, *(each for each in ours if each not in bodies)))
+    return stage
+
+
+def _learner(context: Context, stage: LinearChain, examples: Sequence[Example]) -> ChainLearner:
+    options, task = context.options, stage.task
+    add_word_lists(stage, options.word_lists if task == "seg" or not stage.is_ltp else (), options.encoding)
+    return ChainLearner(stage, examples, options.tuned(TUNINGS[task], task), options.objective or "crf", context.device)
+
+
+def _share_off_words(examples: Sequence[Example]) -> float:
+    """The share of entities that begin or end inside a word."""
+    total = off = 0
+    for example in examples:
+        starts, ends = ({span[side] for span in example.words or ()} for side in (0, 1))
+        total += len(example.entities or ())
+        off += sum(start not in starts or end not in ends for start, end, _ in example.entities or ())
+    return off / max(total, 1)
+
+
+def _quick_tagger(context: Context, examples: list[Example]) -> Stage:
+    quick = replace(context, options=replace(context.options, objective="crf", settings={"fewest": 2}))
+    learner = tagger_learner(quick, {"pos": examples})
+    run_epochs(learner, _JACKKNIFE_EPOCHS, context.options.seed)
+    return learner.model()

@@ -1,0 +1,1 @@
+"""Running a learner: epochs, TensorBoard, and the state to resume from."""
