@@ -1,0 +1,3 @@
+"""Moved."""
+
+from ltptorch.training.learners.chain.lexicons import FOLDS as FOLDS

@@ -1,0 +1,3 @@
+"""Moved."""
+
+from ltptorch.training.learners.context import Context as Context

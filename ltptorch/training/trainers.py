@@ -1,0 +1,3 @@
+"""Moved."""
+
+from ltptorch.training.learners.trainers import trainer_for as trainer_for
