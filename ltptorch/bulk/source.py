@@ -146,10 +146,10 @@ class Source:
                     yield Chunk(reader.name, count + 1, [BadLine(str(error))]), index, self._before[index + 1]
 
 
-def texts_of(files: Sequence[str], field: str | None, encoding: str | None) -> Iterator[str]:
+def texts_of(files: Sequence[str], field: str | None, encoding: str | None, is_prose: bool = False) -> Iterator[str]:
     """The texts of the files. A line that cannot be read is logged and left out."""
     for path in files:
-        reader = ProseReader(path, encoding) if field is None else FieldReader(path, encoding, field)
+        reader = ProseReader(path, encoding, is_prose) if field is None else FieldReader(path, encoding, field)
         for number, line in enumerate(chain.from_iterable(reader.chunks()), 1):
             if isinstance(line, BadLine):
                 _log.warning(line.message)

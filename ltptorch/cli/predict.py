@@ -10,8 +10,8 @@ from ltptorch.cli import options
 from ltptorch.errors import LtpTorchError
 from ltptorch.render.format_names import BINARY_FORMATS, LINE_FORMATS, TABLE_FORMATS, implied_format
 
-_ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "confidence")
-_ROWS = ("texts", "sentences", "words", "entities")
+_ADDITIONS = ("terms", "search_terms", "quantities", "keywords", "facts", "confidence")
+_ROWS = ("texts", "sentences", "words", "entities", "facts", "quantities")
 # These mean stdout. Treating one as a file would replace a log that stdout is being appended to.
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1")
 
@@ -73,6 +73,7 @@ def predict(
       ltptorch predict --text "他叫汤姆去拿外衣。"
       ltptorch predict news.txt.gz --tasks ner --output news.jsonl
       ltptorch predict reviews.xlsx --field 评论 --add keywords --output out.xlsx
+      ltptorch predict news.csv --field 正文 --rows facts --output facts.csv
     """
     if ray is not None and Path(ray).exists() and ray != "local":  # `--ray FILE` meant no address.
         files, ray = (*files, ray), "local"

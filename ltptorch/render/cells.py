@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
+from ltptorch.extract.additions import fact_line
 from ltptorch.results.views import Sentence, entity_labels, labels_of
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.tasks.table import LAYERS
@@ -52,11 +53,14 @@ def whole_word_labels(sentence: Sentence) -> list[str]:
 
 
 def addition_cells(items: Iterable[Any]) -> list[str]:
-    """An addition's items in short: a term, a keyword without its weight, or a quantity with its type."""
-    return [
-        item if isinstance(item, str) else f"{item['text']}/{item['type']}" if isinstance(item, dict) else item[0]
-        for item in items
-    ]
+    """An addition's items in short: a term, a keyword without its weight, a quantity with its type, or a fact."""
+    return list(map(_in_short, items))
+
+
+def _in_short(item: Any) -> str:
+    if isinstance(item, dict):
+        return fact_line(item) if "predicate" in item else f"{item['text']}/{item['type']}"
+    return item if isinstance(item, str) else item[0]  # type: ignore[no-any-return]
 
 
 def word_confidence(sentence: Sentence) -> dict[str, list[float]]:

@@ -17,8 +17,10 @@ from hypothesis import strategies as st
 
 import ltptorch
 from ltptorch import LtpTorchError
+from ltptorch.extract.additions import ADDITIONS
 from ltptorch.render.tables import spreadsheets
-from tests.conftest import saved
+from tests.conftest import read_jsonl, saved
+from tests.render.given import given_analysis
 
 HEADER = ["编号", "评论"]
 ROWS = [["007", '汤姆在北京。\n很好，"真的"'], ["008", ""], ["009", "=1+1"]]
@@ -233,3 +235,50 @@ def test_a_spreadsheets_dates_stay_dates(cli, tmp_path):
     for name, expected in (("out.csv", ["2025-03-01", "2025-03-01 00:00:00"]), ("out.parquet", [day, moment])):
         cli("predict", tmp_path / "in.xlsx", "--field", "评论", "--output", tmp_path / name)
         assert list(read_table(tmp_path / name)[0].values())[:2] == expected
+
+
+@pytest.fixture
+def deal(monkeypatch, tmp_path):
+    given_analysis(
+        monkeypatch,
+        words=["雾岭", "2024年", "以", "3亿", "元", "收购", "工厂"],
+        pos=["ni", "nt", "p", "m", "q", "v", "n"],
+        entities=[(0, 1, "Ni")],
+        heads=[6, 6, 6, 5, 3, 0, 6],
+        deprels=["SBV", "ADV", "ADV", "ATT", "POB", "HED", "VOB"],
+    )
+    return saved(tmp_path / "in.csv", "代码,正文\n007,雾岭2024年以3亿元收购工厂\n")
+
+
+@pytest.mark.parametrize("output", ["csv", "xlsx", "parquet"])
+def test_rows_of_facts_and_quantities_have_numbers_as_numbers(cli, deal, output):
+    out, amount = deal.with_name(f"out.{output}"), "300000000" if output == "csv" else 3e8
+    cli("predict", deal, "--field", "正文", "--rows", "facts", "--output", out)
+    (fact,) = read_table(out)
+    names = "代码", "subject", "predicate", "object", "amount", "currency", "time"
+    assert [fact[name] for name in names] == ["007", "雾岭", "收购", "工厂", amount, "CNY", "2024"]
+    if output == "parquet":
+        assert [(each["value"], each["time"]) for each in fact["quantities"]] == [(None, "2024"), (3e8, None)]
+    else:
+        assert (fact["entities"], fact["quantities"]) == ("雾岭/Ni", "2024年/TIME 3亿元/MONEY")
+    cli("predict", deal, "--field", "正文", "--rows", "quantities", "--output", out)
+    found = [(row["quantity"], row["value"] or None, row["time"] or None) for row in read_table(out)]
+    assert found == [("2024年", None, "2024"), ("3亿元", amount, None)]
+
+
+@pytest.mark.parametrize("output", ["csv", "parquet", "jsonl"])
+def test_every_addition_can_be_written(cli, deal, output):
+    out = deal.with_name(f"out.{output}")
+    assert cli("predict", deal, "--field", "正文", "--add", ",".join(ADDITIONS), "--output", out).status == 0
+    (row,) = read_jsonl(out) if output == "jsonl" else read_table(out)
+    assert "收购" in row["facts"] if output == "csv" else row["facts"][0]["object"]["text"] == "工厂"
+
+
+def test_to_table_has_facts_and_quantities(base, deal):
+    docs = [base("")] * 2
+    assert ltptorch.to_table(docs, "facts").select(["doc", "amount"]).to_pydict() == {
+        "doc": [0, 1],
+        "amount": [3e8] * 2,
+    }
+    assert ltptorch.to_table(docs, "quantities")["value"].to_pylist() == [None, 3e8] * 2
+    assert ltptorch.to_table([], "facts").num_rows == 0

@@ -11,8 +11,8 @@ import pytest
 from wcwidth import wcswidth
 
 from ltptorch.cli import ltptorch as commands
-from ltptorch.runtime.runner import Runner
 from tests.conftest import ROOT, saved
+from tests.render.given import given_analysis
 
 TOM = "他叫汤姆。"
 NASTY = '# <script>alert("x")</script>\t&amp; \x1b[31m红\x85色\u2028 _ a/b 北京|'
@@ -29,19 +29,6 @@ FORMATS = [
     "label-studio",
     "html",
 ]
-
-
-def given_analysis(monkeypatch, **layers):
-    """Every text gets this analysis, as far as the tasks go, whatever the model would say."""
-    analyse = Runner.analyse
-    layers_of = {"seg": ["words"], "pos": ["pos"], "ner": ["pos", "entities"], "dep": ["pos", "heads", "deprels"]}
-
-    def analysed(runner, items, given, tasks):
-        names = {"words", *(name for task in tasks or layers_of for name in layers_of[task])}
-        item, given, _ = runner.accept((), {name: layer for name, layer in layers.items() if name in names})
-        return analyse(runner, [item] * len(items), given, ())
-
-    monkeypatch.setattr(Runner, "analyse", analysed)
 
 
 @pytest.fixture

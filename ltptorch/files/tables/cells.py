@@ -66,4 +66,6 @@ def storable(value: Any, respell: Callable[[str], Any] = _with_replacement) -> A
         return respell(value) if _LONE_SURROGATE.search(value) else value
     if isinstance(value, dict):
         return {storable(key): storable(item, respell) for key, item in value.items()}
-    return [storable(item, respell) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(storable(item, respell) for item in value)
+    return value

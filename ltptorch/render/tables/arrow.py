@@ -1,7 +1,9 @@
 """Arrow columns from a batch's flat arrays, with no Python object for any word."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain, groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.tables.cells import library, storable
 from ltptorch.native.jit import Array
-from ltptorch.render.tables.rows import ERROR, ROW_KINDS, rows_of
+from ltptorch.render.tables.rows import ERROR, ROW_KINDS, rows_of, with_times_apart
 from ltptorch.results.views import TextView, place_in_batch
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans, from_codes, offsets_of, ranges
@@ -45,37 +47,51 @@ def errors_column(docs: Sequence[TextView]) -> Any:
     return library("pyarrow").array([doc.error and storable(doc.error) for doc in docs], "string")
 
 
+@cache
 def column_types() -> dict[str, Any]:
     arrow = library("pyarrow")
-    text, number = arrow.string(), arrow.int64()
-    spans = arrow.list_(arrow.struct({"text": text, "type": text, "start": number, "end": number}))
+    text, count, number = arrow.string(), arrow.int64(), arrow.float64()
+    phrase = arrow.struct({"text": text, "start": count, "end": count})
+    span = {"text": text, "type": text, "start": count, "end": count}
+    quantity = span | {"value": number, "high": number, "unit": text, "time": text, "time_high": text}
+    fact = dict.fromkeys(("subject", "predicate", "object"), phrase)
     return {
-        **dict.fromkeys(("sentence", "start", "end", "head"), number),
-        **dict.fromkeys(("text", "word", "deprel", "entity", "type"), text),
-        **dict.fromkeys(("words", "terms"), arrow.list_(text)),
-        **dict.fromkeys(("entities", "quantities"), spans),
-        "search_terms": arrow.list_(arrow.struct({"text": text, "start": number, "end": number})),
-        "keywords": arrow.list_(arrow.struct({"phrase": text, "weight": arrow.float64()})),
-        "confidence": arrow.float64(),
+        **dict.fromkeys(("sentence", "start", "end", "head"), count),
+        **dict.fromkeys(("value", "high", "amount", "confidence"), number),
+        **dict.fromkeys(("words", "terms", "adverbials"), arrow.list_(text)),
+        "negated": arrow.bool_(),
+        "entities": arrow.list_(arrow.struct(span)),
+        "quantities": arrow.list_(arrow.struct(quantity)),
+        "facts": arrow.list_(arrow.struct(fact | {"negated": arrow.bool_(), "adverbials": arrow.list_(phrase)})),
+        "search_terms": arrow.list_(phrase),
+        "keywords": arrow.list_(arrow.struct({"phrase": text, "weight": number})),
     }
 
 
+def arrow_column(name: str, values: Iterable[Any], kind: Any) -> Any:
+    if name == "quantities":  # A field of Arrow has one type, so times get fields of their own.
+        values = (each and list(map(with_times_apart, each)) for each in values)
+    return library("pyarrow").array(storable(list(values)), kind)
+
+
 def results_schema(rows: str) -> Any:
-    types = column_types()
-    types["pos"] = types["words" if rows == "texts" else "word"]
-    return library("pyarrow").schema({name: types[name] for name in ROW_KINDS[rows].columns})
+    """A column that ``column_types`` does not name holds text."""
+    arrow, types = library("pyarrow"), column_types() | ({"pos": column_types()["words"]} if rows == "texts" else {})
+    return arrow.schema({name: types.get(name, arrow.string()) for name in ROW_KINDS[rows].columns})
 
 
 def results_table(docs: Sequence[TextView], rows: str) -> tuple[Any, Array]:
     """The kind's columns, and for each row the index of its doc."""
     arrow, schema = library("pyarrow"), results_schema(rows)
     parts, counts, made = [schema.empty_table()], [np.zeros(0, np.int64)], dict[int, tuple[Any, Array]]()
-    for batch, run in groupby(docs, lambda doc: place_in_batch(doc)[0]):
-        if batch is None or rows not in _FROM_ARRAYS:  # A doc that failed, or was pickled, has no batch.
+    for batch, run in groupby(docs, lambda doc: place_in_batch(doc)[0] if rows in _FROM_ARRAYS else None):
+        if batch is None:  # A doc that failed, or was pickled, has no batch either.
             values = [rows_of(doc, rows) for doc in run]
-            parts.append(
-                arrow.Table.from_pylist([dict(zip(schema.names, storable(row))) for row in chain(*values)], schema)
-            )
+            listed = list(chain.from_iterable(values))
+            columns = [
+                arrow_column(each.name, map(itemgetter(at), listed), each.type) for at, each in enumerate(schema)
+            ]
+            parts.append(arrow.table(columns, schema=schema))
             counts.append(np.array(list(map(len, values)), np.int64))
             continue
         table, bounds = made.get(id(batch)) or made.setdefault(id(batch), _batch_table(batch, rows, schema))

@@ -9,7 +9,7 @@ from ltptorch.extract.additions import ADDITIONS
 from ltptorch.files.tables.cells import Formatted, as_text, library, plain, storable
 from ltptorch.render.cells import addition_cells, spaced_cells
 from ltptorch.render.json_lines import json_bytes
-from ltptorch.render.tables.arrow import column_types, errors_column, results_table
+from ltptorch.render.tables.arrow import arrow_column, column_types, errors_column, results_table
 from ltptorch.render.tables.rows import ERROR, ROW_KINDS, added_to_rows, rows_of
 from ltptorch.results.views import TextView
 
@@ -46,17 +46,10 @@ class Layout:
         ]
         added = [added_to_rows(doc, self.rows, self.add) for doc in docs]
         own = [
-            arrow.array([_for_arrow(value) for each in added for value in each[name]], column_types()[name])
+            arrow_column(name, (value for each in added for value in each[name]), column_types()[name])
             for name in self.added
         ]
         return arrow.table([*passing, *results.columns, *own, errors_column(docs).take(owners)], self.names)
-
-
-def _for_arrow(value: Any) -> Any:
-    """Arrow takes a tuple for a struct, and not a list."""
-    if not isinstance(value, list):
-        return value
-    return [tuple(storable(item)) if isinstance(item, tuple) else storable(item) for item in value]
 
 
 def _spaced(cell: Any) -> Any:

@@ -5,12 +5,15 @@ from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 from ltptorch.extract.additions import CONFIDENCE_NAME, additions
+from ltptorch.extract.facts import facts, within
+from ltptorch.extract.quantities import Quantity, quantities
 from ltptorch.render.cells import word_confidence
 from ltptorch.results.views import Sentence, TextView
 from ltptorch.tasks.table import LAYERS
 
 Row = tuple[Any, ...]
 ERROR = "error"
+_VALUE_COLUMNS = ("value", "high", "unit", "time", "time_high")
 
 
 class RowKind(NamedTuple):
@@ -29,6 +32,43 @@ def _words(sentence: Sentence) -> Iterator[Row]:
     return ((word, *span, *own) for word, span, *own in zip(sentence.words or (), sentence.offsets or (), *labels))
 
 
+def _facts(sentence: Sentence) -> Iterator[Row]:
+    for fact in facts(sentence):
+        phrases = [each for each in (fact.subject, fact.predicate, fact.object, *fact.adverbials) if each]
+        stated = within(fact, quantities(sentence))
+        money, time = _only(stated, "MONEY"), _only(stated, "TIME")
+        yield (
+            *(phrase and phrase.text for phrase in (fact.subject, fact.predicate, fact.object)),
+            fact.negated,
+            [phrase.text for phrase in fact.adverbials],
+            LAYERS["entities"].to_json(within(fact, sentence.entities or ())),
+            [each.to_dict() for each in stated],
+            *((money.value, money.unit) if money else (None, None)),
+            time and time.value,
+            min(phrase.start for phrase in phrases),
+            max(phrase.end for phrase in phrases),
+            sentence.text,
+        )
+
+
+def _only(stated: list[Quantity], kind: str) -> Quantity | None:
+    """To choose among several, or between the ends of a range, would be a guess."""
+    found = [each for each in stated if each.type == kind]
+    return found[0] if len(found) == 1 and found[0].high is None else None
+
+
+def with_times_apart(quantity: dict[str, Any]) -> dict[str, Any]:
+    """A quantity's record, in which ``value`` and ``high`` are only ever numbers."""
+    moved = {"value": None, "high": None, "time": quantity["value"], "time_high": quantity["high"]}
+    return quantity | moved if quantity["type"] == "TIME" else quantity
+
+
+def _quantities(sentence: Sentence) -> Iterator[Row]:
+    for each in quantities(sentence):
+        values = map(with_times_apart(each.to_dict()).get, _VALUE_COLUMNS)
+        yield each.text, each.type, *values, each.start, each.end, sentence.text
+
+
 ROW_KINDS = {
     "texts": RowKind(("words", "pos", "entities"), ("seg", "pos", "ner")),
     "sentences": RowKind(
@@ -39,6 +79,21 @@ ROW_KINDS = {
     ),
     "entities": RowKind(
         ("sentence", "entity", "type", "start", "end"), ("ner",), ("ner",), lambda each: each.entities or ()
+    ),
+    "facts": RowKind(
+        (
+            *("sentence", "subject", "predicate", "object", "negated", "adverbials"),
+            *("entities", "quantities", "amount", "currency", "time", "start", "end", "context"),
+        ),
+        ("ner", "dep"),
+        ("dep",),
+        _facts,
+    ),
+    "quantities": RowKind(
+        ("sentence", "quantity", "type", *_VALUE_COLUMNS, "start", "end", "context"),
+        ("seg",),
+        (),
+        _quantities,
     ),
 }
 
