@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from ltptorch.decode.chain.forward import FORBIDDEN
 from ltptorch.errors import LtpTorchError
@@ -115,11 +114,7 @@ class Encoder(StoredModule):
         """Merge the adapter into the weights, and let all of them learn."""
         if self.settings.rank:
             self.settings = replace(self.settings, rank=0)
-            for name, module in list(self.network.named_modules()):
-                if hasattr(module, "base_layer"):
-                    module.merge()
-                    parent, _, child = name.rpartition(".")
-                    setattr(self.network.get_submodule(parent), child, module.base_layer)
+            self.network = fast_network.merged(self.network)
         self.network.requires_grad_(True)
         self.forget_weights()
 
@@ -127,6 +122,7 @@ class Encoder(StoredModule):
         """Freeze all weights. A sentence's vectors then never change, so each is computed once and cached."""
         self.requires_grad_(False)
         self._remembered = {}
+        self.forget_weights()
 
     @property
     def width(self) -> int:
@@ -148,9 +144,14 @@ class Encoder(StoredModule):
         return self
 
     def _fast_network(self) -> Any:
+        """A pass with gradients drops the merged copy, since a fused optimiser's step would go unnoticed."""
         if torch.is_grad_enabled():
-            self._from_weights.pop("inference", None)  # A gradient is about to change what was merged.
+            self._from_weights.pop("inference", None)
             return self.from_weights("training", lambda: fast_network.for_training(self.network, self.matrix_type))
+        learned = self.from_weights("learned", lambda: [each for each in self.parameters() if each.requires_grad])
+        if (version := sum(each._version for each in learned if not each.is_inference())) != self._version_seen:
+            self._version_seen = version
+            self._from_weights.pop("inference", None)
         return self.from_weights("inference", lambda: fast_network.for_inference(self.network, self.matrix_type))
 
     def forward(self, pieces: Tensor, lengths: Tensor) -> Tensor:
@@ -161,9 +162,7 @@ class Encoder(StoredModule):
             pieces = pieces.masked_fill(is_dropped, self.settings.special_pieces[3])
         # Given a mask of two axes, transformers would wait for the device to see whether it masks anything.
         mask = (is_padding[:, None, None] * FORBIDDEN).to(self.network.get_input_embeddings().weight.dtype)
-        # The fused attention kernel's backward pass is slow on a CPU.
-        trains_on_cpu = torch.is_grad_enabled() and self.device.type == "cpu"
-        with self.precision(), sdpa_kernel(SDPBackend.MATH) if trains_on_cpu else nullcontext():
+        with self.precision():
             return self._fast_network()(input_ids=pieces, attention_mask=mask).last_hidden_state.float()  # type: ignore[no-any-return]
 
     def encoded(self, sequences: Sequences) -> Encoded:

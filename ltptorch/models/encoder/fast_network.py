@@ -27,7 +27,7 @@ def matrix_type(width: int, device: torch.device) -> torch.dtype:
 
 def for_training(network: Any, kind: torch.dtype) -> Any:
     """It shares the parameters that learn, and has the frozen matrices in that type."""
-    twin, is_frozen_so_far = _sharing_parameters(network), True
+    twin, is_frozen_so_far = _with_attention(_sharing_parameters(network), learns=True), True
     for name, module in _linear_maps(network):
         is_adapted = hasattr(module, "base_layer")
         is_frozen_so_far &= not (is_adapted or module.weight.requires_grad)
@@ -42,12 +42,28 @@ def for_training(network: Any, kind: torch.dtype) -> Any:
 
 
 def for_inference(network: Any, kind: torch.dtype) -> Any:
-    """The adapter is merged into the matrices, which saves two thirds of a pass's operations."""
+    return _with_attention(merged(network, kind), learns=False)
+
+
+@torch.no_grad()
+def merged(network: Any, kind: torch.dtype = torch.float32) -> Any:
+    """With the adapter added into the matrices, which saves more than half of a pass's operations."""
     twin = _sharing_parameters(network)
     for name, module in _linear_maps(network):
         weight = module.weight + module.get_delta_weight(_NAME) if hasattr(module, "base_layer") else module.weight
         _replace(twin, name, _linear(weight, module.bias, kind))
     return twin
+
+
+def _with_attention(network: Any, learns: bool) -> Any:
+    """Plain products and a softmax, where torch's fused attention is slow.
+
+    On CUDA it may choose cuDNN's kernel, which builds a plan for each new shape, and nearly every pass has one. On a
+    CPU its backward pass is slow. torch's own switch is for the whole process, and so is unsafe among threads.
+    """
+    if learns or network.device.type != "cpu":
+        network.set_attn_implementation("eager")
+    return network
 
 
 def _linear_maps(parent: nn.Module, prefix: str = "") -> Iterator[tuple[str, Any]]:
