@@ -1,14 +1,24 @@
 """``compat.jieba`` beside the real one."""
 
+import subprocess
+import sys
+
 import jieba as real
 import jieba.analyse
 import jieba.posseg
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from whoosh import fields, index, qparser
 
-from ltptorch.compat import jieba as ours
 from tests.conftest import saved
+from tests.render.analysed import VISIT, analysed
+
+# Importing ours takes over jieba's names, and other tests must still get the real one.
+_REAL_MODULES = {name: module for name, module in sys.modules.items() if name.partition(".")[0] == "jieba"}
+from ltptorch.compat import jieba as ours  # noqa: E402
+
+sys.modules.update(_REAL_MODULES)
 
 BOTH = pytest.mark.parametrize("library", [real, ours], ids=["jieba", "ours"])
 ARTICLE = "线程是程序执行的最小单位。一个进程可以包含多个线程，线程之间共享进程的资源。"
@@ -48,6 +58,54 @@ def test_a_tokenizer_has_its_own_dictionary(library, tmp_path):
     assert own.lcut("漂亮房间") == ["漂亮", "房间"]
     assert own.suggest_freq(("朋", "友"), True) == 0
     assert "朋友" not in own.lcut("他是朋友", HMM=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("before", ["", "import jieba.posseg"], ids=["first", "after the real one"])
+def test_one_import_makes_every_later_import_ours(before):
+    script = f"""{before}
+from ltptorch.compat import jieba
+import jieba.posseg, jieba.analyse as analyse
+from jieba import lcut, posseg
+from jieba.analyse.analyzer import ChineseAnalyzer
+from jieba.analyse.tfidf import TFIDF
+jieba.enable_paddle()
+names = jieba.cut, lcut, posseg.cut, analyse.tfidf, ChineseAnalyzer, TFIDF
+print(*{{each.__module__.split(".")[0] for each in names}})
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, "above every other import" in done.stderr) == ("ltptorch\n", bool(before))
+
+
+@BOTH
+def test_frequencies_follow_the_dictionary(library):
+    own = library.Tokenizer()
+    own.add_word("漂亮房间", 7)
+    assert (own.FREQ["漂亮房间"], own.FREQ["北京"] > 0, "漂亮房间" in library.dt.FREQ) == (7, True, False)
+    assert own.total > len(own.FREQ) > 10_000
+
+
+@BOTH
+def test_whoosh_finds_and_highlights_a_word_inside_a_word(library, tmp_path):
+    schema = fields.Schema(body=fields.TEXT(stored=True, analyzer=library.analyse.ChineseAnalyzer()))
+    with index.create_in(tmp_path, schema).writer() as writer:
+        writer.add_document(body="他在广东省卖 Phones。")
+        writer.add_document(body="我们的朋友。")
+    with index.open_dir(tmp_path).searcher() as searcher:
+        for query, marked in (("广东", ">广东</b>"), ("phone", ">Phones</b>")):
+            (hit,) = searcher.search(qparser.QueryParser("body", schema).parse(query))
+            assert marked in hit.highlights("body")
+
+
+@BOTH
+def test_a_verb_that_serves_as_a_noun_is_vn(library):
+    assert library.analyse.extract_tags("我们关心经济的发展。", allowPOS=("vn",)) == ["发展"]
+
+
+def test_a_name_inside_a_word_leaves_the_word_and_its_tag_whole(monkeypatch):
+    doc = analysed(VISIT)
+    monkeypatch.setattr(ours.dt, "analysed", lambda text, task: doc)
+    assert " ".join(map(str, ours.posseg.cut(doc.text))) == "他/r 访华/v 谈/v 中美/j 合拍/vn 功夫/n 熊猫/n"
 
 
 def test_entries_are_hints():

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -118,3 +119,13 @@ set_idf_path, textrank = default_tfidf.set_idf_path, default_textrank.textrank
 def set_stop_words(stop_words_path: str | os.PathLike[str]) -> None:
     default_tfidf.set_stop_words(stop_words_path)
     default_textrank.set_stop_words(stop_words_path)
+
+
+def __getattr__(name: str) -> Any:
+    """As in jieba, Whoosh is needed only by those who use it."""
+    if name not in ("ChineseAnalyzer", "ChineseTokenizer"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module("ltptorch.compat.jieba.analyzer"), name)
+    except ImportError:
+        raise ImportError(f"{name} needs Whoosh. Install it with: pip install whoosh") from None

@@ -3,9 +3,11 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from ltptorch.corpora.dictionary_files import Listed, read_word_list
@@ -63,6 +65,18 @@ class Tokenizer:
         self.user_word_tag_tab: dict[str, str] = {}
         if dictionary is not None:
             self.load_userdict(dictionary)
+
+    @property
+    def FREQ(self) -> Mapping[str, int]:
+        """The known words with their frequencies, the user's included. Only ``add_word`` and its like change it."""
+        return MappingProxyType(ChainMap(self._frequencies, vocabulary().frequencies))
+
+    @property
+    def total(self) -> int:
+        return sum(self.FREQ.values())
+
+    def check_initialized(self) -> None:
+        _bundled()
 
     def initialize(self, dictionary: Any = None) -> None:
         if dictionary is not None:
@@ -149,7 +163,7 @@ class Tokenizer:
         return frequency
 
     def get_FREQ(self, word: str, default: int | None = None) -> int | None:
-        return self._frequencies.get(word, vocabulary().frequencies.get(word, default))
+        return self.FREQ.get(word, default)
 
     def load_userdict(self, f: Any) -> None:
         """From a path, an open file, or lines."""
