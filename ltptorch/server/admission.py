@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from starlette.datastructures import Headers
+from fastapi import Request
+from fastapi.security import HTTPBearer
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ltptorch.server.metrics import Metrics
 
 GUARDED = "/v1/"
+BEARER = HTTPBearer(auto_error=False)
 # How long a client may take to send its body, and to read each part of the answer.
 _PATIENCE_IN_SECONDS = 30
 _ANSWER_PART = 1 << 20
@@ -45,9 +47,9 @@ class Admission:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] != "POST" or not scope["path"].startswith(GUARDED):
             return await self._app(scope, receive, send)
-        headers, start = Headers(scope=scope), time.perf_counter()
-        declared = headers.get("content-length", "")
-        length = int(declared) if declared.isdecimal() and "transfer-encoding" not in headers else None
+        request, start = Request(scope), time.perf_counter()
+        declared = request.headers.get("content-length", "")
+        length = int(declared) if declared.isdecimal() and "transfer-encoding" not in request.headers else None
 
         async def send_in_parts(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -59,7 +61,7 @@ class Admission:
                 await asyncio.wait_for(send(part), _PATIENCE_IN_SECONDS)
 
         try:
-            self._check_key(headers.get("authorization", ""))
+            await self._check_key(request)
             with self._place_in_queue(length or 0) as grow, suppress(asyncio.TimeoutError):
                 if (body := await self._body(receive, grow)) is not None:
                     await self._until_client_leaves(scope, body, receive, send_in_parts)
@@ -69,11 +71,12 @@ class Admission:
                 refusal.response.headers["Connection"] = "close"
             await refusal.response(scope, receive, send_in_parts)
 
-    def _check_key(self, authorization: str) -> None:
-        scheme, _, given = authorization.partition(" ")
-        if self._key and not (
-            scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode("latin-1"), os.fsencode(self._key))
-        ):
+    async def _check_key(self, request: Request) -> None:
+        """A route's dependency would run only after the body had been read, and had held a place in the queue."""
+        if not self._key:
+            return
+        given = await BEARER(request)
+        if given is None or not hmac.compare_digest(given.credentials.encode("latin-1"), os.fsencode(self._key)):
             raise _Refusal(
                 401, "The key is missing or wrong. Send Authorization: Bearer KEY.", {"WWW-Authenticate": "Bearer"}
             )

@@ -1,23 +1,21 @@
 """The routes."""
 
-import base64
-import hashlib
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, HTTPException, Response, Security
+from fastapi import FastAPI, Response, Security
+from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
-from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
 
 from ltptorch.bulk.records import Request, resolved_tasks
 from ltptorch.errors import LtpTorchError
-from ltptorch.render import html
 from ltptorch.runtime.runner import Runner
-from ltptorch.server.admission import Admission, Limits
+from ltptorch.server.admission import BEARER, Admission, Limits
 from ltptorch.server.batcher import Batcher
 from ltptorch.server.metrics import Metrics
+from ltptorch.server.page import page
 from ltptorch.server.schema import AnalyseRequest, AnalyseResponse, Health, Problem, View, ViewRequest
 from ltptorch.text.visible import visible
 from ltptorch.version import __version__
@@ -25,7 +23,7 @@ from ltptorch.version import __version__
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     status: {"model": Problem, "description": description}
     for status, description in {
-        400: "The body cannot be read.",
+        400: "The body is not UTF-8, or cannot be read.",
         401: "The key is missing or wrong.",
         408: "The body came too slowly.",
         413: "The body is too large.",
@@ -45,19 +43,20 @@ def make_app(runner: Runner, limits: Limits, key: str | None = None, batch_size:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    metrics, page = Metrics(), _page()
+    metrics = Metrics()
     batcher = Batcher(runner, metrics.batch_texts.observe, batch_size)
     app.add_middleware(Admission, limits=limits, key=key, metrics=metrics)
     app.add_exception_handler(RequestValidationError, _name_the_field)  # type: ignore[arg-type]
+    app.add_exception_handler(HTTPException, _name_the_encoding)  # type: ignore[arg-type]
     # `Admission` checks the key. This puts it in the description.
     guarded: dict[str, Any] = {
         "responses": _PROBLEMS,
-        "dependencies": [Security(HTTPBearer(auto_error=False))] if key else [],
+        "dependencies": [Security(BEARER)] if key else [],
     }
 
     async def results(form: str, texts: list[str], asked: AnalyseRequest | ViewRequest) -> list[bytes]:
         tasks, add = (tuple(sorted(set(names or ()))) for names in (asked.tasks, asked.add))
-        request = Request(form, tasks or None, add=add)
+        request = Request(form, None if asked.tasks is None else tasks, add=add)
         try:
             request = replace(request, tasks=resolved_tasks(runner, request))
         except LtpTorchError as error:
@@ -90,7 +89,7 @@ def make_app(runner: Runner, limits: Limits, key: str | None = None, batch_size:
     @app.get("/", response_class=HTMLResponse)
     async def try_out_page() -> Response:
         """A page for trying the model."""
-        return HTMLResponse(page[0], headers={"Content-Security-Policy": page[1]})
+        return page(runner, needs_key=bool(key))
 
     return app
 
@@ -103,12 +102,11 @@ async def _name_the_field(_: object, error: RequestValidationError) -> JSONRespo
     return JSONResponse({"detail": f"{visible(field[:80])}: {first['msg']}.{advice}"}, 422)
 
 
-def _page() -> tuple[str, str]:
-    """The page, and a policy that lets it run its own script and nothing else."""
-    markup, script = (Path(__file__).with_name(name).read_text("utf-8") for name in ("page.html", "page.js"))
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return (
-        markup.replace("<!-- style -->", html.STYLE).replace("<!-- script -->", f"<script>{script}</script>"),
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
-        f"connect-src 'self'; script-src 'sha256-{digest}'",
-    )
+async def _name_the_encoding(request: Any, error: HTTPException) -> Response:
+    """FastAPI's own answer to a body that it cannot decode gives no cause."""
+    if isinstance(cause := error.__cause__, UnicodeDecodeError):
+        error.detail = (
+            f"body: the encoding is not UTF-8, from byte {cause.start + 1:,} on. "
+            "If it is GBK or Big5, as a Windows shell sends, convert it to UTF-8."
+        )
+    return await http_exception_handler(request, error)

@@ -97,7 +97,7 @@ class Batcher:
 
     def __init__(self, runner: Runner, on_batch: Callable[[int], None], batch_size: int | None = None) -> None:
         stages = [runner.stages[task] for task in runner.stages.tasks]
-        is_slow = any(stage.parts and stage.device.type == "cpu" for stage in stages)
+        is_slow = any(stage.batch_size and stage.device.type == "cpu" for stage in stages)
         self._budget = batch_size or (_SLOW_MODELS_BATCH if is_slow else runner.batch_size(None))
         self._longest_usual = max(self._budget, _SLOW_MODELS_BATCH)
         self._usual, self._huge = (_Lane(runner, self._budget, on_batch) for _ in range(2))

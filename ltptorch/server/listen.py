@@ -2,10 +2,10 @@
 
 import gc
 import ipaddress
+import logging
 import os
 import signal
 import socket
-import sys
 from contextlib import closing
 
 import uvicorn
@@ -19,6 +19,8 @@ from ltptorch.runtime.warm_up import warm_up
 from ltptorch.server.admission import Limits
 from ltptorch.server.app import make_app
 
+logger = logging.getLogger(__name__)
+
 KEY_VARIABLE = "LTPTORCH_API_KEY"
 # How long an idle connection stays open. Load balancers commonly keep theirs for 60 seconds.
 _KEEP_ALIVE_IN_SECONDS = 75
@@ -28,7 +30,7 @@ def serve(choice: ModelChoice, host: str, port: int, limits: Limits, no_key: boo
     key = os.environ.get(KEY_VARIABLE, "").strip() or None
     with closing(_bound(host, port, may_be_public=bool(key) or no_key)) as listener:
         device = find_device(choice.device)
-        runner = choice.runner(device)
+        runner = choice.runner()
         _warm(runner)
         config = uvicorn.Config(
             make_app(runner, limits, key, batch_size),
@@ -43,11 +45,7 @@ def serve(choice: ModelChoice, host: str, port: int, limits: Limits, no_key: boo
         gc.freeze()
         listener.listen(config.backlog)
         address, port = listener.getsockname()[:2]
-        print(
-            f"Serving on {device} at http://{f'[{address}]' if ':' in address else address}:{port}",
-            file=sys.stderr,
-            flush=True,
-        )
+        logger.info("Serving on %s at http://%s:%d", device, f"[{address}]" if ":" in address else address, port)
         server.run([listener])
 
 

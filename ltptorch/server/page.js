@@ -1,64 +1,81 @@
 "use strict";
-const TITLES = { seg: "words", pos: "tags", ner: "entities", dep: "trees", srl: "roles", sdp: "graphs" };
 const form = document.querySelector("form");
 const element = (id) => document.getElementById(id);
 const ticked = (id) => [...element(id).querySelectorAll(":checked")].map((box) => box.value);
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-let underWay = null;
+// The request for what the form now holds, under way or answered. It is null once the text has changed.
+let request = null;
 
-function showCurl() {
+function show(status, { error = "", result = "" } = {}) {
+  element("status").textContent = status;
+  element("error").textContent = error;
+  element("result").innerHTML = result; // The server has escaped the text in it.
+}
+
+function lockNeededTasks() {
+  const needed = [...form.querySelectorAll(":checked")].flatMap((box) => box.dataset.needs.split(" "));
+  for (const box of element("tasks").querySelectorAll("input")) {
+    box.disabled = needed.includes(box.value);
+    box.checked ||= box.disabled;
+  }
+}
+
+function followForm() {
+  lockNeededTasks();
   const body = { texts: [element("text").value], tasks: ticked("tasks"), add: ticked("add") };
-  const key = element("key-field").hidden ? "" : ' -H "Authorization: Bearer $LTPTORCH_API_KEY"';
+  const key = element("key") ? ' -H "Authorization: Bearer $LTPTORCH_API_KEY"' : "";
   element("curl").textContent =
     `curl ${quoted(new URL("v1/analyse", location).href)} -H 'Content-Type: application/json'${key} \\\n` +
     `  -d ${quoted(JSON.stringify(body))}`;
+  element("copy").textContent = "Copy";
 }
 
-function show(status, error = "", isBusy = false) {
-  element("status").textContent = status;
-  element("error").textContent = error;
-  element("result").setAttribute("aria-busy", isBusy);
-  if (error) element("result").replaceChildren();
+function keyAdvice(key) {
+  if (!key) return "This server needs a key. Enter it in the API key field.";
+  const odd = key.match(/[^ -~]/u);
+  if (odd) return `That key is wrong. It has the character “${odd[0]}”: switch to half-width English input, and type it again.`;
+  return "That key is wrong. Check it with whoever runs this server.";
 }
 
 async function analyse() {
-  underWay?.abort();
-  if (!element("text").value.trim()) return show("", "Type or paste some text.");
-  if (!ticked("tasks").length) return show("", "Pick at least one task.");
-  const { signal } = (underWay = new AbortController());
+  request?.abort();
+  if (!element("text").value.trim()) return show("", { error: "Type or paste some text." });
+  const { signal } = (request = new AbortController());
+  const key = element("key")?.value.trim() ?? "";
+  // A header holds bytes, and fetch refuses any character that is not one.
+  const keyBytes = String.fromCharCode(...new TextEncoder().encode(key));
   const start = performance.now();
-  show("Analysing…", "", true);
+  show("Analysing…");
   try {
     const response = await fetch("v1/view", {
       method: "POST",
       signal,
-      headers: { "Content-Type": "application/json", Authorization: `Bearer ${element("key").value}` },
+      headers: { "Content-Type": "application/json", Authorization: `Bearer ${keyBytes}` },
       body: JSON.stringify({ text: element("text").value, tasks: ticked("tasks"), add: ticked("add") }),
     });
-    const answer = await response.json();
-    if (!response.ok) return show("", answer.detail);
-    element("result").innerHTML = answer.html; // The server has escaped the text in it.
-    for (const drawing of element("result").querySelectorAll("svg")) {
-      drawing.ariaLabel = "analysis";
-      drawing.parentElement.tabIndex = 0; // So that the keyboard can scroll a wide one.
+    if (response.status === 401) {
+      element("key")?.focus();
+      return show("", { error: keyAdvice(key) });
     }
-    show(`Done in ${Math.round(performance.now() - start)} ms.`);
+    const answer = await response.json();
+    if (!response.ok) return show("", { error: answer.detail });
+    show(`Done in ${Math.round(performance.now() - start)} ms.`, { result: answer.html });
   } catch (error) {
-    if (!signal.aborted) show("", `The request failed (${error.message}). Check that the server is running.`);
+    if (!signal.aborted) show("", { error: `The request failed (${error.message}). Check that the server is running.` });
   }
 }
 
-async function start() {
-  const health = await (await fetch("health")).json();
-  for (const task of health.tasks) {
-    const box = Object.assign(document.createElement("input"), { type: "checkbox", value: task, checked: task !== "sdp" });
-    element("tasks").appendChild(document.createElement("label")).append(box, ` ${TITLES[task] ?? task}`);
+// A result is only ever shown for what the form holds.
+form.addEventListener("input", ({ target }) => {
+  followForm();
+  if (request && target.type === "checkbox") {
+    analyse();
+  } else if (request && target.id === "text") {
+    request.abort();
+    request = null;
+    show("The text has changed. Analyse it again.");
   }
-  element("key-field").hidden = !health.needs_key;
-  showCurl();
-}
-
-form.addEventListener("input", showCurl);
+});
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   analyse();
@@ -69,4 +86,10 @@ form.addEventListener("keydown", (event) => {
     form.requestSubmit();
   }
 });
-start().catch((error) => show("", `The server did not answer (${error.message}). Reload the page.`));
+element("copy").addEventListener("click", () => {
+  // navigator.clipboard is missing from a page that another machine serves over plain HTTP.
+  getSelection().selectAllChildren(element("curl"));
+  element("copy").textContent = document.execCommand("copy") ? "Copied" : "Press Ctrl+C";
+});
+// By this event, the browser has put back what the form held before the user left.
+addEventListener("pageshow", followForm);

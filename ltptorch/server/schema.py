@@ -9,7 +9,7 @@ from ltptorch.tasks.table import TASKS
 
 TaskName: TypeAlias = Literal[tuple(TASKS)]  # type: ignore[valid-type]
 AdditionName: TypeAlias = Literal[ADDITIONS]  # type: ignore[valid-type]
-Tasks = Annotated[list[TaskName], Field(min_length=1, fail_fast=True)] | None
+Tasks = Annotated[list[TaskName], Field(fail_fast=True)] | None
 _LONGEST_VIEWED = 10_000
 
 
@@ -17,7 +17,7 @@ class AnalyseRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     texts: list[str] = Field(fail_fast=True, examples=[["他叫汤姆去拿外衣。"]])
-    tasks: Tasks = Field(None, description="By default, all that the model has.")
+    tasks: Tasks = Field(None, description="By default, all that the model has. With none, sentences alone.")
     add: Annotated[list[AdditionName], Field(fail_fast=True)] | None = None
 
 
@@ -29,11 +29,28 @@ class ViewRequest(BaseModel):
     add: Annotated[list[AdditionName], Field(fail_fast=True)] | None = None
 
 
-class Span(BaseModel):
+class Phrase(BaseModel):
     text: str
-    type: str
     start: int = Field(description="In code points of the record's text, and not in UTF-16 units.")
     end: int
+
+
+class Span(Phrase):
+    type: str
+
+
+class Quantity(Span):
+    value: float | str | None = Field(description="A number, or for a TIME an ISO 8601 string. Null if it is vague.")
+    high: float | str | None = Field(description="The other end of a range.")
+    unit: str | None = Field(description="The ISO 4217 code for MONEY, and the measure for a QUANTITY.")
+
+
+class Fact(BaseModel):
+    subject: Phrase | None
+    predicate: Phrase
+    object: Phrase | None
+    negated: bool
+    adverbials: list[Phrase]
 
 
 class Frame(BaseModel):
@@ -45,6 +62,9 @@ class Frame(BaseModel):
 class Sentence(BaseModel):
     """A layer that was not computed is left out."""
 
+    text: str = Field("", description="With start and end, present only if no task was asked for.")
+    start: int = 0
+    end: int = 0
     words: list[str] = []
     offsets: list[list[int]] = Field([], description="Each word's start and end, in code points of the record's text.")
     pos: list[str] = []
@@ -62,7 +82,8 @@ class Record(BaseModel):
     error: str = Field("", description="Present only if this text could not be analysed.")
     terms: list[str] = []
     search_terms: list[tuple[str, int, int]] = Field([], description="Text, start and end.")
-    quantities: list[Span] = []
+    quantities: list[Quantity] = []
+    facts: list[Fact] = []
     keywords: list[tuple[str, float]] = Field([], description="Phrase and weight, best first.")
 
 

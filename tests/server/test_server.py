@@ -17,6 +17,7 @@ from ltptorch.bulk.records import Request
 from ltptorch.pipeline import runner_of
 from ltptorch.runtime.runner import Runner
 from ltptorch.server.batcher import Batcher
+from ltptorch.server.schema import AnalyseResponse
 from tests import toy
 from tests.server.running import running
 
@@ -27,7 +28,10 @@ ANALYSE = "/v1/analyse"
 @pytest.mark.slow
 def test_each_answer_is_what_predict_gives_for_that_text_alone(server, cli):
     texts = ["他叫汤姆。", "", "第一行\n第二行😀", "去年花了３０元", "a\u2028b"]
-    for tasks, add in ((["seg", "pos", "ner", "dep"], []), (["ner"], ["keywords", "quantities", "confidence"])):
+    for tasks, add in (
+        (["seg", "pos", "ner", "dep"], []),
+        (["ner"], ["keywords", "quantities", "facts", "confidence"]),
+    ):
         options = "--tasks", ",".join(tasks), "--add", ",".join(add)
         expected = [json.loads(cli("predict", "--text", text, *options).out) for text in texts]
         assert server.ask(ANALYSE, {"texts": texts, "tasks": tasks, "add": add}).json == {"docs": expected}
@@ -50,6 +54,25 @@ def test_each_answer_is_what_predict_gives_for_that_text_alone(server, cli):
 def test_a_bad_request_names_the_field(server, body, field):
     answer = server.ask(ANALYSE, body)
     assert (answer.status, answer.json["detail"].partition(":")[0]) == (422, field)
+
+
+def test_no_tasks_give_sentences_alone(server):
+    (doc,) = server.ask(ANALYSE, {"texts": ["好。 行。"], "tasks": []}).json["docs"]
+    assert doc["sentences"] == [{"text": "好。", "start": 0, "end": 2}, {"text": "行。", "start": 3, "end": 5}]
+
+
+def test_facts_and_values_are_as_the_description_has_them(server):
+    answer = server.ask(ANALYSE, {"texts": ["公司以3亿元收购了工厂。"], "tasks": [], "add": ["facts", "quantities"]})
+    (doc,) = AnalyseResponse.model_validate_json(answer.body).docs
+    assert [(fact.subject.text, fact.predicate.text, fact.object.text) for fact in doc.facts] == [
+        ("公司", "收购", "工厂")
+    ]
+    assert [(each.value, each.unit) for each in doc.quantities] == [(3e8, "CNY")]
+
+
+def test_a_body_in_gbk_is_told_its_encoding(server):
+    answer = server.ask(ANALYSE, '{"texts": ["他叫汤姆。"]}'.encode("gbk"))
+    assert (answer.status, "not UTF-8" in answer.json["detail"], "GBK" in answer.json["detail"]) == (400, True, True)
 
 
 def test_a_lone_surrogate_costs_no_other_text(server):
