@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ltptorch.cli import options
+from ltptorch.render.format_names import implied_format
 
 _FORMATS = ("jsonl", "doccano", "label-studio")
 _COMMAS = re.compile("[,，、]")
@@ -37,9 +38,12 @@ def _examples(context: click.Context, parameter: click.Parameter, values: tuple[
     "--labelled", multiple=True, metavar="FILE", help="Leave out this corpus's sentences. It may be repeated."
 )
 @options.tasks_option("--tasks", "The tasks to pre-label, and whose doubts count. By default, ner.")
-@click.option("--format", "form", type=click.Choice(_FORMATS), default="jsonl", help="By default, jsonl.")
+@click.option("--format", "form", type=click.Choice(_FORMATS), help="By default, jsonl.")
 @click.option("--output", type=Path, metavar="FILE", help="Write here instead of to stdout.")
 @click.option("--field", metavar="KEY", help="Read this key of JSON lines, or this column of a table.")
+@click.option(
+    "--input", "kind", type=click.Choice(["text"]), help="Read lines as text, even if they look like a table."
+)
 @options.dictionaries
 @options.encoding
 @click.option("--device", default="auto", help="cpu, cuda, cuda:1 or auto, which is the default.")
@@ -58,12 +62,13 @@ def pick(
     """
     if examples and (missing := [file for file in files if file != "-" and not Path(file).exists()]):
         raise click.FileError(missing[0], "there is no such file. If it is a word for --like, join it on with a comma.")
+    output = None if str(output) == "-" else output
+    if (form := implied_format(output or Path(), given["form"])) not in _FORMATS:
+        raise click.UsageError(f"pick writes no {form}. Name the output .jsonl or .json.")
     with options.starting_up():
         from ltptorch.bulk.model_choice import ModelChoice
         from ltptorch.bulk.records import Request
         from ltptorch.pick import command
 
-    request = Request(given["form"], given["tasks"], field=given["field"], encoding=given["encoding"])
-    command.pick(
-        ModelChoice.among(given), request, files, examples, top, labelled, None if str(output) == "-" else output
-    )
+    request = Request(form, given["tasks"], given["kind"], given["field"], given["encoding"])
+    command.pick(ModelChoice.among(given), request, files, examples, top, labelled, output)

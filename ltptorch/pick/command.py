@@ -49,7 +49,7 @@ def pick(
     writing = replace(writing, tasks=resolved_tasks(runner, writing))
 
     def read() -> Iterator[str]:
-        texts = texts_of(files, request.field, request.encoding)
+        texts = texts_of(files, request.field, request.encoding, is_prose=request.input is not None)
         return (passage[0] for text in texts for passage in _PASSAGE.finditer(text))
 
     if examples:
