@@ -47,8 +47,8 @@ def share_of_the_heads(shares: Sequence[Sequence[str]]) -> None:
     """The share of ``predict``'s time with ``large`` that is not spent in the encoder's network."""
     nlp: Any = ltptorch.load("large", threads=1)
     moments: list[float] = []
-    nlp.seg.encoder.register_forward_pre_hook(lambda *_: moments.append(-time.perf_counter()))
-    nlp.seg.encoder.register_forward_hook(lambda *_: moments.append(time.perf_counter()))
+    nlp.seg.scorer.encoder.register_forward_pre_hook(lambda *_: moments.append(-time.perf_counter()))
+    nlp.seg.scorer.encoder.register_forward_hook(lambda *_: moments.append(time.perf_counter()))
     (run := file_to_file(nlp))(shares[0][:30])
     moments.clear()
     seconds, size = run(sample := shares[1][:250]), sum(map(len, sample))

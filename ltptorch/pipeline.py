@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -15,8 +15,10 @@ from ltptorch.corpora.dictionary_files import entity_entries, word_entries
 from ltptorch.corpora.read import examples_of_records
 from ltptorch.doc import Doc, docs_of
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.models.hub import HubOptions
 from ltptorch.models.stage import Stage
 from ltptorch.native.engines import BACKENDS
+from ltptorch.native.first_use import Allowance
 from ltptorch.native.threads import building
 from ltptorch.runtime.check_input import check_count, checked_items
 from ltptorch.runtime.devices import find_device, small_batch_limit
@@ -33,6 +35,17 @@ UserWords = str | os.PathLike[str] | Iterable[str | tuple[str, str | None]]
 Self = TypeVar("Self", bound="Pipeline")
 
 
+class Marginals(NamedTuple):
+    """What ``Pipeline.marginals`` gives."""
+
+    labels: tuple[str, ...]
+    """The stage's labels, such as ``B-Ns``."""
+    offsets: list[tuple[int, int]]
+    """Each token's ``(start, end)`` in the text."""
+    probabilities: Tensor
+    """``[tokens, labels]``, on the CPU. Each row sums to 1."""
+
+
 def load(
     path: str | os.PathLike[str] = "base",
     device: str | torch.device = "cpu",
@@ -43,6 +56,7 @@ def load(
     *,
     soft_words: UserWords | None = None,
     user_entities: UserWords | None = None,
+    hub: Mapping[str, Any] | None = None,
 ) -> "Pipeline":
     """Load a model.
 
@@ -56,13 +70,16 @@ def load(
         threads: how many batches ``pipe`` works on at once. By default, one for each core, up to 8.
         soft_words: the same as ``user_words``, as hints.
         user_entities: a file of names with their types, or what ``Pipeline.add_entities`` takes.
+        hub: any of ``cache_dir``, ``token``, ``local_files_only`` and ``force_download``, for all that is fetched.
     """
     if backend not in BACKENDS:
         raise LtpTorchError(f"There is no backend {shown(backend)}. Choose one of: {', '.join(BACKENDS)}.")
     check_count("threads", threads)
-    target = find_device(device)
-    nlp = Pipeline(find_stages(path), exact=exact, backend=backend, threads=threads)
-    nlp._origin = origin_of(path)
+    if not isinstance(hub := hub or {}, Mapping) or not hub.keys() <= set(HubOptions._fields):
+        raise LtpTorchError(f"hub is not a dict with any of the keys: {', '.join(HubOptions._fields)}. Give one.")
+    target, hub_options = find_device(device), HubOptions(**hub)
+    nlp = Pipeline(find_stages(path, hub_options), exact=exact, backend=backend, threads=threads)
+    nlp._origin = origin_of(path, hub_options)
     if target.type != "cpu":
         nlp.to(device)
     if user_words is not None:
@@ -88,7 +105,7 @@ class Pipeline(nn.Module):
         threads: int | None = None,
     ) -> None:
         super().__init__()
-        self._runner = Runner.of(stages, RunOptions(bool(exact), backend, threads=threads))
+        self._runner = Runner.of(stages, RunOptions(bool(exact), backend, threads=threads), Allowance())
         self._modules = self._runner.stages  # type: ignore[assignment]
         self.training = False
 
@@ -131,6 +148,20 @@ class Pipeline(nn.Module):
         check_count("batch_size", batch_size)
         runner = self._runner.with_options(confidence=bool(confidence))
         return runner.pipe(checked_items(items), _wanted(tasks), batch_size, errors == "keep")
+
+    def marginals(self, item: Item, task: str) -> Marginals:
+        """The probability of every label at every token of a text, for the task ``seg``, ``pos`` or ``ner``.
+
+        They count only the paths that decoding allows, dictionaries included, and are calibrated as confidence is.
+        """
+        runner, wanted = self._runner.with_options(confidence=True, marginals=True), checked_tasks([task])
+        plain, given, _ = runner.accept(wanted, item)
+        if (found := runner.analyse([plain], given, wanted).marginals.get(task)) is None:
+            raise LtpTorchError(
+                f"The task {task!r} gives no marginals here. Ask for seg, pos or ner, and do not give that layer."
+            )
+        offsets = list(zip(found.tokens.starts.tolist(), found.tokens.ends.tolist()))
+        return Marginals(found.labels, offsets, torch.tensor(found.probabilities, dtype=torch.float32))
 
     def warm_up(self) -> None:
         """Build every stage and compile or load every kernel now, so that no later call waits for either."""

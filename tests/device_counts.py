@@ -41,7 +41,7 @@ class OneLaunch:
 def as_on_cuda():
     """The second device, with the engine and the launches of CUDA."""
     with SecondDevice() as device, ExitStack() as patches:
-        for module in ("models.chain.chain_stage", "training.chain.learner"):
+        for module in ("text.batch", "training.chain.learner"):
             patches.enter_context(patch(f"ltptorch.{module}.engine_for", lambda *arguments: "triton"))
         patches.enter_context(patch("ltptorch.decode.chain.dispatch.is_proven", lambda *arguments: True))
         patches.enter_context(patch.object(viterbi_triton, "viterbi_kernel", OneLaunch(device)))

@@ -6,9 +6,11 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
+from ltptorch.checkpoint.ltp.ltp3_export import is_exportable
 from ltptorch.files.atomic import replacing, reporting
+from ltptorch.models.encoder.encoder import Encoder
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.visible import visible
@@ -23,6 +25,10 @@ _LTP_TERMS = (
     "and asks for a licence for commercial use."
 )
 _OWN_TERMS = "The terms of the corpora that it learned from apply too."
+_HOLDS_TEXT = (
+    "It has LTP 3's features, so it holds words of its corpus as readable text, which `ltptorch export` needs. "
+    "Share it only with those who may read that corpus."
+)
 
 
 class Origin(NamedTuple):
@@ -89,10 +95,8 @@ def _as_is(lines: Iterable[str]) -> str:
 
 
 def _markdown(card: Card, stages: Mapping[str, Stage]) -> str:
-    encoders = dict.fromkeys(
-        cast(Any, stage).encoder.settings.name for stage in stages.values() if "encoder" in stage.parts
-    )
-    names = [Path(name).name if Path(name).is_absolute() else name for name in encoders]
+    encoders = (encoder.settings.name for stage in stages.values() if (encoder := stage.find(Encoder)))
+    names = [name.removeprefix("./") for name in dict.fromkeys(encoders)]
     origins = [f"started from: {card.start.name if card.start else 'nothing'}"]
     origins += [f"taught by: {card.teacher.name}"] if card.teacher else []
     origins += [f"encoder: {name}" for name in names]
@@ -106,6 +110,7 @@ def _markdown(card: Card, stages: Mapping[str, Stage]) -> str:
         "Corpora": _as_is(f"{name}: {size:,} sentences" for name, size in card.corpora),
         "Command": _as_is(card.command.splitlines()),
         "Scores": _as_is(card.scores.splitlines()),
+        "Privacy": _HOLDS_TEXT * any(map(is_exportable, stages.values())),
         "Terms": "\n\n".join(dict.fromkeys(terms)) or "It inherits none that are known.",
     }
     return (

@@ -1,4 +1,4 @@
-"""A checkpoint is a folder: ``config.json``, and a safetensors file for each stage and each shared part.
+"""A checkpoint is a folder: ``config.json``, and a safetensors file for each stage and each of their parts.
 
 Nothing in it is a pickle. Each file is named by its checksum, and ``config.json`` is replaced last. So a save
 that is cut short leaves the earlier checkpoint whole, and files that are not the checkpoint's are never touched.
@@ -13,18 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from safetensors import SafetensorError
+from torch import Tensor
 
-from ltptorch.checkpoint import card
+from ltptorch.checkpoint import card, older_formats
 from ltptorch.checkpoint.tensor_files import from_bytes, to_bytes
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.atomic import filling, remove_drafts, reporting
 from ltptorch.files.locks import locked
+from ltptorch.models.hub import DEFAULT_HUB, HubOptions
 from ltptorch.models.stage import Stage
 from ltptorch.models.stored import KINDS, StoredModule
 from ltptorch.tasks.table import TASKS
 
-# Version 2 added the parts that stages share, temperatures, and compressed lexicons.
-FORMAT_VERSION = 2
+# Any change to what is stored needs a new version, a way in `older_formats`, and a sample in tests/checkpoints.
+FORMAT_VERSION = 3
 CONFIG = "config.json"
 _LOCK = ".save.lock"
 
@@ -101,19 +103,23 @@ def checksum(entry: Mapping[str, Any]) -> str:
 class SavedModule:
     """A module's checked bytes. Calling it builds the module, once, so that stages that share a part get one object."""
 
-    module_class: type[StoredModule]
+    version: int
+    kind: str
+    """As the checkpoint names it."""
     settings: dict[str, Any]
     data: bytes
     path: Path
     parts: dict[str, "SavedModule"]
+    hub: HubOptions
     built: Any = None
 
     def __call__(self) -> Any:
         if self.built is None:
             parts = {attribute: part() for attribute, part in self.parts.items()}
+            if self.kind == "encoder":
+                parts["hub"] = self.hub
             try:
-                settings = self.module_class.settings_class.from_json(self.settings)
-                module = self.module_class.restore(settings, from_bytes(self.data, len(settings.labels)), **parts)
+                module = self._restored(from_bytes(self.data, len(self.settings.get("labels", ()))), parts)
                 module.check()
             except (
                 ValueError,
@@ -128,8 +134,14 @@ class SavedModule:
             self.built, self.data = module, b""
         return self.built
 
+    def _restored(self, tensors: dict[str, Tensor], parts: dict[str, Any]) -> Any:
+        if self.version < FORMAT_VERSION:
+            return older_formats.restore(self.kind, self.settings, tensors, **parts)
+        module_class = KINDS[self.kind]
+        return module_class.restore(module_class.settings_class.from_json(self.settings), tensors, **parts)
 
-def read(folder: Path) -> dict[str, Callable[[], Stage]]:
+
+def read(folder: Path, hub: HubOptions = DEFAULT_HUB) -> dict[str, Callable[[], Stage]]:
     """A builder for each stage. The files are read and checked now, so they may go away before a stage is needed."""
     with reporting(folder / CONFIG, "read"):
         content = (folder / CONFIG).read_bytes()
@@ -140,7 +152,7 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
             raise ValueError(f"the file of {name!r} has a strange name")
         if checksum(entry) != entry["checksum"]:
             raise ValueError(f"the settings of {name!r} were changed after it was saved")
-        if entry["kind"] not in KINDS:
+        if older_formats.present_kind(entry["kind"]) not in KINDS:
             raise LtpTorchError(
                 f"{folder}: {name!r} is of the kind {shown(entry['kind'])}, which this program does not know. "
                 "Import the code that defines it before loading, or upgrade ltptorch."
@@ -151,7 +163,9 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
             if zlib.crc32(data) != int(file_name[2], 16):
                 raise _damaged(path, "its checksum is wrong, so it was cut short or changed")
             parts = {attribute: saved_module(attribute, part) for attribute, part in entry.get("parts", {}).items()}
-            saved[entry["checksum"]] = SavedModule(KINDS[entry["kind"]], dict(entry["settings"]), data, path, parts)
+            saved[entry["checksum"]] = SavedModule(
+                version, entry["kind"], dict(entry["settings"]), data, path, parts, hub
+            )
         return saved[entry["checksum"]]
 
     try:
@@ -163,8 +177,8 @@ def read(folder: Path) -> dict[str, Callable[[], Stage]]:
             )
         stages = {task: saved_module(task, entry) for task, entry in config["stages"].items()}
         for task, stage in stages.items():
-            if task not in TASKS or getattr(stage.module_class, "task", None) != task:
-                raise ValueError(f"a {stage.module_class.kind} cannot do the task {task!r}")
+            if task not in TASKS or getattr(KINDS[older_formats.present_kind(stage.kind)], "task", None) != task:
+                raise ValueError(f"a {stage.kind} cannot do the task {task!r}")
         if not stages:
             raise ValueError("it lists no stage")
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -13,7 +13,9 @@ from ltptorch.models.stored import StoredModule
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download
 
-_LARGEST_LEXICON = 1 << 30
+# Integer tensors that a compact file deflates, by whether they are sorted, and so go as the gaps between their values.
+_DEFLATED = {"keys": True, "lexicon_keys": True, "lexicon_marks": False}
+_MOST_DEFLATED = 1 << 31
 _LARGE_MATRIX, _ROW_PEAKS = 10_000, ".peaks"
 
 
@@ -22,7 +24,7 @@ def to_bytes(module: StoredModule, compact: bool = False) -> bytes:
     arrays = {name: download(tensor) for name, tensor in module.stored_tensors().items()}
     if name := _first_not_finite(arrays):
         raise LtpTorchError(
-            f"The weights {getattr(module, 'task', module.kind)}.{name} hold NaN or infinity, so nothing was saved. "
+            f"The weights {name} of the {module.kind} hold NaN or infinity, so nothing was saved. "
             "Train again with a lower learning rate."
         )
     arrays = {name: np.ascontiguousarray(array) if array.ndim else array for name, array in arrays.items()}
@@ -58,11 +60,26 @@ def _compacted(arrays: dict[str, Array], labels: int) -> dict[str, Array]:
             "weight.mask": np.packbits(levels != 0),
             "weight.levels": levels[levels != 0],
         }
-    if "lexicon" in arrays:
-        packed["lexicon.zlib"] = np.frombuffer(zlib.compress(arrays.pop("lexicon").tobytes(), 9), np.uint8)
+    for name in _DEFLATED.keys() & arrays.keys():
+        packed[f"{name}.deflated"] = _deflated(arrays.pop(name), _DEFLATED[name])
     return packed | {
         name: array.astype(np.float16) if array.dtype.kind == "f" else array for name, array in arrays.items()
     }
+
+
+def _deflated(values: Array, as_gaps: bool) -> Array:
+    """Hashes of strings that differ only in their last character lie close together, so most gaps are small.
+
+    All the lowest bytes go first, then all the next, which leaves long runs of zeros.
+    """
+    numbers = np.diff(values, prepend=0) if as_gaps else values
+    return np.frombuffer(zlib.compress(numbers.astype("<i8").view(np.uint8).reshape(-1, 8).T.tobytes(), 9), np.uint8)
+
+
+def _inflated(data: Array, as_gaps: bool) -> Array:
+    planes = np.frombuffer(zlib.decompressobj().decompress(data.data, _MOST_DEFLATED), np.uint8).reshape(8, -1)
+    numbers = np.stack(list(planes), 1).view("<i8").ravel()
+    return numbers.cumsum() if as_gaps else numbers.astype(np.int32)
 
 
 def from_bytes(data: bytes, labels: int) -> dict[str, Tensor]:
@@ -72,10 +89,9 @@ def from_bytes(data: bytes, labels: int) -> dict[str, Tensor]:
         raise ValueError(f"the weights {name} hold NaN or infinity")
     for name in [name.removesuffix(_ROW_PEAKS) for name in arrays if name.endswith(_ROW_PEAKS)]:
         arrays[name] = arrays[name] * arrays.pop(name + _ROW_PEAKS).astype(np.float32) / 127
-    if "lexicon.zlib" in arrays:
-        arrays["lexicon"] = np.frombuffer(
-            zlib.decompressobj().decompress(arrays.pop("lexicon.zlib").data, _LARGEST_LEXICON), np.uint8
-        )
+    for name, as_gaps in _DEFLATED.items():
+        if f"{name}.deflated" in arrays:
+            arrays[name] = _inflated(arrays.pop(f"{name}.deflated"), as_gaps)
     if "weight.mask" in arrays:
         mask, levels, step = (arrays.pop(f"weight.{part}") for part in ("mask", "levels", "step"))
         weight = arrays["weight"] = np.zeros((len(arrays["keys"]), labels), np.float32)

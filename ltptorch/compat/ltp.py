@@ -1,28 +1,31 @@
 """The interface of LTP 4's ``ltp`` package: ``from ltptorch.compat.ltp import LTP, StnSplit``."""
 
+import logging
 import os
-import sys
+import re
 from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise, repeat
 from pathlib import Path
 from typing import Any
 
+import torch
 from torch import nn
 
 from ltptorch.doc import Doc, docs_of
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.native.first_use import count_batch
+from ltptorch.models.hub import HubOptions
 from ltptorch.pipeline import load, runner_of
 from ltptorch.results.views import entity_labels, labels_of
 from ltptorch.runtime.batching import Fault, groups_of
-from ltptorch.runtime.check_input import batch_of, checked, checked_items
-from ltptorch.runtime.planning import plan
+from ltptorch.runtime.check_input import checked, checked_items
+from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.text.batch import Batch
-from ltptorch.text.units import find_units
+from ltptorch.text.spans import Spans
 
 __all__ = ["LTP", "LTPOutput", "StnSplit"]
 
@@ -34,6 +37,12 @@ _NEURAL_NAMES = {f"LTP/{size}" for size in ("tiny", "small", "base", "base1", "b
 }
 # In the order of the results, each with the task of ours that gives it.
 _TASKS = {"cws": "seg", "pos": "pos", "ner": "ner", "srl": "srl", "dep": "dep", "sdp": "sdp", "sdpg": "sdp"}
+
+_ZH_STOPS, _EN_STOPS, _OPENING, _NEUTRAL = "。｡．！？︒︕︖﹒﹖﹗‼⁇⁈⁉", ".!?", "《〈（(【", "□"
+_ZH_QUOTED, _EN_QUOTED = re.compile("“[^“”\n]*”"), re.compile('"[^"\n]*"')
+# The mark before the closing quote still ends the sentence.
+_INNER_STOP = re.compile(f"[{_ZH_STOPS}{_EN_STOPS}](?!.$)")
+_log = logging.getLogger(__name__)
 
 
 class _TaskError(LtpTorchError, ValueError):
@@ -55,25 +64,56 @@ class LTPOutput(OrderedDict[str, Any]):
         return tuple(self.values())
 
 
+@dataclass(slots=True)
 class StnSplit:
+    """The pipeline's own sentence splitter, with LTP's switches. A line end always ends a sentence."""
+
+    use_zh: bool = True
+    """Whether Chinese marks, such as 。, end a sentence."""
+    use_en: bool = True
+    """Whether ASCII marks, such as a full stop, do."""
+    bracket_as_entity: bool = True
+    """Whether a short title or parenthesis stays whole."""
+    zh_quote_as_entity: bool = False
+    """Whether all that stands between “ and ” stays in one sentence."""
+    en_quote_as_entity: bool = False
+    """The same for straight double quotes."""
+
     def split(self, text: str) -> list[str]:
         return self.batch_split([text])
 
     def batch_split(self, texts: Iterable[str], threads: int | None = None) -> list[str]:
-        batch = Batch([checked(text, exact=False)[0] for text in texts])
-        units = batch.into_sentences(*find_units(batch.spans, batch.folded))
-        return units.whole_sentences(batch.spans.codes).spans.strings()
+        texts = [checked(text, exact=False)[0] for text in texts]
+        batch = Runner.of({}).analyse(list(map(self._masked, texts)), (), ())
+        return batch.located.whole_sentences(Spans.of(texts).codes).spans.strings()
+
+    def _masked(self, text: str) -> str:
+        """The text with a neutral sign in place of each mark that the splitter is not to heed."""
+        for is_whole, quoted in ((self.zh_quote_as_entity, _ZH_QUOTED), (self.en_quote_as_entity, _EN_QUOTED)):
+            if is_whole:
+                text = quoted.sub(lambda found: _INNER_STOP.sub(_NEUTRAL, found[0]), text)
+        ignored = (
+            _ZH_STOPS * (not self.use_zh) + _EN_STOPS * (not self.use_en) + _OPENING * (not self.bracket_as_entity)
+        )
+        return text.translate(dict.fromkeys(map(ord, ignored), _NEUTRAL)) if ignored else text
 
 
 @cache
 def _tell_of_large() -> None:
-    print('ltptorch cannot read the neural models of LTP 4, so its own model "large" is used.', file=sys.stderr)
+    _log.warning('The neural models of LTP 4 cannot be read, so ltptorch\'s own model "large" is used.')
 
 
 class LTP(nn.Module):
-    """``cache_dir``, ``token`` and the other options of the hub are accepted. Its environment variables set them."""
+    """LTP 4's model class, over a ``Pipeline``.
 
-    def __init__(self, pretrained_model_name_or_path: str | os.PathLike[str] = "LTP/small", **hub_options: Any) -> None:
+    ``cache_dir``, ``token``, ``local_files_only`` and ``force_download`` hold for all that is fetched from the hub.
+    ``revision`` is that of the repository that is named.
+    """
+
+    version = "4.2"
+    """The release of LTP whose interface this is."""
+
+    def __init__(self, pretrained_model_name_or_path: str | os.PathLike[str] = "LTP/small", **options: Any) -> None:
         super().__init__()
         path = pretrained_model_name_or_path
         if isinstance(path, str) and not Path(path).exists():
@@ -82,7 +122,20 @@ class LTP(nn.Module):
                 path = "large"
             elif path.partition("@")[0] == "LTP/legacy":
                 path = f"hf://{path}"
-        self.model = load(path, hub_options.get("map_location") or "cpu", exact=True)
+            if path.startswith("hf://") and options.get("revision"):
+                path = f"{path.partition('@')[0]}@{options['revision']}"
+        if options.get("proxies"):
+            _log.warning("The hub's client takes no proxies argument. Set HTTPS_PROXY instead.")
+        hub = {name: options[name] for name in HubOptions._fields if options.get(name) is not None}
+        self.model = load(path, options.get("map_location") or "cpu", exact=True, hub=hub)
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
+    @property
+    def supported_tasks(self) -> set[str]:
+        return {name for name, task in _TASKS.items() if task in self.model.tasks}
 
     def add_word(self, word: str, freq: int = 1) -> None:
         self.add_words(word)
@@ -105,7 +158,7 @@ class LTP(nn.Module):
             tasks, raw_format, return_dict = others + (raw_format, return_dict)[len(others) - 1 :]
         elif others:
             (tags,) = others
-        available = [name for name, task in _TASKS.items() if task in self.model.tasks]
+        available = [name for name in _TASKS if name in self.supported_tasks]
         asked = available if tasks is None else [tasks] if isinstance(tasks, str) else list(tasks)
         if not asked or not set(asked) <= set(available):
             raise _TaskError(f"The tasks are {shown(asked, 80)}. This model has: {', '.join(available)}.")
@@ -121,21 +174,16 @@ class LTP(nn.Module):
         return self.pipeline(*arguments, **options)
 
     def _batches(self, items: list[Any], wanted: tuple[str, ...]) -> Iterator[Batch]:
-        """Like ``Runner.analyse``, but each batch keeps the encoder's vectors, which ``sdp`` needs for its trees."""
         runner = runner_of(self.model)
         for group in groups_of(items, partial(runner.accept, wanted), runner.batch_size(wanted), runner.always_fits):
             if isinstance(group, Fault):
                 raise group.error
-            batch = batch_of(*group, runner.options)
-            count_batch(len(batch.spans.codes))
-            for stage in plan(runner.stages, wanted, group.given):
-                stage.annotate(batch)
-            yield batch
+            yield runner.analyse(*group, wanted)
 
     def _results(self, name: str, batch: Batch, raw_format: bool) -> list[Any]:
         model: Any = self.model
-        if name == "sdp":
-            heads, labels = model.sdp.trees_within_graphs(batch)
+        if name == "sdp" and batch.tree_within_graph is not None:
+            heads, labels = batch.tree_within_graph
             columns = {"head": heads.tolist(), "label": labels.strings()}
             edges = pairwise(batch.located.bounds.tolist())
             return [{key: values[first:last] for key, values in columns.items()} for first, last in edges]
@@ -159,7 +207,10 @@ def _items(inputs: Any, tags: Any, are_texts: bool) -> tuple[bool, list[Any]]:
 
 
 def _result(name: str, doc: Doc, raw_format: bool) -> Any:
-    """Under ``exact`` a text has one sentence, or none if it is blank."""
+    """Under ``exact`` a text has one sentence, or none if it is blank.
+
+    A name inside a word keeps its own text, and is numbered by the words that it touches.
+    """
     offsets = doc.offsets or []
     starts, ends = ([span[side] for span in offsets] for side in (0, 1))
 

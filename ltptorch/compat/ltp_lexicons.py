@@ -11,7 +11,7 @@ import numpy as np
 from ltptorch.checkpoint.ltp import ltp3
 from ltptorch.checkpoint.ltp.model_file import naming, read_bytes
 from ltptorch.files.lines import LineReader
-from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.stages import HashedChain
 from ltptorch.native.hash_table import extend, find
 from ltptorch.native.jit import Array, kernel
 from ltptorch.text.lexicon import CONTINUES, prefix_table
@@ -70,7 +70,7 @@ def _impose(codes: Array, starts: Array, ends: Array, word_starts: Array, slots:
     return starts[edges[:-1]], ends[edges[1:] - 1]
 
 
-def combined_segmenter(first: Path, second: Path) -> LinearChain:
+def combined_segmenter(first: Path, second: Path) -> HashedChain:
     """Merge LTP's base and customized segmenters into one chain with the sum of their scores.
 
     Both are averaged perceptrons. The second's summed weights are first advanced to the first's step count.

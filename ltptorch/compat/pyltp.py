@@ -3,29 +3,26 @@
 Every class takes one of LTP's model files, a checkpoint, or ``"base"`` for the bundled model.
 """
 
+import logging
 import os
 import re
-import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
-
-import numpy as np
 
 from ltptorch.checkpoint.locate_model import find_stages, locate
 from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
 from ltptorch.doc import docs_of
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
-from ltptorch.native.first_use import count_batch
+from ltptorch.native.first_use import Allowance
 from ltptorch.results.views import entity_labels
 from ltptorch.runtime.check_input import checked
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch, RunOptions
 from ltptorch.text.characters import FULL_WIDTH
-from ltptorch.text.dictionary import WHOLE_WORD, Dictionary, Listing
+from ltptorch.text.dictionary import WHOLE_WORD, Listing
 from ltptorch.text.tokens import Labels
 
 __version__ = "0.4.0"
@@ -46,6 +43,7 @@ Self = TypeVar("Self", bound="_Model")
 _ENDING = "？！”|。’”|！’”|……”|。”|！”|？”|；”|？！|……|[。！？；!?;\r\n]"
 _SENTENCE = re.compile(f"[^。！？；!?;\r\n…]*(?:…(?!…)[^。！？；!?;\r\n…]*)*(?:{_ENDING}|$)")
 _MOST_LEXICON_TAGS = 128
+_log = logging.getLogger(__name__)
 _EXACT = RunOptions(exact=True)
 
 
@@ -86,11 +84,6 @@ def _up_to_nul(texts: list[str], stage: Any) -> list[str]:
     return texts
 
 
-def _counted(batch: Batch) -> Batch:
-    count_batch(len(batch.spans.codes))
-    return batch
-
-
 class SentenceSplitter:
     @staticmethod
     def split(text: Text) -> list[str]:
@@ -102,6 +95,7 @@ class SentenceSplitter:
 class _Model:
     _task: ClassVar[str]
     _stage: Any = None
+    _runner: Runner
 
     def __init__(self, path: PathName | None = None) -> None:
         if path is not None:
@@ -113,7 +107,7 @@ class _Model:
     def _load(self, path: PathName) -> bool:
         """Whether it was loaded. As in pyltp, a model stays until ``release``."""
         if self._stage is not None:
-            print(f"{type(self).__name__}: a model is loaded already. Call release() first.", file=sys.stderr)
+            _log.warning("%s: a model is loaded already. Call release() first.", type(self).__name__)
             return False
         stages = find_stages(path)
         if self._task not in stages:
@@ -122,8 +116,11 @@ class _Model:
                 f'Give the right model, or "{"large" if self._task == "srl" else "base"}" for the bundled one.'
             )
         stage: Any = stages[self._task]
-        self._stage = stage if isinstance(stage, Stage) else stage()
+        self._use(stage if isinstance(stage, Stage) else stage())
         return True
+
+    def _use(self, stage: Stage) -> None:
+        self._stage, self._runner = stage, Runner.of({self._task: stage}, _EXACT, Allowance())
 
     def _rows(self, lexicon_path: PathName | None) -> list[list[str]]:
         try:
@@ -145,9 +142,9 @@ class _Model:
         stage, listed, tagged = self._loaded(), _strings(words), _strings(tags)
         if not listed or len(listed) != len(tagged) or "" in listed or (self._task == "dep" and "" in tagged):
             return None
-        batch = _counted(Batch.of_words([_up_to_nul(listed, stage)], _EXACT))
+        batch = Batch.of_words([_up_to_nul(listed, stage)], _EXACT)
         batch.pos = Labels.of(_up_to_nul(tagged, stage))
-        stage.annotate(batch)
+        self._runner.annotate(batch, ("words", "pos"), None)
         return batch
 
     def release(self) -> None:
@@ -163,7 +160,6 @@ class _Model:
 class Segmentor(_Model):
     _task = "seg"
     _forced: ForcedWords | None = None
-    _options = _EXACT
 
     def __init__(
         self,
@@ -184,18 +180,16 @@ class Segmentor(_Model):
         listed, forced = ([row[0] for row in self._rows(path)] for path in paths)
         if not _is_ltp3(self._stage):  # With any other model, both are a dictionary that always wins.
             if listed or forced:
-                dictionary = Dictionary().extended(
-                    (word, Listing(WHOLE_WORD)) for word in listed + forced if word.strip()
-                )
-                self._options = replace(_EXACT, dictionary=dictionary)
+                entries = ((word, Listing(WHOLE_WORD)) for word in listed + forced if word.strip())
+                self._runner = self._runner.with_entries(entries)
             return
         if listed:
-            self._stage.set_words(self._stage.words() | dict.fromkeys(listed, 1))
+            self._stage.scorer.add_words(dict.fromkeys(listed, 1))
         self._forced = ForcedWords(forced) if forced else None
 
     def segment(self, text: Text) -> list[str]:
-        batch = _counted(Batch([checked(_string(text), exact=True)[0]], self._options))
-        self._loaded().annotate(batch)
+        self._loaded()
+        batch = self._runner.analyse([checked(_string(text), exact=True)[0]], (), None)
         assert batch.words is not None
         return batch.words.spans.strings() if self._forced is None else self._forced.impose(batch.spans, batch.located)
 
@@ -225,7 +219,7 @@ class CustomizedSegmentor(Segmentor):
                     f"{paths[1]}: a customized model of LTP's goes only with its own base model's file. "
                     'Give that, or "base" alone.'
                 )
-            self._stage = combined_segmenter(*paths)
+            self._use(combined_segmenter(*paths))
         elif not self._load(paths[1]):
             return
         self._use_lexicons(lexicon_path, None)
@@ -233,7 +227,6 @@ class CustomizedSegmentor(Segmentor):
 
 class Postagger(_Model):
     _task = "pos"
-    _choices: dict[str, int] | None = None
 
     def __init__(self, model_path: PathName | None = None, lexicon_path: PathName | None = None) -> None:
         if model_path is not None:
@@ -250,22 +243,22 @@ class Postagger(_Model):
                 allowed[word] = allowed.get(word, frozenset()) | known
         sets = {tags: number for number, tags in enumerate(set(allowed.values()), 1 + len(stage.labels))}
         stage.change_settings(tag_sets=tuple(tuple(sorted(tags)) for tags in sets))
-        self._choices = {word: sets[tags] for word, tags in allowed.items()}
+        self._runner = self._runner.with_options(tag_lexicon={word: sets[tags] for word, tags in allowed.items()})
 
     def postag(self, words: Iterable[Text]) -> list[str]:
         stage, listed = self._loaded(), _strings(words)
         if not listed or "" in listed:
             return []
-        sequences = stage.sequences(_counted(Batch.of_words([listed := _up_to_nul(listed, stage)], _EXACT)))
-        if self._choices is not None:
-            sequences = sequences._replace(choices=np.array([self._choices.get(word, 0) for word in listed], np.int32))
-        return Labels(stage.answers(sequences), stage.labels).strings()
+        batch = self._runner.analyse([{"words": _up_to_nul(listed, stage)}], ("words",), None)
+        assert batch.pos is not None
+        return batch.pos.strings()
 
 
 class NamedEntityRecognizer(_Model):
     _task = "ner"
 
     def recognize(self, words: Iterable[Text], postags: Iterable[Text]) -> list[str]:
+        """A label for each word. A name that begins or ends inside a word labels all of that word."""
         if (batch := self._annotated(words, postags)) is None:
             return []
         return entity_labels(docs_of(batch)[0]) if batch.entity_labels is None else batch.entity_labels.strings()
@@ -315,10 +308,11 @@ class SementicRoleLabeller(_Model):
         self._load(path)
 
     def label(self, words: Iterable[Text], postags: Iterable[Text], arcs: Iterable[Any]) -> list[Role]:
-        stage, listed = self._loaded(), _strings(words)
+        self._loaded()
+        listed = _strings(words)
         if not listed or "" in listed or not len(listed) == len(_strings(postags)) == len(list(arcs)):
             return []
-        (sentence,) = next(Runner.of({"srl": stage}).pipe([{"words": listed}])).sentences
+        (sentence,) = next(self._runner.pipe([{"words": listed}])).sentences
         starts, ends = ({span[side]: word for word, span in enumerate(sentence.offsets or ())} for side in (0, 1))
         return [
             Role(

@@ -1,6 +1,7 @@
 """Calibrating a stage's confidence by temperature scaling. Its predictions do not change."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,6 @@ from ltptorch.doc import Doc, docs_of
 from ltptorch.evaluation.metrics import Metric, Scoring, metric_for
 from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
-from ltptorch.runtime.planning import plan
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS, span_types
@@ -28,17 +28,20 @@ def calibrate(stages: Mapping[str, Stage], task: str, examples: Sequence[Example
         return
     # One batch serves every trial, so that the earlier stages and an encoder run once.
     batch = Batch([example.text for example in examples], runner.options)
-    for each in plan(runner.stages, (task,), ()):
-        each.annotate(batch)
+    runner.annotate(batch, (), (task,))
     if layer not in batch.confidence:
         return
-    start = stage.settings.temperature
+    start, given = stage.settings, tuple(TASKS[need].layers[0].name for need in stage.needs)
+
+    def set_temperature(steps: int) -> None:
+        # No table depends on it, so none is dropped, as `change_settings` would do.
+        stage.settings = replace(start, temperature=round(start.temperature * _FACTOR**steps, 3))
 
     @cache
     def log_loss(steps: int) -> float:
-        stage.change_settings(temperature=round(start * _FACTOR**steps, 3))
+        set_temperature(steps)
         batch.confidence = {name: probabilities for name, probabilities in batch.confidence.items() if name != layer}
-        stage.annotate(batch)
+        runner.annotate(batch, given, (task,))
         probabilities, is_right = outcomes(metric, examples, docs_of(batch))
         return float(-np.log(np.where(is_right, probabilities, 1 - probabilities).clip(1e-3)).sum())
 
@@ -46,7 +49,7 @@ def calibrate(stages: Mapping[str, Stage], task: str, examples: Sequence[Example
     for direction in (1, -1):
         while abs(best) < _MOST_STEPS and log_loss(best + direction) < log_loss(best):
             best += direction
-    stage.change_settings(temperature=round(start * _FACTOR**best, 3))
+    set_temperature(best)
 
 
 def outcomes(metric: Metric, examples: Iterable[Example], docs: Iterable[Doc]) -> tuple[Array, Array]:

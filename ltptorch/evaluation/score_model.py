@@ -6,6 +6,7 @@ from typing import Any
 from ltptorch.errors import LtpTorchError
 from ltptorch.evaluation.metrics import Scoring, metric_for
 from ltptorch.evaluation.wrong_sentences import WrongSentence, differences_in
+from ltptorch.models.chain.hashed_features import HashedFeatures
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import LAYERS, TASKS, span_types
@@ -75,10 +76,11 @@ def _item(example: Example, given: Collection[str], scored: Collection[str]) -> 
 
 
 def _known_words(segmenter: Any, examples: Sequence[Example]) -> set[str] | None:
-    if not hasattr(segmenter, "lexicon") or not (lexicon := segmenter.words()):
+    if segmenter is None or not (features := segmenter.find(HashedFeatures)) or not features.lexicon.word_count:
         return None
     words = list({word for example in examples for word in example.forms})
-    return {word for word, form in zip(words, segmenter.spelled(words)) if len(word) == 1 or form in lexicon}
+    values = features.lexicon.values_of(features.spelled(words))
+    return {word for word, value in zip(words, values) if len(word) == 1 or value}
 
 
 def _closed_up(example: Example) -> Example:

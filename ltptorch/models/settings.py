@@ -1,46 +1,38 @@
 """Typed settings, which become JSON only in a checkpoint."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
+
+import msgspec
 
 Chosen = TypeVar("Chosen", bound="Settings")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Fields hold strings, numbers, tuples, mappings or other settings.
+    """What a checkpoint keeps of a module beside its tensors. A subclass adds typed fields that JSON can hold.
 
-    A field at its default is left out of the JSON, so a released default may never change.
+    A checkpoint states every field, so a default may change without changing any saved model.
     """
 
     labels: tuple[str, ...] = ()
     temperature: float = 1.0
-    """Scores are divided by it before they become probabilities. It changes no answer."""
+    """Scores are divided by it before they become probabilities."""
 
     def to_json(self) -> dict[str, Any]:
-        values = {}
-        for each in fields(self):
-            default = each.default if each.default_factory is MISSING else each.default_factory()
-            if (value := getattr(self, each.name)) != default:
-                values[each.name] = value.to_json() if isinstance(value, Settings) else value
-        return values
+        return msgspec.to_builtins(self)  # type: ignore[no-any-return]
 
     @classmethod
     def from_json(cls: type[Chosen], values: Mapping[str, Any]) -> Chosen:
-        """Raises ``TypeError`` for a field that is missing or unknown."""
-        nested = {
-            each.name: each.type
-            for each in fields(cls)
-            if isinstance(each.type, type) and hasattr(each.type, "from_json")
-        }
-        return cls(
-            **{
-                name: nested[name].from_json(value) if name in nested else _frozen(value)
-                for name, value in values.items()
-            }
-        )
+        """Raises ``ValueError`` for a field that is missing, unknown or of another type."""
+        if unknown := values.keys() - cls.field_names():
+            raise ValueError(f"the setting {min(unknown)} is unknown")
+        try:
+            return msgspec.convert(values, cls)
+        except msgspec.ValidationError as error:
+            raise ValueError(str(error)) from None
 
-
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+    @classmethod
+    def field_names(cls) -> set[str]:
+        return {each.name for each in fields(cls)}

@@ -1,6 +1,7 @@
 """The protocol of a stage: from a batch to inputs, scores, answers and a layer, and how it is made and trained."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, ClassVar, TypeVar
 
 import torch
@@ -19,7 +20,7 @@ from ltptorch.text.tokens import Labels
 Made = TypeVar("Made", bound="Stage")
 
 _CPU = torch.device("cpu")
-_STEPS = ("inputs", "forward", "decode", "predict")
+_STEPS = ("inputs", "forward", "decode", "predict", "shortcut")
 
 
 class Stage(StoredModule):
@@ -31,16 +32,8 @@ class Stage(StoredModule):
     task: ClassVar[str]
     trainer: ClassVar[str] = "gradient"
     """Names its row in the table of trainers. The default takes AdamW's steps on ``loss``."""
-    has_shortcut: ClassVar[bool] = False
     longest_sentence: ClassVar[int | None] = None
     """In words, for a stage whose work grows faster than a sentence does."""
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        # A compiled shortcut duplicates the methods in `_STEPS`, so it is disabled in a subclass that overrides any of
-        # them.
-        newest = next(each for each in cls.__mro__ if not each.__dict__.keys().isdisjoint((*_STEPS, "shortcut")))
-        cls.has_shortcut = newest is not Stage and "shortcut" in newest.__dict__
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -68,10 +61,6 @@ class Stage(StoredModule):
         """Its kind, features and size in words, for ``ltptorch info``."""
         return self.kind, "its own", f"{len(self.labels)} labels"
 
-    def word_vectors(self) -> tuple[Sequence[str], Tensor] | None:
-        """Words with their embeddings, for TensorBoard's projector."""
-        return None
-
     # Inference, in the order of the calls.
 
     def sequences(self, batch: Batch) -> Sequences:
@@ -96,24 +85,18 @@ class Stage(StoredModule):
         """A transition parser overrides this, since its inputs depend on its own earlier answers."""
         return self.decode(self(self.inputs(sequences)), sequences)
 
-    def shortcut(self, sequences: Sequences) -> Array:
-        """What ``predict`` gives, by compiled kernels on the CPU."""
-        raise NotImplementedError
-
     def takes_shortcut(self, options: RunOptions) -> bool:
-        """A shortcut never calls the module, so it is not taken while a hook or another ``forward`` is in place."""
-        return (
-            self.has_shortcut
-            and options.engine(_CPU if options.is_small else self.device) == "numba"
-            and not (self._forward_hooks or self._forward_pre_hooks or "forward" in self.__dict__)
-        )
+        """Whether its ``shortcut(sequences)``, which gives the answers of ``predict`` by CPU kernels, is used."""
+        return has_shortcut(self) and options.engine(_CPU if options.is_small else self.device) == "numba"
 
     def answers(self, sequences: Sequences) -> Array:
-        """Predict, by the compiled shortcut if it applies and otherwise in PyTorch."""
+        """Predict a piece at a time, by the shortcut if it applies and otherwise in PyTorch."""
         self.notice_changes()
         if self.takes_shortcut(sequences.batch.options):
-            return in_pieces_on_host(self.shortcut, sequences)
-        return in_pieces_on_device(self.predict, sequences, self.tokens_at_once)
+            return in_pieces_on_host(self.shortcut, sequences)  # type: ignore[arg-type]
+        # Twice a stage's own batch size, so that all heads on an encoder take its batch in one piece.
+        budget = 2 * (self.batch_size or 0) or (HOST_BUDGET if self.device.type == "cpu" else DEVICE_BUDGET)
+        return in_pieces_on_device(self.predict, sequences, budget)
 
     def annotate(self, batch: Batch) -> None:
         sequences = self.sequences(batch)
@@ -125,7 +108,7 @@ class Stage(StoredModule):
             batch.confidence = {**batch.confidence, layer.name: probabilities}
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array | None:
-        """The probability that each item of the layer just stored is right, if this stage can tell."""
+        """The probability that each item of the layer just stored is right, if the answers tell. It scores nothing."""
         return None
 
     @property
@@ -135,10 +118,6 @@ class Stage(StoredModule):
         Setting it also makes ``pipe`` use one thread on a CPU.
         """
         return None
-
-    @property
-    def tokens_at_once(self) -> int:
-        return HOST_BUDGET if self.device.type == "cpu" else DEVICE_BUDGET
 
     # Creating, extending and training.
 
@@ -161,6 +140,18 @@ class Stage(StoredModule):
         )
 
 
+def has_shortcut(module: StoredModule) -> bool:
+    """A shortcut never calls the module, so it does not count while a hook or another ``forward`` is in place."""
+    is_watched = module._forward_hooks or module._forward_pre_hooks or "forward" in module.__dict__
+    return not is_watched and _shortcut_is_current(type(module))
+
+
+@cache
+def _shortcut_is_current(kind: type) -> bool:
+    """A shortcut duplicates the other steps, so a subclass that overrides any of them loses it."""
+    return "shortcut" in next(each for each in kind.__mro__ if not each.__dict__.keys().isdisjoint(_STEPS)).__dict__
+
+
 def check_labels(found: Sequence[str], known: Sequence[str], what: str) -> None:
     for name in found:
         if name not in known:
@@ -170,9 +161,9 @@ def check_labels(found: Sequence[str], known: Sequence[str], what: str) -> None:
             )
 
 
-def weight_as(stage: Stage, name: str, dtype: torch.dtype) -> Tensor:
+def weight_as(module: StoredModule, name: str, dtype: torch.dtype) -> Tensor:
     """A parameter in the precision of the run. Where no gradient is wanted, the converted copy is kept."""
-    weight: Tensor = getattr(stage, name)
+    weight: Tensor = getattr(module, name)
     if weight.dtype == dtype or torch.is_grad_enabled():
         return weight.to(dtype)
-    return stage.from_weights((name, dtype), lambda: weight.detach().to(dtype))
+    return module.from_weights((name, dtype), lambda: weight.detach().to(dtype))

@@ -1,5 +1,6 @@
 """A module that a checkpoint can hold, with the tables that it derives from its weights."""
 
+import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -12,6 +13,7 @@ from ltptorch.models.settings import Settings
 from ltptorch.native.threads import building
 
 Table = TypeVar("Table")
+Found = TypeVar("Found")
 Self = TypeVar("Self", bound="StoredModule")
 
 KINDS: dict[str, type["StoredModule"]] = {}
@@ -19,14 +21,15 @@ KINDS: dict[str, type["StoredModule"]] = {}
 
 
 class StoredModule(nn.Module):
-    """A stage, or a part that stages share. A checkpoint keeps its ``kind``, ``settings`` and ``stored_tensors()``."""
+    """A stage, or a part of one. A checkpoint keeps its ``kind``, ``settings`` and ``stored_tensors()``."""
 
     kind: ClassVar[str]
     settings_class: ClassVar[type[Settings]] = Settings
     parts: ClassVar[tuple[str, ...]] = ()
-    """The children that other stages may hold too. A checkpoint stores each once, and passes it back by keyword."""
+    """The children with a kind of their own. A checkpoint stores each once, and passes it back by keyword."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "kind" in cls.__dict__:
             KINDS[cls.kind] = cls
 
@@ -46,13 +49,23 @@ class StoredModule(nn.Module):
         module.load_stored(tensors)
         return module
 
-    def load_stored(self, tensors: Mapping[str, Tensor]) -> None:
+    def load_stored(self, tensors: dict[str, Tensor]) -> None:
         if mismatched := self.stored_tensors().keys() ^ tensors.keys():
             raise ValueError(f"the tensor {min(mismatched)} is missing or unknown")
         self.load_state_dict(tensors, strict=False)
 
     def with_parts(self) -> list["StoredModule"]:
-        return [self, *(getattr(self, name) for name in self.parts)]
+        """Itself and its parts, at any depth."""
+        return [self, *(module for name in self.parts for module in getattr(self, name).with_parts())]
+
+    def find(self, kind: type[Found]) -> Found | None:
+        """The first of those that is of this class."""
+        return next((module for module in self.with_parts() if isinstance(module, kind)), None)
+
+    def with_weights(self: Self, weights: Mapping[str, Tensor]) -> Self:
+        """A copy with these values for the named parameters. It shares the buffers, which never change in place."""
+        replaced = {id(self.get_parameter(name)): nn.Parameter(values) for name, values in weights.items()}
+        return copy.deepcopy(self, {id(buffer): buffer for buffer in self.buffers()} | replaced)
 
     def stored_tensors(self) -> dict[str, Tensor]:
         return {name: tensor for name, tensor in self.state_dict().items() if name.partition(".")[0] not in self.parts}

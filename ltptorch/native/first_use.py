@@ -1,7 +1,7 @@
 """Putting off compilation until the work repays it.
 
-Compiling takes some twenty seconds, once for each installation. Until enough text has come to be worth that, stages run
-in tensors, and the kernels that cut text run as plain Python.
+Compiling takes some twenty seconds, once for each installation. Until enough text has come to be worth that, a
+pipeline runs its stages in tensors, and the kernels that cut text run as plain Python.
 """
 
 import os
@@ -19,34 +19,48 @@ from ltptorch.native.kernel_cache import cache_folder
 _ALLOWANCE, _CALL = 10_000, 500
 
 _marker = cache_folder() / "compiled"
-_left = -1 if os.path.exists(_marker) else _ALLOWANCE  # noqa: PTH110 - pathlib raises if the folder cannot be read.
+_has_compiled = os.path.exists(_marker)  # noqa: PTH110 - pathlib raises if the folder cannot be read.
 
 
-def uses_kernels() -> bool:
-    return _left < 0
+def has_compiled() -> bool:
+    """Whether this installation has begun to compile, after which there is nothing to put off."""
+    return _has_compiled
 
 
 def start_compiling() -> None:
     """From now on, and in later runs that share the cache, kernels are used for every input."""
-    global _left
-    _left = -1
+    global _has_compiled
+    _has_compiled = True
     with suppress(OSError):
         _marker.parent.mkdir(parents=True, exist_ok=True)
         _marker.touch()
 
 
-def count_batch(characters: int) -> bool:
-    global _left
-    if _left >= 0:
-        _left -= _CALL + characters
-        if _left < 0:
-            start_compiling()
-    return _left < 0
+class Allowance:
+    """How much more text one pipeline takes in tensors."""
+
+    def __init__(self) -> None:
+        self._left = _ALLOWANCE
+
+    def is_spent_by(self, characters: int) -> bool:
+        """Count a batch, and say whether it should take the kernels."""
+        if not _has_compiled:
+            self._left -= _CALL + characters
+            if self._left < 0:
+                start_compiling()
+        return _has_compiled
 
 
 def runnable(kernel: Function, size: int) -> Function:
     """The kernel itself, or its Python source if nothing is compiled yet and the input is small."""
-    return kernel if _left < 0 or size > _ALLOWANCE else cast(Function, partial(_interpret, kernel))
+    if _has_compiled or size > _ALLOWANCE or _is_ready(kernel):
+        return kernel
+    return cast(Function, partial(_interpret, kernel))
+
+
+def _is_ready(kernel: Any) -> bool:
+    """Whether a larger input has had it compiled already. Under NUMBA_DISABLE_JIT it is a plain function."""
+    return bool(getattr(kernel, "overloads", True))
 
 
 def _interpret(kernel: Any, *arguments: Any) -> Any:

@@ -1,6 +1,6 @@
 """Decorators for Numba kernels."""
 
-import sys
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -61,7 +61,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("ltptorch."):
             self.said = True
-            print("ltptorch: compiling CPU kernels for this kind of job. They are then cached.", file=sys.stderr)
+            logging.getLogger(__name__).warning("Compiling CPU kernels for this kind of job. They are then cached.")
 
     def on_end(self, ended: Any) -> None:
         pass

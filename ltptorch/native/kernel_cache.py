@@ -1,6 +1,5 @@
 """Where compiled kernels are kept between runs. The cache only saves time, so no fault of it is an error."""
 
-import os
 import re
 import zlib
 from contextlib import suppress
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+from platformdirs import user_cache_path
 
 _IMPORT = re.compile(r"from (ltptorch[\w.]*) import (\([^)]*\)|.*)")
 
@@ -32,8 +32,8 @@ def _source_digest() -> int:
 @cache
 def cache_folder() -> Path:
     """Numba notices a change in a kernel's own file only, so the folder is named after all that kernels read."""
-    root = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(root, "ltptorch", f"{_source_digest():08x}")
+    root = Path(config.CACHE_DIR, "ltptorch") if config.CACHE_DIR else user_cache_path("ltptorch", appauthor=False)
+    return root / f"{_source_digest():08x}"
 
 
 class _TolerantCache(caching.FunctionCache):

@@ -9,7 +9,7 @@ from typing import Any
 from ltptorch.doc import Doc, docs_of, failed_doc
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.stage import Stage
-from ltptorch.native.first_use import count_batch
+from ltptorch.native.first_use import Allowance
 from ltptorch.native.threads import core_count
 from ltptorch.runtime.batching import Fault, Group, groups_of
 from ltptorch.runtime.check_input import LONGEST_TEXT, batch_of, checked
@@ -36,13 +36,17 @@ class Runner:
 
     stages: LazyStages
     options: RunOptions = DEFAULT_OPTIONS
+    allowance: Allowance | None = None
+    """With one, a new installation runs its first small batches in tensors, and so does not wait for a compiler."""
 
     @staticmethod
-    def of(stages: Mapping[str, Any], options: RunOptions = DEFAULT_OPTIONS) -> "Runner":
-        return Runner(LazyStages({task: stages[task] for task in TASKS if task in stages}), options)
+    def of(
+        stages: Mapping[str, Any], options: RunOptions = DEFAULT_OPTIONS, allowance: Allowance | None = None
+    ) -> "Runner":
+        return Runner(LazyStages({task: stages[task] for task in TASKS if task in stages}), options, allowance)
 
     def with_options(self, **changes: Any) -> "Runner":
-        return Runner(self.stages, replace(self.options, **changes))
+        return Runner(self.stages, replace(self.options, **changes), self.allowance)
 
     def with_entries(self, entries: Iterable[Entry]) -> "Runner":
         return self.with_options(dictionary=(self.options.dictionary or Dictionary()).extended(entries))
@@ -79,7 +83,7 @@ class Runner:
     def annotate(self, batch: Batch, given: tuple[str, ...], wanted: Wanted) -> None:
         """Choose the batch's engine, and add the wanted layers to the ``given`` ones that it has."""
         size = len(batch.spans.codes)
-        compiled, is_small = count_batch(size), size < self.options.small_batch
+        compiled, is_small = self.allowance is None or self.allowance.is_spent_by(size), size < self.options.small_batch
         if is_small or not compiled:
             batch.options = replace(self.options, compiled=compiled, is_small=is_small)
         stages = plan(self.stages, wanted, given)

@@ -1,7 +1,7 @@
 """Doing at once all that would otherwise be done on first use."""
 
 from ltptorch.doc import docs_of
-from ltptorch.extract.additions import ADDITIONS, additions
+from ltptorch.extract.additions import additions, possible
 from ltptorch.native.first_use import start_compiling
 from ltptorch.render.json_lines import json_lines
 from ltptorch.runtime.lazy_stages import LazyStages
@@ -29,7 +29,7 @@ def warm_up(runner: Runner) -> None:
             if _can_serve(stages, given):
                 batch = each.analyse([item, item], given, None)
                 (doc := docs_of(batch)[0]).to_dict()
-                additions(doc, ADDITIONS if doc.words else ())
+                additions(doc, possible(doc))
                 json_lines(batch)
 
 

@@ -13,11 +13,7 @@ from ltptorch.tasks.layer import Layer, SentenceWords, is_whole
 from ltptorch.tasks.span_layers import Entity, TypedSpans
 from ltptorch.text.batch import Batch
 from ltptorch.text.spans import Spans, offsets_of
-from ltptorch.text.tag_sets import GRAPH_LABELS
 from ltptorch.text.tokens import Entities, Labels
-
-# Many corpora name entity types so. A rename such as LOC=Ns or TIME=O is meant for those, and not for a graph's arcs.
-_ALSO_ENTITY_TYPES = ("LOC", "TIME")
 
 # A dependent and its head, from 1 and with 0 for the root, and the label.
 Arc = tuple[int, int, str]
@@ -99,7 +95,6 @@ class Graph(Layer):
         return (label for _, _, label in value)
 
     def renamed(self, value: list[Arc], renames: Mapping[str, str]) -> list[Arc]:
-        renames = {old: new for old, new in renames.items() if old not in _ALSO_ENTITY_TYPES or new in GRAPH_LABELS}
         return [(dependent, head, renames.get(label, label)) for dependent, head, label in value]
 
 

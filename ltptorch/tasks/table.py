@@ -29,8 +29,6 @@ class Task:
     """The earlier tasks whose layers its stages read, unless a stage says otherwise."""
     stage_kind: str
     """The kind of stage that training makes for it by default."""
-    given_on_dev: tuple[str, ...] = ()
-    """The tasks whose gold layers are given as input when this one is scored on the dev set."""
     if_missing: str = ""
     """Appended to the error message for a model that lacks this task."""
 
@@ -87,20 +85,12 @@ add_task(
         (WordLabels("pos", "tag"),),
         ("seg",),
         "tagger",
-        given_on_dev=("seg",),
         if_missing=', or give words and tags: {"words": [...], "pos": [...]}, or --input tagged',
     )
 )
 add_task(Task("ner", "entities", (TypedSpans("entities", "entity type"),), ("seg", "pos"), "recognizer"))
 add_task(
-    Task(
-        "dep",
-        "trees",
-        (Heads("heads"), ArcLabels("deprels", "relation", requires="heads")),
-        ("seg", "pos"),
-        "parser",
-        given_on_dev=("seg", "pos"),
-    )
+    Task("dep", "trees", (Heads("heads"), ArcLabels("deprels", "relation", requires="heads")), ("seg", "pos"), "parser")
 )
 _ENCODER_ONLY = ": only one with an encoder can, such as large"
 add_task(
@@ -110,11 +100,10 @@ add_task(
         (Frames("frames", "role"), Predicates("predicates")),
         ("seg",),
         "role-labeller",
-        ("seg",),
         _ENCODER_ONLY,
     )
 )
-add_task(Task("sdp", "graphs", (Graph("graph"),), ("seg",), "graph-parser", ("seg",), _ENCODER_ONLY))
+add_task(Task("sdp", "graphs", (Graph("graph"),), ("seg",), "graph-parser", _ENCODER_ONLY))
 
 
 def checked_tasks(tasks: Any, may_be_empty: bool = False) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -26,8 +26,12 @@ class RunOptions:
     exact: bool = False
     backend: str = "auto"
     dictionary: Dictionary | None = None
+    tag_lexicon: Mapping[str, int] | None = None
+    """For pyltp's tag lexicons: each listed word's row of the tagger's ``Rules.options``."""
     threads: int | None = None
     confidence: bool = False
+    marginals: bool = False
+    """With ``confidence``, chains also keep the probability of every label at every token."""
     small_batch: int = 0
     """A batch of fewer characters than this takes a stage's CPU kernels, wherever its weights are."""
 
@@ -43,6 +47,13 @@ class RunOptions:
 
 
 DEFAULT_OPTIONS = RunOptions()
+
+
+class LabelMarginals(NamedTuple):
+    tokens: Tokens
+    labels: tuple[str, ...]
+    probabilities: Array
+    """``[tokens, labels]``."""
 
 
 class SharedWork(dict[Any, Any]):
@@ -74,12 +85,16 @@ class Batch:
     graph: Any = None
     frames: Any = None
     predicates: Array | None = None
+    tree_within_graph: tuple[Array, Labels] | None = None
+    """Under ``exact``, each word's head and label in the best tree that its sentence's graph holds."""
     entity_labels: Labels | None = None
     """What a recognizer over words gave each word, fragments included."""
     confidence: Mapping[str, Array] = {}
     """By layer, the probability that each of its items is right."""
     entity_label_confidence: tuple[Tokens, Array] | None = None
     """The recognizer's tokens, with the probability that each one's label is right, in an entity or not."""
+    marginals: Mapping[str, LabelMarginals] = {}
+    """By task, if the run asks for them."""
     shown: Mapping[str, Any] = {}
     """Output overrides, by layer, which later stages do not see: say, a dictionary's tags that the model lacks."""
 

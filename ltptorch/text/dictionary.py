@@ -54,6 +54,11 @@ class Matches(NamedTuple):
     def where(self, chosen: Array) -> "Matches":
         return Matches(self.firsts[chosen], self.stops[chosen], self.listings[chosen])
 
+    def within(self, first: int, stop: int) -> "Matches":
+        """Those that begin among the units ``first : stop``, numbered from there."""
+        part = slice(*np.searchsorted(self.firsts, (first, stop)))
+        return Matches(self.firsts[part] - first, self.stops[part] - first, self.listings[part])
+
 
 class Index(NamedTuple):
     """A hash table of the entries, whose values are rows of the arrays beside it. Row 0 is for unlisted strings."""

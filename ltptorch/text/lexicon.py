@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltptorch.native.hash_table import build, extend
+from ltptorch.native.hash_table import BASE, build, extend
 from ltptorch.native.jit import Array, kernel
 from ltptorch.text.spans import Spans
 
@@ -27,7 +27,17 @@ class Lexicon(NamedTuple):
 
     @staticmethod
     def of_spans(words: Spans, values: Array) -> "Lexicon":
-        return _merged(*prefixes(words, values)[:2])
+        """All the words are hashed in step, a character at a time. One that is repeated gets the OR of its values."""
+        filled = words.ends > words.starts
+        positions, ends, marks = words.starts[filled], words.ends[filled], values[filled].astype(np.int32) << 1
+        keys = np.zeros(len(positions), np.int64)
+        found = [(keys[:0], marks[:0])]
+        while len(keys):
+            keys, positions = keys * BASE + words.codes[positions] + 1, positions + 1
+            goes_on = positions < ends
+            found.append((keys, np.where(goes_on, CONTINUES, marks)))
+            keys, positions, ends, marks = (each[goes_on] for each in (keys, positions, ends, marks))
+        return _merged(*map(np.concatenate, zip(*found)))
 
     def united(self, *others: "Lexicon") -> "Lexicon":
         """A word that several have gets the OR of its values."""
@@ -54,7 +64,7 @@ class Lexicon(NamedTuple):
 
 
 def _merged(keys: Array, marks: Array) -> Lexicon:
-    order = np.argsort(keys, kind="stable")
+    order = np.argsort(keys)
     keys = keys[order]
     firsts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     return Lexicon(keys[firsts], np.bitwise_or.reduceat(marks[order].astype(np.int32), firsts))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ltptorch.native.first_use import uses_kernels
+from ltptorch.native.first_use import has_compiled
 from ltptorch.native.hash_table import BASE, extend
 from ltptorch.native.jit import Array, kernel
 
@@ -65,7 +65,7 @@ class Spans(NamedTuple):
 
     def strings(self) -> list[str]:
         # One decode and one split make the strings several times faster than a slice each.
-        if len(self.codes) > FEW and uses_kernels():
+        if len(self.codes) > FEW and has_compiled():
             joined, holds_nul = _join(*self)
             if not holds_nul:
                 strings = from_codes(joined).split("\0")

@@ -21,7 +21,9 @@ from ltptorch.decode.chain.objectives import under_rules
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows
 from ltptorch.features.spelling import respelled
-from ltptorch.models.chain.segmenter import Segmenter
+from ltptorch.features.templates import DIALECTS
+from ltptorch.models.chain.hashed_features import HashedFeatures
+from ltptorch.models.chain.stages import Segmenter
 from ltptorch.models.chain.words import CORPUS_WORD
 from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
@@ -30,6 +32,7 @@ from ltptorch.pipeline import Pipeline
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
 from ltptorch.text.batch import Batch
+from ltptorch.text.lexicon import Lexicon
 from ltptorch.text.spans import Spans
 
 _log = logging.getLogger(__name__)
@@ -51,15 +54,15 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
     for doc in nlp.pipe(passages, [task for task in ("seg", "pos") if task in nlp.tasks]):
         cut.update(doc.words or ())
         names.update(word for word, tag in zip(doc.words or (), doc.pos or ()) if tag in ("nh", "nr"))
-    known, proposed = segmenter.words() if hasattr(segmenter, "lexicon") else {}, sorted({*cut, *_pieces(passages)})
+    proposed = [word for word in sorted({*cut, *_pieces(passages)}) if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word)]
+    forms = respelled(proposed, DIALECTS[segmenter.settings.dialect], segmenter.settings.fold)
+    lexicon = features.lexicon if (features := segmenter.find(HashedFeatures)) else Lexicon.of({})
     candidates = [
         word
-        for word, form in zip(proposed, respelled(proposed, segmenter.dialect, segmenter.settings.fold))
-        if re.fullmatch(f"{_HAN}{{2,{_LONGEST}}}", word)
-        and not known.get(form, 0) & CORPUS_WORD
-        and not _NUMERAL.fullmatch(form)
+        for word, form, value in zip(proposed, forms, lexicon.values_of(forms))
+        if not value & CORPUS_WORD and not _NUMERAL.fullmatch(form)
     ]
-    if not known:
+    if not lexicon.word_count:
         candidates = _unknown_to_tagger(nlp, candidates)
     seen, support = np.zeros((2, len(candidates)))
     for start in range(0, len(passages) if candidates else 0, _PASSAGES_AT_ONCE):
@@ -78,13 +81,13 @@ def discover(nlp: Pipeline, texts: Iterable[str]) -> list[tuple[str, int]]:
 
 def _unknown_to_tagger(nlp: Pipeline, words: list[str]) -> list[str]:
     """LTP 4's segmenters keep no list of words, but a tagger has a feature for each that it has seen."""
-    if "pos" not in nlp.tasks or not hasattr(nlp.pos, "templates"):
+    tagger: Any = getattr(nlp, "pos", None)
+    if tagger is None or (features := tagger.find(HashedFeatures)) is None:
         _log.warning("This model keeps no list of its words, so some of these will be known to it.")
         return words
-    tagger: Any = nlp.pos
-    template = [each.parts for each in tagger.templates.templates].index((("form", 0),))
-    keys = tagger.feature_keys(tagger.sequences(Batch.of_words([words])))[:, template]
-    return list(compress(words, (find_rows(tagger.keys, keys.contiguous()) < 0).tolist()))
+    template = [each.parts for each in features.templates.templates].index((("form", 0),))
+    keys = features.feature_keys(tagger.sequences(Batch.of_words([words])))[:, template]
+    return list(compress(words, (find_rows(features.keys, keys.contiguous()) < 0).tolist()))
 
 
 def _sample(texts: Iterable[str]) -> list[str]:

@@ -44,7 +44,7 @@ def test_a_save_keeps_every_tensor_and_leaves_other_files_alone(toy_model, toy_l
     for source in (toy_ltp_files, toy_model):
         ltptorch.load(source).save(tmp_path)
         assert_same_tensors(source, tmp_path)
-    assert len(list(tmp_path.glob("*.safetensors"))) == 4
+    assert len(list(tmp_path.glob("*.safetensors"))) == 7
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
@@ -71,8 +71,8 @@ def test_a_failed_save_leaves_the_old_checkpoint_or_nothing(toy_model, toy_ltp_f
     [
         (
             "config.json",
-            lambda data: data.replace(b'"ltptorch_format": 2', b'"ltptorch_format": 7'),
-            "version 7.*up to 2",
+            lambda data: data.replace(b'"ltptorch_format": 3', b'"ltptorch_format": 7'),
+            "version 7.*up to 3",
         ),
         ("config.json", lambda data: data[:200], "config.json: the checkpoint is damaged"),
         ("config.json", lambda data: b"", "config.json: the checkpoint is damaged"),
@@ -96,7 +96,8 @@ def test_settings_that_do_not_fit_the_tensors_are_refused(toy_model, tmp_path, o
     shutil.copytree(toy_model, tmp_path, dirs_exist_ok=True)
     config = json.loads((tmp_path / "config.json").read_text().replace(old, new, 1))
     for entry in config["stages"].values():
-        entry["checksum"] = checkpoint.checksum(entry)
+        for each in (*entry.get("parts", {}).values(), entry):
+            each["checksum"] = checkpoint.checksum(each)
     (tmp_path / "config.json").write_text(json.dumps(config))
     with pytest.raises(LtpTorchError, match=f"damaged.*{message}"):
         ltptorch.load(tmp_path)("好")

@@ -10,10 +10,8 @@ from ltptorch.features.emit import Emitter
 from ltptorch.features.keys import make_keys
 from ltptorch.features.segmenter_emit import emit_segmenter
 from ltptorch.features.templates import LTP3, LTP4
-from ltptorch.models.chain.segmenter import Segmenter
-from ltptorch.models.chain.tagger import Tagger
-from ltptorch.models.chain.tags import TaggerSettings
-from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings
+from ltptorch.models.chain.stages import hashed_chain
+from ltptorch.models.chain.words import BOUNDARY_LABELS
 from ltptorch.native.hash_table import BASE, MAX_VALUE, build, hash_string
 from ltptorch.native.transfer import download
 from ltptorch.text.batch import Batch
@@ -50,7 +48,7 @@ def test_the_table_tells_apart_keys_that_differ_in_a_few_bits(shift):
 
 @given(SENTENCES)
 def test_ltp3_keys_are_the_hashes_of_ltps_feature_strings(sentences):
-    tagger = Tagger.of(TaggerSettings(dialect="ltp3", labels=("n",), templates=tuple(LTP3["pos"])))
+    tagger = hashed_chain("pos", dialect="ltp3", labels=("n",), templates=tuple(LTP3["pos"]))
     expected = []
     for sentence in sentences:
         words = [
@@ -69,20 +67,22 @@ def test_ltp3_keys_are_the_hashes_of_ltps_feature_strings(sentences):
                 [-1 if value is None else make_keys(table, hash_string(value)[0]) for table, value in values]
             )
 
-    assert tagger.feature_keys(as_given(sentences)).tolist() == expected
+    assert tagger.scorer.feature_keys(as_given(sentences)).tolist() == expected
 
 
 @pytest.mark.parametrize(("dialect", "templates"), [("ltp3", LTP3["pos"]), ("ltp4", LTP4["pos"]), ("full", TAGGER)])
 @given(sentences=SENTENCES, seed=st.integers(0, 99))
 def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, sentences, seed):
     torch.manual_seed(seed)
-    tagger = Tagger.of(TaggerSettings(dialect=dialect, labels=tuple("abc"), templates=tuple(templates)))
+    tagger = hashed_chain("pos", dialect=dialect, labels=tuple("abc"), templates=tuple(templates))
     sequences = as_given(sentences)
-    columns, keys = tagger.reader()(sequences), tagger.feature_keys(sequences).unique()
-    tagger.set_keys(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)])
-    torch.nn.init.normal_(tagger.weight)
+    columns, keys = tagger.scorer.reader()(sequences), tagger.scorer.feature_keys(sequences).unique()
+    tagger.scorer.set_keys(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)])
+    torch.nn.init.normal_(tagger.scorer.weight)
 
-    emitted = Emitter(tagger.templates, download(tagger.keys), download(tagger.weight), np.float32, None)(*columns[:2])
+    emitted = Emitter(
+        tagger.scorer.templates, download(tagger.scorer.keys), download(tagger.scorer.weight), np.float32, None
+    )(*columns[:2])
 
     np.testing.assert_allclose(emitted[:, :3], download(tagger(tagger.inputs(sequences)).emissions), atol=1e-5)
 
@@ -92,10 +92,8 @@ def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, senten
     st.sets(st.text("甲乙丙", min_size=1, max_size=6), max_size=12),
 )
 def test_lexicon_states_are_the_longest_matches(texts, words):
-    segmenter = Segmenter.of(
-        SegmenterSettings(dialect="ltp3", labels=BOUNDARY_LABELS, templates=("begin[0] end[0] inside[0]",))
-    )
-    segmenter.set_words(dict.fromkeys(words, 1))
+    segmenter = hashed_chain("seg", dialect="ltp3", labels=BOUNDARY_LABELS, templates=("begin[0] end[0] inside[0]",))
+    segmenter.scorer.add_words(dict.fromkeys(words, 1))
     expected = []
     for text in texts:
         matches = [
@@ -112,18 +110,16 @@ def test_lexicon_states_are_the_longest_matches(texts, words):
             )
             expected.append([hash_string(str(max(lengths, default=0)))[0] for lengths in roles])
 
-    columns = segmenter.reader()(as_given(texts))
+    columns = segmenter.scorer.reader()(as_given(texts))
 
     assert columns.values[1:, 0, columns.places].T.tolist() == expected
     assert (columns.values[1:, 1, columns.places] == BASE).all()
 
 
 def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
-    segmenter = Segmenter.of(
-        SegmenterSettings(dialect="full", labels=tuple(BOUNDARY_LABELS), templates=("earlier[0] later[0]",))
-    )
-    segmenter.set_words({"北京": 1, "哈尔滨": 2})
-    columns = segmenter.reader()(as_given(["从北京到哈尔滨去", "好"]))
+    segmenter = hashed_chain("seg", dialect="full", labels=tuple(BOUNDARY_LABELS), templates=("earlier[0] later[0]",))
+    segmenter.scorer.add_words({"北京": 1, "哈尔滨": 2})
+    columns = segmenter.scorer.reader()(as_given(["从北京到哈尔滨去", "好"]))
     expected = ["000111120", "122200000"]  # One digit for each character.
     expected = [[hash_string(digit)[0] for digit in row] for row in expected]
     assert columns.values[1:, 0, columns.places].tolist() == expected
@@ -136,14 +132,14 @@ def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
 )
 def test_the_default_segmenters_own_emit_equals_the_tensor_version(texts, words, seed):
     torch.manual_seed(seed)
-    segmenter, batch = Segmenter.of(chain_settings("seg", "full", BOUNDARY_LABELS)), Batch(texts)
-    segmenter.set_words(words)
+    segmenter, batch = hashed_chain("seg", **chain_settings("seg", "full", BOUNDARY_LABELS)), Batch(texts)
+    segmenter.scorer.add_words(words)
     units = find_units(batch.spans, batch.folded)[0]
-    keys = segmenter.feature_keys(Sequences(batch, units)).unique()
-    segmenter.set_keys(keys[torch.rand(len(keys)) < 0.8])
-    torch.nn.init.normal_(segmenter.weight)
+    keys = segmenter.scorer.feature_keys(Sequences(batch, units)).unique()
+    segmenter.scorer.set_keys(keys[torch.rand(len(keys)) < 0.8])
+    torch.nn.init.normal_(segmenter.scorer.weight)
 
-    emitted = emit_segmenter(*units, *segmenter.default_tables())
+    emitted = emit_segmenter(*units, *segmenter.scorer.segmenter_tables())
 
     np.testing.assert_allclose(
         emitted, download(segmenter(segmenter.inputs(Sequences(batch, units))).emissions), atol=1e-5

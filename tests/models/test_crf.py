@@ -1,5 +1,9 @@
 """The public CRF, against pytorch-crf."""
 
+import math
+import re
+from itertools import pairwise, product
+
 import pytest
 import torch
 import torchcrf
@@ -69,3 +73,53 @@ def test_it_runs_on_another_device_without_waiting():
 def test_wrong_arguments_get_a_message(shape, label, lengths, message):
     with pytest.raises(ltptorch.LtpTorchError, match=message):
         ltptorch.models.CRF(4)(torch.zeros(shape), torch.full((2, 3), label), lengths)
+
+
+def is_well_formed(names, scheme):
+    pattern = "(O |B-x (I-x )*|B-y )*" if scheme == "BIO" else "(S |B (M )*E )*"
+    return re.fullmatch(pattern, "".join(f"{name} " for name in names))
+
+
+SCHEMES = {None: None, "BIO": ["O", "B-x", "I-x", "B-y"], "BIOES": ["B", "M", "E", "S"]}
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@given(lengths=st.lists(st.integers(0, 3), min_size=1, max_size=3), k=st.integers(1, 9), seed=st.integers(0, 999))
+def test_best_paths_marginals_and_the_loss_agree_with_enumeration(scheme, lengths, k, seed):
+    names, rng = SCHEMES[scheme], torch.Generator().manual_seed(seed)
+    crf = ltptorch.models.CRF(4, labels=names).requires_grad_(False)
+    emissions = torch.randint(-2, 3, (len(lengths), 3, 4), generator=rng).float()
+    for parameter in crf.parameters():
+        parameter.copy_(torch.randint(-2, 3, parameter.shape, generator=rng))
+
+    def score(row, path):
+        ends = crf.start_transitions[path[0]] + crf.end_transitions[path[-1]] if path else 0
+        emitted = sum(emissions[row, time, label] for time, label in enumerate(path))
+        return float(ends + emitted + sum(crf.transitions[move] for move in pairwise(path)))
+
+    paths, scores = crf.best_paths(emissions, lengths, k)
+    decoded, marginals = crf.decode(emissions, lengths), crf.marginals(emissions, lengths)
+    losses = crf(emissions, decoded, lengths)
+    for row, length in enumerate(lengths):
+        every = {
+            path: score(row, path)
+            for path in product(range(4), repeat=length)
+            if names is None or is_well_formed([names[label] for label in path], scheme)
+        }
+        best = sorted(every.values(), reverse=True)[:k]
+        found = [tuple(path[:length]) for path in paths[row, : len(best)].tolist()]
+        assert scores[row].tolist() == best + [-math.inf] * (k - len(best))
+        assert [every[path] for path in found] == best and len(set(found)) == len(best)
+        assert (paths[row, :, length:] == -1).all() and (paths[row, len(best) :] == -1).all()
+        assert every[tuple(decoded[row, :length].tolist())] == best[0]
+        total = sum(map(math.exp, every.values()))
+        assert losses[row].item() == pytest.approx(math.log(total) - best[0], abs=1e-3)
+        if length:
+            share = sum(math.exp(value) for path, value in every.items() if path[-1] == 2) / total
+            assert marginals[row, length - 1, 2].item() == pytest.approx(share, abs=1e-3)
+
+
+@pytest.mark.parametrize("labels", [["O", "B-x"], ["O", "B-x", "PERSON"], [0, 1, 2]])
+def test_names_that_make_no_scheme_get_a_message(labels):
+    with pytest.raises(ltptorch.LtpTorchError, match="make no scheme"):
+        ltptorch.models.CRF(3, labels=labels)

@@ -40,8 +40,8 @@ def nlp(toy_heads):
 
 def test_one_pass_of_the_encoder_serves_all_four_tasks(toy_heads):
     nlp, passes = ltptorch.load(toy_heads), []
-    assert len({id(stage.encoder) for stage in nlp.children()}) == 1
-    nlp.seg.encoder.register_forward_hook(lambda module, inputs, vectors: passes.append(vectors.shape[:2]))
+    assert len({id(stage.find(Encoder)) for stage in nlp.children()}) == 1
+    nlp.seg.scorer.encoder.register_forward_hook(lambda module, inputs, vectors: passes.append(vectors.shape[:2]))
     (found,) = nlp("李华在上海购买电脑。").sentences
     assert passes == [(1, 12)]
     assert (found.words, found.pos) == (["李华", "在", "上海", "购买", "电脑", "。"], ["nh", "p", "ns", "v", "n", "wp"])
@@ -99,7 +99,7 @@ def test_a_pass_that_runs_out_of_memory_is_halved(toy_heads, nlp):
             raise torch.cuda.OutOfMemoryError
 
     cramped = ltptorch.load(toy_heads)
-    cramped.seg.encoder.register_forward_pre_hook(small_device)
+    cramped.seg.scorer.encoder.register_forward_pre_hook(small_device)
     assert records(cramped) == records(nlp)
 
 
@@ -110,7 +110,7 @@ def test_dictionaries_hold(toy_heads):
 
 def test_pickles_threads_and_training_mode_change_no_answer(toy_heads, nlp):
     twin = pickle.loads(pickle.dumps(nlp)).train()
-    assert twin.seg.encoder is twin.dep.encoder
+    assert twin.seg.scorer.encoder is twin.dep.encoder
     assert records(twin) == records(nlp)
     assert [doc.to_dict() for doc in ltptorch.load(toy_heads, threads=3).pipe(TOY_TEXTS, batch_size=40)] == records(nlp)
 
@@ -133,9 +133,9 @@ def test_every_format_is_written_as_for_the_fast_model(toy_heads, toy_model, cli
 
 
 def test_a_checkpoint_holds_the_adapter_once_and_no_pretrained_weight(toy_heads, cli):
-    (path,) = toy_heads.glob("encoder-*")
+    (path,) = toy_heads.glob("encoder-????????.safetensors")
     assert all(".lora_" in name for name in safetensors.torch.load_file(path))
-    assert re.search("(?s)format version 2.*biaffine-parser.*adapter of rank 4", cli("info", toy_heads).out)
+    assert re.search("(?s)format version 3.*biaffine-parser.*adapter of rank 4", cli("info", toy_heads).out)
 
 
 def test_a_moved_or_changed_encoder_gets_one_message(toy_corpus, tmp_path, monkeypatch):
@@ -160,7 +160,7 @@ def test_pickled_weights_are_refused(tiny_bert, tmp_path):
 
 def test_with_no_network_one_message_says_what_to_do(monkeypatch):
     monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
-    with pytest.raises(LtpTorchError, match=r"cannot be downloaded.*LTPTORCH_ENCODER"):
+    with pytest.raises(LtpTorchError, match=r"could not be fetched.*LTPTORCH_ENCODER"):
         pretrained.find_encoder("nobody/nothing")
 
 
@@ -188,7 +188,7 @@ def test_sentencepiece_spends_no_piece_on_the_start_of_a_unit(toy_corpus, tmp_pa
         "seg",
     )
     nlp = ltptorch.load(out)
-    assert np.diff(nlp.seg.encoder.pieces(["李", "在", "ab", "\ud800"])[1]).tolist() == [1, 1, 2, 1]
+    assert np.diff(nlp.seg.scorer.encoder.pieces(["李", "在", "ab", "\ud800"])[1]).tolist() == [1, 1, 2, 1]
     assert nlp("李华在上海购买电脑。" * 9, "seg").words[:3] == ["李华", "在", "上海"]
 
 
@@ -203,7 +203,10 @@ def test_chinese_bert_learns_a_type_and_reads_what_its_vocabulary_lacks(tmp_path
     )
     texts = ["王芳在南京学习数学。", "“OpenAI”——𠮷野家…… 见https://example.org/" + "a/" * 400]
     assert [entity[:2] for entity in nlp(texts[0]).entities] == [("王芳", "Nh"), ("南京", "Ns")]
-    assert nlp.ner.encoder.settings.special_pieces[3] not in nlp.ner.encoder.pieces(["“", "OpenAI", "——", "……"])[0]
+    assert (
+        nlp.ner.scorer.encoder.settings.special_pieces[3]
+        not in nlp.ner.scorer.encoder.pieces(["“", "OpenAI", "——", "……"])[0]
+    )
     assert records(nlp, texts + TOY_TEXTS)[:2] == [nlp(text).to_dict() for text in texts]
 
 

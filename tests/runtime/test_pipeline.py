@@ -127,7 +127,7 @@ def test_weights_of_any_precision_are_used(toy_model, dtype, backend):
     nlp = ltptorch.load(toy_model, backend=backend)
     expected = nlp(TEXTS[0]).to_dict()
     # A write through `.data` leaves no trace, so only the change of type can make the tagger see it.
-    nlp.pos.weight.data[:, nlp.pos.labels.index("wp")] += 100
+    nlp.pos.scorer.weight.data[:, nlp.pos.labels.index("wp")] += 100
     assert set(nlp.to(dtype)(TEXTS[0]).pos) == {"wp"}
     assert ltptorch.load(toy_model, backend=backend).to(dtype)(TEXTS[0]).to_dict() == expected
 
@@ -183,7 +183,7 @@ def test_pipelines_stages_and_docs_pickle(nlp):
 def test_the_compiled_path_sees_loaded_and_changed_weights(nlp):
     expected, saved = records(nlp.pipe(TEXTS)), copy.deepcopy(nlp.state_dict())
     with torch.no_grad():
-        nlp.pos.weight.zero_()
+        nlp.pos.scorer.weight.zero_()
     assert records(nlp.pipe(TEXTS)) != expected
     nlp.load_state_dict(saved)
     assert records(nlp.pipe(TEXTS)) == expected
@@ -209,12 +209,10 @@ def test_a_used_pipeline_works_in_workers(toy_model, method, backend):
 
 
 def test_importing_the_package_and_its_commands_loads_nothing_heavy():
-    code = "import sys, ltptorch, ltptorch.cli; print({'torch', 'numba'} & set(sys.modules), ltptorch.__all__)"
+    code = "import sys, ltptorch, ltptorch.cli; print({'torch', 'numba'} & set(sys.modules))"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert (
-        printed
-        == "set() ['Doc', 'Entity', 'LtpTorchError', 'Pipeline', 'Sentence', 'evaluate', 'load', 'to_table', 'train']\n"
-    )
+    assert printed == "set()\n"
+    assert [getattr(ltptorch, name).__name__ for name in ltptorch.__all__] == ltptorch.__all__
 
 
 def test_any_module_can_be_a_child(nlp, tmp_path):
@@ -248,7 +246,11 @@ def test_a_subclass_that_overrides_forward_changes_the_answers(toy_model, backen
             scores = super().forward(*inputs)
             return -scores if task == "dep" else scores._replace(emissions=-scores.emissions)
 
-    setattr(nlp, task, Contrary(stage.settings, stage.state_dict()))
+    setattr(
+        nlp,
+        task,
+        Contrary(stage.settings, *([stage.state_dict()] if task == "dep" else [stage.scorer, stage.transitions])),
+    )
     assert getattr(nlp(TEXTS[0]).sentences[0], layer) != before
 
 

@@ -72,7 +72,7 @@ def test_fine_tuning_one_head_leaves_the_others_answers_on_one_encoder(train, to
     old, new = (ltptorch.load(path) for path in (toy_heads, tmp_path / "out"))
     assert [entity.type for entity in new(TEXT).entities] == types
     assert new(TEXT, "dep").to_dict() == old(TEXT, "dep").to_dict()
-    assert new.ner.encoder is new.dep.encoder
+    assert new.ner.scorer.encoder is new.dep.encoder
 
 
 @pytest.mark.slow

@@ -59,7 +59,7 @@ def test_extend_changes_no_answer():
     nlp, texts = ltptorch.load(), [*toy.texts(30), "美国总统昨天在散步时会见了联合国的官员。", "好"]
     before = [doc.to_dict() for doc in nlp.pipe(texts)]
     nlp.extend([NEW])
-    assert ("NEW" in nlp.pos.labels, "DEED" in nlp.ner.types, "WHERE" in nlp.dep.labels) == (True, True, True)
+    assert ("NEW" in nlp.pos.labels, "DEED" in nlp.ner.shown_labels, "WHERE" in nlp.dep.labels) == (True, True, True)
     assert [doc.to_dict() for doc in nlp.pipe(texts)] == before
 
 
@@ -73,13 +73,16 @@ def test_extend_keeps_the_parameters_that_an_optimiser_holds_and_those_frozen(to
     before.backward()
     optimiser.step()
     assert nlp.loss([NEW]) < before
-    assert not nlp.seg.weight.requires_grad
+    assert not nlp.seg.scorer.weight.requires_grad
 
 
 def test_a_text_with_spans_trains_the_recognizer_alone(toy_model):
     nlp = ltptorch.load(toy_model)
     nlp.loss([{"text": "李华在上海", "entities": [{"start": 0, "end": 2, "type": "Ns"}]}]).backward()
-    assert [name for name, each in nlp.named_parameters() if each.grad is not None] == ["ner.weight", "ner.transitions"]
+    assert [name for name, each in nlp.named_parameters() if each.grad is not None] == [
+        "ner.transitions",
+        "ner.scorer.weight",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +97,7 @@ def test_a_step_on_spans_rebuilds_no_table_of_the_earlier_stages(toy_model, monk
     nlp, spans = ltptorch.load(toy_model), [{"text": "李华在上海", "entities": [{"start": 0, "end": 2, "type": "Nh"}]}]
     nlp.loss(spans)
     for stage in (nlp.seg, nlp.pos):
-        monkeypatch.setattr(stage, "compiled_for_cpu", None)
+        monkeypatch.setattr(stage, "compiled_for_cpu" if stage.task == "dep" else "cpu_viterbi", None)
     monkeypatch.setattr(nlp.seg, "_fused_arguments", None)
     assert nlp.loss(spans) >= 0
 

@@ -10,14 +10,12 @@ from ltptorch.checkpoint.ltp.ltp3_binary import Reader
 from ltptorch.checkpoint.ltp.model_file import Bytes, check_finite, scale_of, sorted_features
 from ltptorch.features.keys import TemplateSet
 from ltptorch.features.templates import LTP3, LTP4
-from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.stages import HashedChain, hashed_chain
 from ltptorch.models.chain.words import BOUNDARY_LABELS
 from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, SPECIALS, ParserSettings, ltp_slots
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
-from ltptorch.models.stored import KINDS
 from ltptorch.native.jit import Array
-from ltptorch.tasks.table import TASKS
 from ltptorch.text.spans import Spans, pack
 
 SIGNATURES = {"seg": "otcws", "pos": "otpos", "ner": "otner", "dep": "nnparser"}
@@ -61,7 +59,7 @@ def read(data: Bytes) -> Stage:
     return chain_of(dump, dump.keys, dump.summed[dump.rows], transitions.copy())
 
 
-def chain_of(dump: Dump, keys: Array, weight: Array, transitions: Array) -> LinearChain:
+def chain_of(dump: Dump, keys: Array, weight: Array, transitions: Array) -> HashedChain:
     scale = scale_of(weight)
     check_finite(transitions)
     weight /= scale
@@ -70,12 +68,9 @@ def chain_of(dump: Dump, keys: Array, weight: Array, transitions: Array) -> Line
     return imported_chain(dump.task, "ltp3", dump.labels, scale, lexicon=dump.lexicon, lexicon_values=values, **arrays)
 
 
-def imported_chain(task: str, dialect: str, labels: Sequence[str], scale: float, **arrays: Array) -> LinearChain:
-    kind: Any = KINDS[TASKS[task].stage_kind]
-    templates = tuple((LTP3 if dialect == "ltp3" else LTP4)[task])
-    return kind.of(
-        kind.settings_class(dialect=dialect, labels=tuple(labels), templates=templates, scale=scale), **arrays
-    )  # type: ignore[no-any-return]
+def imported_chain(task: str, dialect: str, labels: Sequence[str], scale: float, **arrays: Array) -> HashedChain:
+    templates = (LTP3 if dialect == "ltp3" else LTP4)[task]
+    return hashed_chain(task, arrays, dialect=dialect, labels=labels, templates=templates, scale=scale)
 
 
 def read_dump(data: Bytes) -> Dump:

@@ -14,7 +14,8 @@ from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import find_rows, make_keys
 from ltptorch.features.templates import LTP3
 from ltptorch.files.atomic import filling
-from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.chain_stage import ChainStage
+from ltptorch.models.chain.hashed_features import HashedFeatures
 from ltptorch.models.parser.layout import CLUSTER_BLOCKS, NIL, OPTIONS, ROOT, ltp_slots
 from ltptorch.models.parser.parser import Parser
 from ltptorch.models.stage import Stage
@@ -49,48 +50,53 @@ def export(stages: Mapping[str, Stage], folder: Path, saved_pairs: Array | None 
             try:
                 if isinstance(stage, Parser):
                     _write_parser(stage, Writer(file), saved_pairs)
-                elif isinstance(stage, LinearChain):
-                    _write_chain(stage, Writer(file))
+                elif isinstance(stage, ChainStage) and isinstance(stage.scorer, HashedFeatures):
+                    _write_chain(stage, stage.scorer, Writer(file))
             except ValueError as error:
                 raise LtpTorchError(f"{task}: {error}. Rename it with --map and train again.") from None
             file.flush()
 
 
+def is_exportable(stage: Stage) -> bool:
+    """Such a stage keeps its words and features as strings. All others hold only their hashes."""
+    return _inexpressible(stage) is None
+
+
 def _inexpressible(stage: Stage) -> str | None:
-    if not isinstance(stage, Parser | LinearChain) or getattr(stage.settings, "arch", None):
-        return f"it is a model of another kind, {stage.summary()[0]}"
     if isinstance(stage, Parser):
-        return (
-            None
-            if stage.is_ltp
-            else "it reads unknown words by their last character, and words in digits or letters whole"
-        )
-    if extra := [template for template in stage.settings.templates if template not in LTP3[stage.task]]:
+        fault = "it reads unknown words by their last character, and words in digits or letters whole"
+        return None if stage.is_ltp else fault
+    if not (isinstance(stage, ChainStage) and isinstance(stage.scorer, HashedFeatures)) or stage.scorer.settings.arch:
+        return f"it is a model of another kind, {stage.summary()[0]} ({stage.summary()[1]})"
+    if getattr(stage.settings, "over", None) == "units":
+        return "it labels characters and so finds names inside words, where LTP 3 labels whole words"
+    if extra := [template for template in stage.scorer.settings.templates if template not in LTP3[stage.task]]:
         return f"it has {len(extra)} templates that LTP 3 lacks, such as {', '.join(extra[-3:])}"
     return None
 
 
-def _write_chain(stage: LinearChain, file: Writer) -> None:
+def _write_chain(stage: ChainStage, scorer: HashedFeatures, file: Writer) -> None:
     file.text(SIGNATURES[stage.task], 128)
     file.alphabet([label.lower() for label in stage.labels] if stage.task == "seg" else stage.labels)
     file.text("featurespace", 16)
-    file.array([len(stage.keys), len(stage.templates.tables)], "<u4")
-    packed = download(stage.strings)
+    file.array([len(scorer.keys), len(scorer.templates.tables)], "<u4")
+    packed = download(scorer.strings)
     features, ends = Spans.unpack(packed), np.flatnonzero(packed == 0) + 1
     starts = np.append(0, ends[:-1])
-    for number, name in enumerate(stage.templates.tables):
+    for number, name in enumerate(scorer.templates.tables):
         hashes, chosen = value_hashes(features, f"{name}=")
-        rows = find_rows(stage.keys.cpu(), make_keys(number, torch.from_numpy(hashes))).numpy()
+        rows = find_rows(scorer.keys.cpu(), make_keys(number, torch.from_numpy(hashes))).numpy()
         kept = np.sort(np.unique(rows, return_index=True)[1])
         kept = kept[rows[kept] >= 0]
         file.string_map(packed[ranges(starts[chosen[kept]], ends[chosen[kept]])], rows[kept])
     file.text("param-avg", 16)
-    file.array([stage.weight.numel() + stage.transitions.numel()], "<u4")
-    for weights in (stage.weight, stage.transitions):
-        file.array(download(weights.double()) * stage.settings.scale, "<f8")
+    file.array([scorer.weight.numel() + stage.transitions.numel()], "<u4")
+    for weights in (scorer.weight, stage.transitions):
+        file.array(download(weights.double()) * scorer.settings.scale, "<f8")
     file.array([1], "<u4")
     if stage.task == "seg":
-        file.string_map(download(stage.lexicon), np.ones(len(stage.lexicon_values)), "u1")
+        words = download(scorer.lexicon_strings)
+        file.string_map(words, np.ones(np.count_nonzero(words == 0)), "u1")
 
 
 def _write_parser(stage: Parser, file: Writer, pairs: Array | None) -> None:

@@ -4,14 +4,14 @@ import io
 import re
 from typing import Any
 
+import msgspec
 import numpy as np
-import orjson
 
 from ltptorch.checkpoint.ltp.ltp3 import imported_chain
 from ltptorch.checkpoint.ltp.model_file import Bytes, scale_of, sorted_features
 from ltptorch.features.keys import TemplateSet
 from ltptorch.features.templates import LTP4
-from ltptorch.models.chain.linear import LinearChain
+from ltptorch.models.chain.stages import HashedChain
 from ltptorch.text.spans import Spans
 
 _AVRO = b"Obj\x01"
@@ -27,9 +27,11 @@ def task_of(head: Bytes) -> None:
     """Always ``None``: the task is known only once the whole file has been read."""
 
 
-def read(data: Bytes) -> LinearChain:
+def read(data: Bytes) -> HashedChain:
     try:
-        record, task = _read_avro(data) if data[:4] == _AVRO else (orjson.loads(bytes(data).removeprefix(_BOM)), None)
+        record, task = (
+            _read_avro(data) if data[:4] == _AVRO else (msgspec.json.decode(bytes(data).removeprefix(_BOM)), None)
+        )
     except Exception as error:  # Each layer of a damaged Avro file fails with an exception of its own.
         raise ValueError(f"the file is cut short or damaged ({str(error)[:80] or type(error).__name__})") from None
     try:

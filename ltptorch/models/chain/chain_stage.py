@@ -1,193 +1,211 @@
-"""What all stages that label a sequence share, wherever their scores come from."""
+"""A stage that labels a sequence: a scorer gives emissions, and Viterbi finds the best path that a scheme allows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Generic
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from typing_extensions import TypeVar
 
 from ltptorch.decode.chain.dispatch import best_paths, marginals
 from ltptorch.decode.chain.forward import FORBIDDEN
-from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
-from ltptorch.decode.chain.objectives import ChainScores, crf_loss
+from ltptorch.decode.chain.objectives import ChainScores, crf_loss, under_rules
 from ltptorch.decode.chain.rules import Rules, penalty
-from ltptorch.features.templates import DIALECTS, Dialect
-from ltptorch.models.pieces import cut_into_pieces
-from ltptorch.models.settings import Settings
-from ltptorch.models.stage import Stage
-from ltptorch.native.engines import engine_for
-from ltptorch.native.first_use import uses_kernels
+from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
+from ltptorch.models.chain.scheme import Scheme, Supervised
+from ltptorch.models.chain.scorer import Scorer, same_labels
+from ltptorch.models.stage import Stage, has_shortcut
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
-from ltptorch.tasks.table import TASKS
-from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.tasks.table import gold_batch
+from ltptorch.text.batch import Batch, LabelMarginals, RunOptions
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.tokens import Tokens
 
 # Subtracted from a new label's transition scores, so that it never beats the labels that it is initialised from.
 HANDICAP = 0.1
 
-
-@dataclass(frozen=True, kw_only=True)
-class ChainSettings(Settings):
-    dialect: str
-    """How features are spelled: a key of ``DIALECTS``."""
-    templates: tuple[str, ...] = ()
-    classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Tables of character classes that templates read by name."""
-    match_lengths: tuple[int, ...] = (1, 5)
-    """The shortest and the longest lexicon word, in tokens."""
-    scale: float = 1.0
-    """What LTP's own weights were divided by."""
-    fold: bool = True
-    """Without it, a segmenter reads the text in the width and script in which it was written."""
-    arch: str | None = None
-    """The classic baseline that made the weights, if one did."""
+Scores = TypeVar("Scores", bound=Scorer, default=Scorer)
 
 
-class Supervised(NamedTuple):
-    """Training targets, with one sentence for each example."""
+class ChainStage(Stage, Generic[Scores]):
+    """A scheme, a scorer, and the scores of the transitions between labels.
 
-    sequences: Sequences
-    allowed: Array
-    """``[tokens, labels]``: the labels that agree with the corpus. Partial labels allow several."""
-
-
-class ChainStage(Stage):
-    """``forward`` gives ``ChainScores``, and Viterbi finds the best path that the ``rules`` allow.
-
-    A concrete stage joins two subclasses: one says what is labelled (words, tags or entities), and the other where the
-    emissions come from (hashed features or an encoder).
+    Its answers are each token's label. With confidence they are rows: the label, its probability, and if the run asks
+    for marginals, every label's probability. All of them come from one pass of the scorer.
     """
 
-    settings: ChainSettings
-    transitions: Tensor
+    parts: tuple[str, ...] = ("scorer",)  # type: ignore[misc]
+    settings: Scheme
+
+    def __init__(self, settings: Scheme, scorer: Scores, transitions: Tensor | None = None) -> None:
+        super().__init__(settings)
+        count = len(settings.labels)
+        self.scorer = scorer
+        self.transitions = nn.Parameter(torch.zeros(count, count) if transitions is None else transitions)
+        self.trainer = scorer.trainer or self.trainer  # type: ignore[misc]
+
+    def load_stored(self, tensors: dict[str, Tensor]) -> None:
+        """LTP's weights are float64, which copying them into a new parameter would round."""
+        self.transitions = nn.Parameter(tensors["transitions"])
+
+    def check(self) -> None:
+        self.expect_shapes(transitions=(len(self.labels), len(self.labels)))
+        if not self.labels or self.scorer.settings.labels != self.labels:
+            raise ValueError("it has no labels, or its scorer has others")
+        self.scorer.check()
+        self.rules()
 
     @property
-    def dialect(self) -> Dialect:
-        return DIALECTS[self.settings.dialect]
+    def scheme(self) -> Scheme:
+        return self.settings
+
+    @property
+    def shown_labels(self) -> tuple[str, ...]:
+        return self.settings.shown_labels
 
     @property
     def is_ltp(self) -> bool:
-        return self.settings.dialect in ("ltp3", "ltp4")
+        return self.settings.is_ltp
 
-    def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
-        raise NotImplementedError
+    @property
+    def batch_size(self) -> int | None:
+        return self.scorer.batch_size
 
-    def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:
-        raise NotImplementedError
+    def summary(self) -> tuple[str, str, str]:
+        features, size = self.scorer.summary()
+        return getattr(self.scorer.settings, "arch", None) or self.kind, features, f"{size}, {len(self.labels)} labels"
+
+    def rules(self, exact: bool = False) -> Rules:
+        return self.from_settings(("rules", exact), lambda: self.settings.rules(exact))
+
+    def forget_weights(self) -> None:
+        super().forget_weights()
+        self.scorer.forget_weights()
+
+    def notice_changes(self) -> None:
+        super().notice_changes()
+        self.scorer.notice_changes()
+
+    # Inference in tensors.
+
+    def sequences(self, batch: Batch) -> Sequences:
+        return self.settings.sequences(batch)
+
+    def inputs(self, sequences: Sequences) -> object:
+        """``None`` if there is no token, which a scorer then need not allow for."""
+        return self.scorer.inputs(sequences) if len(sequences.tokens.starts) else None
+
+    def forward(self, inputs: object) -> ChainScores:
+        emissions = self.transitions[:0].float() if inputs is None else self.scorer(inputs)
+        return ChainScores(emissions, self.transitions.to(emissions.dtype))
 
     def decode(self, scores: ChainScores, sequences: Sequences) -> Tensor:
-        emissions, run = scores.emissions, sequences.batch.options
-
-        def masks() -> tuple[Any, ...]:
-            rules = self.rules(run)
-            return *(
-                upload(penalty(allowed), self.device, emissions.dtype) for allowed in rules[:4]
-            ), rules.last_tie_goes_high
-
-        moves, first, last, options, ties = self.from_weights(("masks", run.exact, emissions.dtype), masks)
-        if len(sequences.choices):
-            emissions = emissions + options[upload_integers(sequences.choices, self.device)]
-        engine = self._engine(run)
-        return best_paths(emissions, scores.transitions + moves, first, last, sequences.tokens.bounds, engine, ties)
-
-    def host_scores(self, sequences: Sequences) -> tuple[Array, Array]:
-        """What ``forward`` gives, by the kernels of the stage's shortcut."""
-        raise NotImplementedError
-
-    def probabilities(self, sequences: Sequences, label_sets: Array, wanted: Array) -> Array:
-        """For each token, the marginal probability that its label is in the set ``label_sets[wanted[token]]``.
-
-        Only the paths that decoding allows are counted.
-        """
-        run, bounds, found = sequences.batch.options, sequences.tokens.bounds, []
-        rules = self.from_settings(("rules", run.exact), lambda: self.rules(run))
-        self.notice_changes()
-        for first, last in cut_into_pieces(bounds, self.tokens_at_once):
-            piece, sets = sequences.sentences(first, last), label_sets[wanted[bounds[first] : bounds[last]]]
-            allowed = rules.at_edges(piece.tokens.bounds)
-            if len(piece.choices):
-                allowed &= rules.options[piece.choices]
-            weigh = self._probabilities_on_host if self.takes_shortcut(run) else self._probabilities_in_tensors
-            found.append(weigh(piece, allowed, rules.moves, sets))
-        return np.concatenate(found).clip(0, 1)
-
-    def _probabilities_on_host(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
-        emissions, transitions = (
-            np.where(mask, scores / np.float64(self.settings.temperature), FORBIDDEN).astype(np.float64, copy=False)
-            for mask, scores in zip((allowed, moves), self.host_scores(sequences))
+        run, emissions = sequences.batch.options, scores.emissions
+        rules, weigh = self.rules(run.exact), partial(self._marginals, scores, sequences)
+        choices = self.settings.choices(sequences, lambda: download(weigh(sequences.choices)))
+        moves, first, last, options = self.from_weights(
+            ("masks", run.exact, emissions.dtype),
+            lambda: [upload(penalty(allowed), self.device, emissions.dtype) for allowed in rules[:4]],
         )
-        return np.einsum("tl,tl->t", forward_backward_kernel(emissions, transitions, sequences.tokens.bounds)[1], sets)  # type: ignore[no-any-return]
+        if len(choices):
+            emissions = emissions + options[upload_integers(choices, self.device)]
+        bounds, engine = sequences.tokens.bounds, run.engine(self.device)
+        path = best_paths(emissions, scores.transitions + moves, first, last, bounds, engine, rules.last_tie_goes_high)
+        if not run.confidence:
+            return path
+        every = weigh(choices)
+        return torch.cat([path[:, None], every.gather(1, path[:, None]), *[every] * run.marginals], 1).T
 
-    @torch.no_grad()
-    def _probabilities_in_tensors(self, sequences: Sequences, allowed: Array, moves: Array, sets: Array) -> Array:
-        emissions, transitions = (
-            (scores.float() / self.settings.temperature).masked_fill(upload(~mask, self.device), FORBIDDEN)
-            for mask, scores in zip((allowed, moves), self(self.inputs(sequences)))
+    def _marginals(self, scores: ChainScores, sequences: Sequences, choices: Array) -> Tensor:
+        """``[tokens, labels]``, over the paths that decoding allows."""
+        run, bounds = sequences.batch.options, sequences.tokens.bounds
+        rules, tempered = self.rules(run.exact), (each.float() / self.settings.temperature for each in scores)
+        emissions, transitions = under_rules(ChainScores(*tempered), bounds, rules)
+        if len(choices):
+            emissions = emissions.masked_fill(upload(~rules.options[choices], self.device), FORBIDDEN)
+        return marginals(emissions, transitions, bounds, run.engine(self.device))
+
+    # The same in the CPU's kernels.
+
+    def takes_shortcut(self, options: RunOptions) -> bool:
+        return has_shortcut(self.scorer) and super().takes_shortcut(options)
+
+    def shortcut(self, sequences: Sequences) -> Array:
+        run, bounds, count = sequences.batch.options, sequences.tokens.bounds, len(self.labels)
+        emissions = self.scorer.shortcut(sequences)  # type: ignore[operator]
+        viterbi = self.cpu_viterbi(run.exact, emissions.shape[1], emissions.dtype)
+
+        def weigh(choices: Array) -> Array:
+            return viterbi.marginals(emissions, bounds, choices, self.settings.temperature)[:, :count]
+
+        choices = self.settings.choices(sequences, partial(weigh, sequences.choices))
+        every = weigh(choices) if run.confidence else None
+        path = viterbi(emissions, bounds, choices)
+        if every is None:
+            return path
+        return np.vstack([path, every[np.arange(len(path)), path], *[every.T] * run.marginals], dtype=np.float32)
+
+    def cpu_viterbi(self, exact: bool, lanes: int, dtype: np.dtype) -> CpuViterbi:  # type: ignore[type-arg]
+        return self.from_weights(
+            ("viterbi", exact, lanes, dtype),
+            lambda: CpuViterbi(download(self.transitions), self.rules(exact), lanes, dtype),
         )
-        found = marginals(emissions, transitions, sequences.tokens.bounds, self._engine(sequences.batch.options))
-        return download((found * upload(sets, self.device)).sum(1)).astype(np.float64)
+
+    # Results.
+
+    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
+        self.settings.store(batch, sequences, path_of(answers))
 
     def confidence(self, sequences: Sequences, answers: Array) -> Array:
-        """For each token, the marginal probability of its label."""
-        return self.probabilities(sequences, np.eye(len(self.labels), dtype=bool), answers)
+        batch, probabilities = sequences.batch, answers[1:].astype(np.float64).clip(0, 1)
+        if batch.options.marginals:
+            found = LabelMarginals(self.settings.located(sequences), self.labels, probabilities[1:].T)
+            batch.marginals = {**batch.marginals, self.task: found}
+        return self.settings.confidence(sequences, probabilities[0])
 
-    def _engine(self, run: RunOptions) -> str:
-        engine = engine_for(self.device, run.backend)
-        return "torch" if engine == "numba" and not uses_kernels() else engine
+    # Training.
+
+    def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:
+        return self.settings.supervise(examples, batch)
 
     def loss(self, examples: Sequence[Example], batch: Batch) -> Tensor:
         sequences, allowed = self.supervise(examples, batch)
-        engine = engine_for(self.device, batch.options.backend)
-        return crf_loss(self(self.inputs(sequences)), allowed, sequences.tokens.bounds, self.rules(), engine)
-
-    def labels_for(self, examples: Sequence[Example]) -> list[str]:
-        """The chain's labels that the examples need."""
-        return TASKS[self.task].labels_in(examples)
-
-    def stand_in(self) -> Tensor | None:
-        """The mixture of existing labels from which a new label is initialised, or ``None`` to start at zero."""
-        return torch.full([len(self.labels)], 1 / len(self.labels)) if self.labels else None
-
-    def remix(self, mixture: Tensor) -> None:
-        """Change the label set of the emission weights, by multiplying them by ``mixture``, ``[old, new]``."""
-        raise NotImplementedError
+        scores, engine = self(self.inputs(sequences)), batch.options.engine(self.device)
+        return crf_loss(scores, allowed, sequences.tokens.bounds, self.rules(), engine)
 
     def set_labels(self, labels: Sequence[str], stand_in: Tensor | None = None) -> None:
         """Replace the label set. Kept labels keep their weights; new ones start at zero, or just below ``stand_in``."""
+        if tuple(labels) == self.labels:
+            return
         mixture, handicap = same_labels(self.labels, labels), torch.zeros(len(labels))
         if stand_in is not None:
             is_new = mixture.sum(0) == 0
             mixture, handicap = mixture + stand_in[:, None] * is_new, HANDICAP * is_new
         transitions = self.transitions.detach()
         mixture, handicap = mixture.to(transitions), handicap.to(transitions)
-        self.remix(mixture)
+        self.scorer.set_labels(labels, mixture)
         self.resize(transitions=mixture.T @ transitions @ mixture - handicap - handicap[:, None])
         self.change_settings(labels=tuple(labels))
 
     def add_labels(self, examples: Sequence[Example]) -> None:
         """Add the examples' new labels. They score just below a mixture of the old ones, so no prediction changes."""
-        if new := [label for label in self.labels_for(examples) if label not in self.labels]:
-            self.set_labels([*self.labels, *new], self.stand_in())
+        if new := [label for label in self.settings.labels_for(examples) if label not in self.labels]:
+            self.set_labels([*self.labels, *new], self.settings.stand_in())
 
-    def learn_conventions(self, gold: Supervised) -> None:
-        """Update the settings that are derived from the corpus instead of trained."""
+    def prepare_for(self, examples: Sequence[Example]) -> Supervised:
+        """Add the corpus's labels and conventions, and give the corpus as this stage sees it."""
+        self.add_labels(examples)
+        gold = self.supervise(examples, gold_batch(examples))
+        self.change_settings(**self.settings.conventions(gold))
+        return gold
 
-    def lexicon_entries(self, examples: Sequence[Example]) -> Iterable[tuple[str, int]]:
-        """The strings of the corpus that a lexicon feature should know, each with the bit that marks its class."""
-        return ()
-
-
-def same_labels(old: Sequence[str], new: Sequence[str]) -> Tensor:
-    """``[old, new]``: 1 where the two are the same label."""
-    return torch.tensor([[float(one == other) for other in new] for one in old]).view(len(old), len(new))
+    def extend(self, examples: Sequence[Example]) -> None:
+        self.scorer.extend(self.prepare_for(examples).sequences)
 
 
-def least_within(probabilities: Array, tokens: Tokens, starts: Array, ends: Array) -> Array:
-    """For each span, the lowest probability among the tokens that it overlaps."""
-    edges = np.stack([np.searchsorted(tokens.ends, starts, "right"), np.searchsorted(tokens.starts, ends)], 1)
-    return np.minimum.reduceat(np.append(probabilities, 1.0), edges.ravel())[::2] if len(starts) else np.zeros(0)
+def path_of(answers: Array) -> Array:
+    """Each token's label, from a chain's answers."""
+    return answers if answers.ndim == 1 else answers[0].astype(np.int32)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import torch
@@ -10,45 +9,47 @@ from torch import Tensor
 
 from ltptorch.decode.chain.label_runs import bioes_labels, group_spans, label_parts, split_label
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised, least_within
-from ltptorch.models.settings import Settings
+from ltptorch.lazy import lazy
+from ltptorch.models.chain.scheme import Scheme, Supervised, least_within
 from ltptorch.models.stage import check_labels
 from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.span_layers import positions_in_batch
 from ltptorch.tasks.table import LAYERS, TASKS
-from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.batch import Batch
+from ltptorch.text.characters import ADDRESS
 from ltptorch.text.emoji import emoji_among
 from ltptorch.text.listed_entities import with_listed_entities
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.spans import ranges
+from ltptorch.text.spans import Spans, ranges
 from ltptorch.text.tokens import Entities, Labels, Tokens
 from ltptorch.text.units import find_units, units_within
 
 # A recognizer's lexicon has a bit for each type, above the bits that word lists set.
 FIRST_TYPE_BIT, _TYPE_BITS = 4, 16
+# An emoji is in no entity, and an address is in none of these types. A user's own types may be addresses.
+_NAME_TYPES = ("Nh", "Ns", "Ni", "Nz")
+_NO_NAME = 2
+_SHORTEST_ADDRESS = 5
+
+
+class _Found:
+    """A batch's entities before the dictionary's were laid over them."""
+
+    entities: Entities | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class RecognizerSettings(ChainSettings):
+class EntityScheme(Scheme):
+    task = "ner"
     over: str = "words"
     """``words`` or ``units``."""
     needs: tuple[str, ...] = ("seg", "pos")
     listed_types: tuple[str, ...] = ()
     """The types in the order of their bits in the lexicon. A type that is dropped keeps its bit."""
 
-
-class EntityChain(ChainStage):
-    task = "ner"
-    settings_class: ClassVar[type[Settings]] = RecognizerSettings
-    settings: RecognizerSettings
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return self.settings.needs
-
-    @property
+    @lazy
     def types(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(kind for place, kind in map(split_label, self.labels) if place != "O"))
 
@@ -56,43 +57,41 @@ class EntityChain(ChainStage):
     def shown_labels(self) -> tuple[str, ...]:
         return self.types
 
-    def summary(self) -> tuple[str, str, str]:
-        kind, features, size = super().summary()
-        return kind + " over units" * (self.settings.over == "units"), features, size
-
-    def _is_lenient(self, options: RunOptions) -> bool:
+    def _is_lenient(self, exact: bool) -> bool:
         """LTP 4 allows any path and keeps unfinished spans. Its models may also have no labels that finish one."""
-        finishes = any(split_label(label)[0] in "ES" for label in self.labels)
-        return self.settings.dialect == "ltp4" and (options.exact or not finishes)
+        return self.dialect == "ltp4" and (exact or not any(split_label(label)[0] in "ES" for label in self.labels))
 
-    def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
-        """``options`` has two rows: one allows any label, and one only O."""
-        rules, free = Rules.for_spans([split_label(label) for label in self.labels]), Rules.free(len(self.labels))
-        if self._is_lenient(options):
+    def rules(self, exact: bool = False) -> Rules:
+        """``options`` has three rows: any label, only O, and any but a name's."""
+        parts = [split_label(label) for label in self.labels]
+        rules, free = Rules.for_spans(parts), Rules.free(len(self.labels))
+        if self._is_lenient(exact):
             rules = free
-        elif self.follows_ltp_quirks(options):
+        elif exact and self.is_ltp:
             rules = free._replace(moves=rules.moves)
         outside = np.array([label == "O" or "O" not in self.labels for label in self.labels])
-        return rules._replace(
-            options=np.vstack([rules.options, outside]), last_tie_goes_high=self.dialect.last_tie_goes_high
-        )
+        options = np.vstack([rules.options, outside, outside | [kind not in _NAME_TYPES for _, kind in parts]])
+        return rules._replace(options=options, last_tie_goes_high=self.last_tie_goes_high)
 
     def sequences(self, batch: Batch, cuts: Array | None = None) -> Sequences:
         """Training passes the gold ``cuts``, which no unit may cross."""
         sequences = self._tokens(batch, cuts)
-        if not self.follows_ltp_quirks(batch.options) and len(emoji := emoji_among(sequences.tokens)):
-            return sequences._replace(choices=emoji)
-        return sequences
+        if batch.options.exact and self.is_ltp:
+            return sequences
+        choices = emoji_among(tokens := sequences.tokens)
+        if len(addresses := _addresses_among(tokens)):
+            choices = choices if len(choices) else np.zeros(len(tokens.starts), np.int32)
+            choices[addresses] = _NO_NAME
+        return sequences._replace(choices=choices) if len(choices) else sequences
 
     def _tokens(self, batch: Batch, cuts: Array | None) -> Sequences:
         if "seg" not in self.needs or batch.words is None:
             return Sequences(batch, self._units_without_words(batch, cuts))
-        if self.settings.over == "words":
-            return super().sequences(batch)
+        tags = batch.pos if "pos" in self.needs else None
+        if self.over == "words":
+            return Sequences(batch, batch.words if batch.options.exact and self.is_ltp else batch.folded_words(), tags)
         words = batch.located._replace(codes=batch.folded)
-        return Sequences(
-            batch, units_within(words, batch.spans.codes, cuts)[0], batch.pos if "pos" in self.needs else None, words
-        )
+        return Sequences(batch, units_within(words, batch.spans.codes, cuts)[0], tags, words)
 
     def _units_without_words(self, batch: Batch, cuts: Array | None) -> Tokens:
         if cuts is not None:
@@ -102,37 +101,33 @@ class EntityChain(ChainStage):
             return batch.into_sentences(*find_units(batch.spans, batch.folded))
         return units_within(batch.located.whole_sentences(batch.folded), batch.spans.codes)[0]
 
-    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
-        batch.entities = found = self.entities_of(batch, sequences, answers)
-        if (dictionary := batch.options.dictionary) is not None:
-            batch.entities = with_listed_entities(found, batch, dictionary)
-            batch.shared["found entities"] = found
-        if self.settings.over == "words" and batch.words is not None and batch.entities is found:
-            batch.entity_labels = Labels(answers, self.labels)
+    def store(self, batch: Batch, sequences: Sequences, path: Array) -> None:
+        found = self.entities_of(sequences, path)
+        set_entities(batch, found)
+        if self.over == "words" and batch.words is not None and batch.entities is found:
+            batch.entity_labels = Labels(path, self.labels)
 
-    def entities_of(self, batch: Batch, sequences: Sequences, answers: Array) -> Entities:
-        names, prefixes, types, lenient = self.from_settings(
-            ("grouping", batch.options.exact), lambda: self._grouping(batch.options)
-        )
-        found, bounds = runnable(group_spans, len(answers))(
-            answers, *self._located(sequences)[1:4], prefixes, types, lenient
-        )
-        return Entities(found[:, 0], found[:, 1], Labels(found[:, 2], names), bounds)
+    def entities_of(self, sequences: Sequences, path: Array) -> Entities:
+        tokens, lenient = self.located(sequences), self._is_lenient(sequences.batch.options.exact)
+        found, bounds = runnable(group_spans, len(path))(path, *tokens[1:4], *self._label_parts, lenient)
+        return Entities(found[:, 0], found[:, 1], Labels(found[:, 2], self.types), bounds)
 
-    def _located(self, sequences: Sequences) -> Tokens:
-        return sequences.tokens if self.settings.over == "units" else sequences.batch.located
+    @lazy
+    def _label_parts(self) -> tuple[Array, Array]:
+        return label_parts(self.labels, self.types)
 
-    def confidence(self, sequences: Sequences, answers: Array) -> Array:
-        batch, tokens, by_token = sequences.batch, self._located(sequences), super().confidence(sequences, answers)
+    def located(self, sequences: Sequences) -> Tokens:
+        return sequences.tokens if self.over == "units" else sequences.batch.located
+
+    def confidence(self, sequences: Sequences, by_token: Array) -> Array:
+        batch, tokens = sequences.batch, self.located(sequences)
         assert batch.entities is not None
         batch.entity_label_confidence, (starts, ends, _, _) = (tokens, by_token), batch.entities
         probabilities = least_within(by_token, tokens, starts, ends)
-        found = batch.shared.get("found entities", batch.entities)
+        if (found := batch.shared.of(_Found).entities) is None:
+            return probabilities
         is_found = np.isin(starts, found.starts) & np.isin(ends, found.ends)
         return np.where(is_found, probabilities, 1.0)  # The others come from the user's dictionary.
-
-    def _grouping(self, options: RunOptions) -> tuple[tuple[str, ...], Array, Array, bool]:
-        return self.types, *label_parts(self.labels, self.types), self._is_lenient(options)
 
     def labels_for(self, examples: Sequence[Example]) -> list[str]:
         return bioes_labels(TASKS[self.task].labels_in(examples))
@@ -141,13 +136,11 @@ class EntityChain(ChainStage):
         """Entity labels cannot take each other's place in a path, so new ones start from the scores of O."""
         return torch.eye(len(self.labels))[self.labels.index("O")] if self.types else None
 
-    def learn_conventions(self, gold: Supervised) -> None:
-        self.change_settings(listed_types=tuple(dict.fromkeys([*self.settings.listed_types, *self.types])))
+    def conventions(self, gold: Supervised) -> dict[str, tuple[str, ...]]:
+        return {"listed_types": tuple(dict.fromkeys([*self.listed_types, *self.types]))}
 
-    def lexicon_entries(self, examples: Sequence[Example]) -> Iterator[tuple[str, int]]:
-        bits = {
-            kind: 1 << FIRST_TYPE_BIT + number % _TYPE_BITS for number, kind in enumerate(self.settings.listed_types)
-        }
+    def lexicon_entries(self, examples: Sequence[Example], longest: int) -> Iterator[tuple[str, int]]:
+        bits = {kind: 1 << FIRST_TYPE_BIT + number % _TYPE_BITS for number, kind in enumerate(self.listed_types)}
         return (
             (example.text[start:end], bits[kind]) for example in examples for start, end, kind in example.entities or ()
         )
@@ -164,7 +157,7 @@ class EntityChain(ChainStage):
         real = first < stop
         first, stop, types = first[real], stop[real], entities.types.ids[real]
         fits = (tokens.starts[first] == entities.starts[real]) & (tokens.ends[stop - 1] == entities.ends[real])
-        if self.settings.over == "units":
+        if self.over == "units":
             fits[:] = True
         numbers = np.array(
             [
@@ -185,6 +178,24 @@ class EntityChain(ChainStage):
         labels[ranges(touched, np.searchsorted(tokens.starts, unknown[1]).clip(touched))] = -1
         unmarked = np.repeat(unmarked_labels(self.labels, examples), np.diff(tokens.bounds), 0)
         return Supervised(sequences, options[labels] | (unmarked & (labels == self.labels.index("O"))[:, None]))
+
+
+def set_entities(batch: Batch, found: Entities) -> None:
+    """Set the layer, with the dictionary's entities in place of those that they overlap."""
+    batch.entities = found
+    if (dictionary := batch.options.dictionary) is not None:
+        batch.shared.of(_Found).entities, batch.entities = found, with_listed_entities(found, batch, dictionary)
+
+
+def _addresses_among(tokens: Tokens) -> Array:
+    """The numbers of the units that are URLs or e-mail addresses, or of the words that hold one."""
+    if len(tokens.kinds):
+        return (tokens.kinds == ADDRESS).nonzero()[0]
+    long = (tokens.ends - tokens.starts >= _SHORTEST_ADDRESS).nonzero()[0]
+    if not len(long):
+        return long
+    units = find_units(Spans(tokens.codes, tokens.starts[long], tokens.ends[long]), tokens.codes)[0]
+    return long[np.searchsorted(units.bounds, np.flatnonzero(units.kinds == ADDRESS), "right") - 1]
 
 
 def unmarked_labels(labels: Sequence[str], examples: Sequence[Example]) -> Array:

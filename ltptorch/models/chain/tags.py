@@ -6,63 +6,60 @@ from dataclasses import dataclass
 import numpy as np
 
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.models.chain.chain_stage import ChainSettings, ChainStage, Supervised
+from ltptorch.models.chain.scheme import Scheme, Supervised
 from ltptorch.models.stage import check_labels
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Example
-from ltptorch.text.batch import DEFAULT_OPTIONS, Batch, RunOptions
+from ltptorch.text.batch import Batch
 from ltptorch.text.emoji import emoji_among
 from ltptorch.text.sequences import NO_CHOICES, Sequences
-from ltptorch.text.tokens import Labels
+from ltptorch.text.tokens import Labels, Tokens
 
 _EMOJI_TAG = "wp"
 
 
+class _ListedTags:
+    """The dictionary's tag for each word of a batch, with -1 for none."""
+
+    tags: Labels | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
-class TaggerSettings(ChainSettings):
+class TagScheme(Scheme):
+    task = "pos"
     tag_sets: tuple[tuple[str, ...], ...] = ()
     """Sets of tags to which a word can be restricted, as LTP's tag lexicons do."""
 
-
-class TagChain(ChainStage):
-    task = "pos"
-    settings_class = TaggerSettings
-    settings: TaggerSettings
-
-    def rules(self, options: RunOptions = DEFAULT_OPTIONS) -> Rules:
+    def rules(self, exact: bool = False) -> Rules:
         """The options are: any tag, each tag alone, then the ``tag_sets``."""
         rules = Rules.free(len(self.labels))
-        sets = [np.isin(self.labels, tags) for tags in self.settings.tag_sets]
+        sets = [np.isin(self.labels, tags) for tags in self.tag_sets]
         return rules._replace(options=np.vstack([rules.options, np.eye(len(self.labels), dtype=bool), *sets]))
 
     def sequences(self, batch: Batch) -> Sequences:
-        sequences, choices = super().sequences(batch), NO_CHOICES
-        if not self.follows_ltp_quirks(batch.options) and _EMOJI_TAG in self.labels:
-            choices = emoji_among(sequences.tokens)
-            choices = choices * (1 + self.labels.index(_EMOJI_TAG)) if len(choices) else choices
-        if (listed := self._listed_tags(batch)) is not None:
-            forced = (
-                np.append(listed._replace(ids=np.arange(len(listed.names))).renumbered(self.labels), -1)[listed.ids] + 1
-            )
+        assert batch.words is not None
+        quirks, choices = batch.options.exact and self.is_ltp, NO_CHOICES
+        words = batch.words if quirks else batch.folded_words()
+        if not quirks and _EMOJI_TAG in self.labels and len(emoji := emoji_among(words)):
+            choices = emoji * (1 + self.labels.index(_EMOJI_TAG))
+        if (dictionary := batch.options.dictionary) is not None and (tags := dictionary.index.tags).names:
+            listed = tags.ids[dictionary.listings_of(batch.folded_words().spans)]
+            batch.shared.of(_ListedTags).tags = Labels(listed, tags.names)
+            forced = np.append(Labels(np.arange(len(tags.names)), tags.names).renumbered(self.labels), -1)[listed] + 1
             choices = np.where(forced > 0, forced, choices if len(choices) else 0).astype(np.int32)
-        return sequences._replace(choices=choices) if len(choices) else sequences
+        if (tag_lexicon := batch.options.tag_lexicon) is not None:
+            choices = np.array([tag_lexicon.get(word, 0) for word in batch.words.spans.strings()], np.int32)
+        return Sequences(batch, words, choices=choices)
 
-    def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
-        batch.pos = Labels(answers, self.labels)
-        if (listed := self._listed_tags(batch)) is not None:
+    def store(self, batch: Batch, sequences: Sequences, path: Array) -> None:
+        batch.pos = Labels(path, self.labels)
+        if batch.options.dictionary is not None and (listed := batch.shared.of(_ListedTags).tags) is not None:
             # A tag that the model lacks is the user's own: it is shown, while the later stages see the model's.
-            ids = np.where(listed.ids >= 0, len(self.labels) + listed.ids, answers)
+            ids = np.where(listed.ids >= 0, len(self.labels) + listed.ids, path)
             batch.shown = {**batch.shown, "pos": Labels(ids, self.labels + listed.names)}
 
-    def _listed_tags(self, batch: Batch) -> Labels | None:
-        """The dictionary's tag for each word, with -1 for none."""
-        if (dictionary := batch.options.dictionary) is None or not (tags := dictionary.index.tags).names:
-            return None
-        if "listed tags" not in batch.shared:
-            batch.shared["listed tags"] = Labels(
-                tags.ids[dictionary.listings_of(batch.folded_words().spans)], tags.names
-            )
-        return batch.shared["listed tags"]  # type: ignore[no-any-return]
+    def located(self, sequences: Sequences) -> Tokens:
+        return sequences.batch.located
 
     def supervise(self, examples: Sequence[Example], batch: Batch) -> Supervised:
         assert batch.pos is not None

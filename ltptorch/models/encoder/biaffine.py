@@ -14,7 +14,7 @@ from torch.nn import functional
 from ltptorch.decode.chain.forward import FORBIDDEN
 from ltptorch.decode.spanning_tree import best_trees
 from ltptorch.models.encoder.encoder import Encoder
-from ltptorch.models.encoder.head import EncoderHead
+from ltptorch.models.encoder.head import EncoderHead, dropped_in_training
 from ltptorch.models.encoder.word_context import Packing, WordContext
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import check_labels
@@ -130,7 +130,7 @@ class BiaffineHead(EncoderHead):
         hidden = self.projected(self.project, torch.cat([pairs.vectors, self.root]))
         if self.settings.context_size:
             hidden = hidden + functional.pad(self.context(hidden[:-1], pairs.packing), (0, 0, 0, 1))
-        hidden = self.dropped(functional.leaky_relu(hidden, 0.1), _HIDDEN_DROPOUT)
+        hidden = dropped_in_training(self, functional.leaky_relu(hidden, 0.1), _HIDDEN_DROPOUT)
         dependents, heads, as_dependent, as_head = hidden.split([_ARC_SIZE, _ARC_SIZE, _LABEL_SIZE, _LABEL_SIZE], 1)
         queries = _with_one(dependents) @ self.arc_weight / _ARC_SIZE**0.5
         arcs = self._by_word(pairs, (queries[rows[:, 1:]] @ heads[rows].mT for rows in pairs.groups), hidden.dtype)

@@ -1,7 +1,6 @@
 """The pretrained encoder that heads share. It runs once a batch, and gives a vector for each unit."""
 
 import json
-import os
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,18 +12,20 @@ import torch
 from torch import Tensor
 
 from ltptorch.decode.chain.forward import FORBIDDEN
-from ltptorch.errors import LtpTorchError
 from ltptorch.models.encoder import fast_network
 from ltptorch.models.encoder.pretrained import (
-    FOLDER_VARIABLE,
     add_adapter,
     blank_network,
+    find_again,
     find_encoder,
     library,
     load_pretrained,
+    remember_folder,
+    shareable_name,
     weights_checksum,
 )
 from ltptorch.models.encoder.word_pieces import UnitPieces, Windows, batches_by_width, padded_widths, shared_widths
+from ltptorch.models.hub import DEFAULT_HUB
 from ltptorch.models.settings import Settings
 from ltptorch.models.stored import StoredModule
 from ltptorch.native.jit import Array
@@ -42,7 +43,9 @@ _PIECE_DROPOUT = 0.05
 @dataclass(frozen=True, kw_only=True)
 class EncoderSettings(Settings):
     name: str
-    """On the hub, or a folder."""
+    """On the hub, or ``./`` and the name of a local folder."""
+    revision: str | None = None
+    """Its commit on the hub."""
     checksum: str
     """The SHA-256 of the pretrained weights that the adapter was trained on."""
     rank: int
@@ -57,6 +60,10 @@ class Encoded(NamedTuple):
     units: Tokens
     vectors: Tensor
     """``[units, width]``."""
+
+
+class _Latest(dict["Encoder", tuple[tuple[int, int], Encoded]]):
+    """For each encoder, the range of a batch's sentences that it read last, with their vectors."""
 
 
 class Encoder(StoredModule):
@@ -77,22 +84,26 @@ class Encoder(StoredModule):
         folder = find_encoder(name)
         network, tokeniser = load_pretrained(folder)
         special = tokeniser.cls_token_id, tokeniser.sep_token_id, tokeniser.pad_token_id or 0, tokeniser.unk_token_id
-        if Path(name).expanduser().is_dir():  # Only an adapter has to find the folder again.
-            name = str(folder.resolve()) if rank else folder.resolve().name
+        checksum, shared = weights_checksum(folder), shareable_name(name)
+        if rank:  # Only an adapter has to find the folder again.
+            remember_folder(shared, checksum, folder)
         settings = EncoderSettings(
-            name=name, checksum=weights_checksum(folder), rank=rank, layers=layers, special_pieces=special
+            name=shared,
+            revision=None if shared.startswith("./") else folder.name,  # The hub's cache names a folder by its commit.
+            checksum=checksum,
+            rank=rank,
+            layers=layers,
+            special_pieces=special,
         )
         return cls(settings, network, tokeniser.backend_tokenizer)
 
     @classmethod
     def restore(cls, settings: Any, tensors: dict[str, Tensor], **parts: Any) -> "Encoder":
         if settings.rank:
-            folder = find_encoder(os.environ.get(FOLDER_VARIABLE) or settings.name)
-            if weights_checksum(folder) != settings.checksum:
-                raise LtpTorchError(
-                    f"{folder}: these are not the weights of {settings.name} that this model was trained on. "
-                    f"Get those, whose SHA-256 is {settings.checksum}, and set {FOLDER_VARIABLE} to their folder."
-                )
+            folder = find_again(settings.name, settings.checksum, settings.revision, parts.get("hub", DEFAULT_HUB))
+            if Path(settings.name).is_absolute():  # As formats 1 and 2 have it. A later save must not hold the path.
+                settings = replace(settings, name=shareable_name(settings.name))
+                remember_folder(settings.name, settings.checksum, folder)
             network, tokeniser = load_pretrained(folder)
             encoder = cls(settings, network, tokeniser.backend_tokenizer)
         else:
@@ -168,14 +179,14 @@ class Encoder(StoredModule):
     def encoded(self, sequences: Sequences) -> Encoded:
         """The units' vectors, cached on the batch for the other heads. Only the latest range of sentences is kept."""
         batch, sentences = sequences.batch, (sequences.first, sequences.first + len(sequences.tokens.bounds) - 1)
-        if batch.shared.get(self, [None])[0] != sentences:
+        if (latest := batch.shared.of(_Latest)).get(self, [None])[0] != sentences:
             units = sequences.tokens
             if batch.words is not None:
                 units = units_within(
                     batch.located.sentences(*sentences)._replace(codes=batch.folded), batch.spans.codes
                 )[0]
-            batch.shared[self] = sentences, Encoded(units, self._vectors_or_remembered(units))
-        return batch.shared[self][1]  # type: ignore[no-any-return]
+            latest[self] = sentences, Encoded(units, self._vectors_or_remembered(units))
+        return latest[self][1]
 
     def _vectors_or_remembered(self, units: Tokens) -> Tensor:
         if self._remembered is None or not len(units.starts):

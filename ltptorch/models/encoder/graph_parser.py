@@ -37,11 +37,8 @@ class GraphParser(BiaffineHead):
     def store(self, batch: Batch, sequences: Sequences, answers: Array) -> None:
         cells, dependents, heads, bounds = best_graphs(answers[0], sequences.tokens.bounds)
         batch.graph = FlatArcs(dependents, heads, Labels(answers[1, cells].astype(np.int32), self.labels), bounds)
-
-    def trees_within_graphs(self, batch: Batch) -> tuple[Array, Labels]:
-        """Each word's head and label in the best tree that its sentence's graph holds."""
-        answers, bounds = self.answers(sequences := self.sequences(batch)), sequences.tokens.bounds
-        scores, in_graph = np.full_like(answers[0], FORBIDDEN), best_graphs(answers[0], bounds)[0]
-        scores[in_graph] = answers[0, in_graph]
-        heads, cells = best_trees(scores, bounds)
-        return heads, Labels(answers[1, cells].astype(np.int32), self.labels)
+        if batch.options.exact:  # LTP 4's interface, which runs so, also gives the best tree that each graph holds.
+            scores = np.full_like(answers[0], FORBIDDEN)
+            scores[cells] = answers[0, cells]
+            heads, cells = best_trees(scores, sequences.tokens.bounds)
+            batch.tree_within_graph = heads, Labels(answers[1, cells].astype(np.int32), self.labels)

@@ -2,31 +2,34 @@
 
 import hashlib
 import json
+import logging
+import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import torch
+from platformdirs import user_cache_path
 from torch import nn
 
 from ltptorch.errors import LtpTorchError, import_extra
 from ltptorch.files.atomic import reporting
+from ltptorch.models.hub import DEFAULT_HUB, HubOptions, download
 
 FOLDER_VARIABLE = "LTPTORCH_ENCODER"
 
 _WEIGHTS = "model*.safetensors"
 _VOCABULARIES = ("tokenizer.json", "vocab.txt", "*.model")
-_FILES = [
+_FILES = (
     "config.json",
     "tokenizer_config.json",
     "special_tokens_map.json",
     "model.safetensors.index.json",
     _WEIGHTS,
     *_VOCABULARIES,
-]
+)
 
 
 def library(name: str) -> Any:
@@ -39,7 +42,7 @@ def _is_complete(folder: Path) -> bool:
     )
 
 
-def find_encoder(name: str) -> Path:
+def find_encoder(name: str, revision: str | None = None, hub: HubOptions = DEFAULT_HUB) -> Path:
     """A folder, or a model on the hub, which is downloaded only if the cache lacks it."""
     folder = Path(name).expanduser()
     if not folder.is_dir():
@@ -47,7 +50,7 @@ def find_encoder(name: str) -> Path:
             raise LtpTorchError(
                 f"{name}: there is no such encoder folder. Check the path, or set {FOLDER_VARIABLE} to the new one."
             )
-        folder = _from_hub(name)
+        folder = _from_hub(name, revision, hub)
     if not _is_complete(folder):
         raise LtpTorchError(
             f"{name}: an encoder needs config.json, a tokeniser and weights in safetensors, and one is missing. "
@@ -56,19 +59,51 @@ def find_encoder(name: str) -> Path:
     return folder
 
 
-def _from_hub(name: str) -> Path:
-    hub = library("huggingface_hub")
-    with suppress(OSError, ValueError):
-        if _is_complete(cached := Path(hub.snapshot_download(name, allow_patterns=_FILES, local_files_only=True))):
+def _from_hub(name: str, revision: str | None, hub: HubOptions) -> Path:
+    """Left to itself, the hub's client would draw progress bars at every load, and go online unless it is pinned."""
+    advice = f"set {FOLDER_VARIABLE} to their folder"
+    with suppress(LtpTorchError):
+        if _is_complete(cached := download(name, revision, _FILES, hub._replace(local_files_only=True), advice)):
             return cached
-    print(f"Downloading the encoder {name}. This happens once.", file=sys.stderr)
-    try:
-        return Path(hub.snapshot_download(name, allow_patterns=_FILES))
-    except Exception as error:  # The hub's client and the HTTP library below it each have exceptions of their own.
+    if not hub.local_files_only:
+        logging.getLogger(__name__).warning("Downloading the encoder %s. This happens once.", name)
+    return download(name, revision, _FILES, hub, advice)
+
+
+def shareable_name(name: str) -> str:
+    """What a checkpoint calls an encoder. A local folder's path could name a user or a client, and is left out."""
+    folder = Path(name).expanduser()
+    return f"./{folder.resolve().name}" if folder.is_absolute() or folder.is_dir() else name
+
+
+def remember_folder(name: str, checksum: str, folder: Path) -> None:
+    """Note in this machine's cache where a local encoder lies, since the checkpoint does not say."""
+    if name.startswith("./"):
+        with suppress(OSError):
+            (records := _records_of(name, checksum)).mkdir(parents=True, exist_ok=True)
+            path = os.fsencode(folder.resolve())
+            (records / hashlib.sha256(path).hexdigest()).write_bytes(path)
+
+
+def find_again(name: str, checksum: str, revision: str | None, hub: HubOptions) -> Path:
+    """The folder of the pretrained weights that an adapter was trained on."""
+    place = name
+    with suppress(OSError):
+        seen = (os.fsdecode(record.read_bytes()) for record in sorted(_records_of(name, checksum).iterdir()))
+        place = next((each for each in seen if Path(each).is_dir()), name)
+    folder = find_encoder(os.environ.get(FOLDER_VARIABLE) or place, revision, hub)
+    if weights_checksum(folder) != checksum:
         raise LtpTorchError(
-            f"The encoder {name} is no folder, is not in the cache, and cannot be downloaded ({type(error).__name__}). "
-            f"Check the name and the network, or copy its files here and set {FOLDER_VARIABLE} to their folder."
-        ) from None
+            f"{folder}: these are not the weights of {name} that this model was trained on. "
+            f"Get those, whose SHA-256 is {checksum}, and set {FOLDER_VARIABLE} to their folder."
+        )
+    return folder
+
+
+def _records_of(name: str, checksum: str) -> Path:
+    """A folder with a file for each place where this encoder has been seen."""
+    key = hashlib.sha256(os.fsencode(f"{name} {checksum}")).hexdigest()
+    return user_cache_path("ltptorch", appauthor=False) / "encoders" / key
 
 
 def weights_checksum(folder: Path) -> str:
@@ -84,16 +119,16 @@ def weights_checksum(folder: Path) -> str:
 def _quietly() -> Iterator[Any]:
     """transformers reports every unused weight of a language-model head, which is no news here."""
     transformers = library("transformers")
-    logging, verbosity = transformers.logging, transformers.logging.get_verbosity()
-    shows_bars = logging.is_progress_bar_enabled()
-    logging.set_verbosity_error()
-    logging.disable_progress_bar()
+    theirs, verbosity = transformers.logging, transformers.logging.get_verbosity()
+    shows_bars = theirs.is_progress_bar_enabled()
+    theirs.set_verbosity_error()
+    theirs.disable_progress_bar()
     try:
         yield transformers
     finally:
-        logging.set_verbosity(verbosity)
+        theirs.set_verbosity(verbosity)
         if shows_bars:
-            logging.enable_progress_bar()
+            theirs.enable_progress_bar()
 
 
 def load_pretrained(folder: Path) -> tuple[Any, Any]:

@@ -16,11 +16,10 @@ from ltptorch.decode.chain.rules import Rules, penalty
 from ltptorch.models.chain.chain_stage import HANDICAP
 from ltptorch.models.chain.entities import unmarked_labels
 from ltptorch.models.encoder.encoder import Encoder
-from ltptorch.models.encoder.head import EncoderHead
+from ltptorch.models.encoder.head import EncoderHead, dropped_in_training
 from ltptorch.models.pieces import cut_into_pieces
 from ltptorch.models.settings import Settings
 from ltptorch.models.stage import check_labels
-from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
@@ -84,9 +83,6 @@ class RoleLabeller(EncoderHead):
     def shown_labels(self) -> tuple[str, ...]:
         return tuple(label[2:] for label in self.labels[1::4])
 
-    def suits(self, examples: Sequence[Example]) -> bool:
-        return TASKS[self.task].follows(self.shown_labels, examples)
-
     def rules(self) -> Rules:
         return self.from_settings("rules", lambda: Rules.for_spans([split_label(label) for label in self.labels]))
 
@@ -104,7 +100,7 @@ class RoleLabeller(EncoderHead):
         )
         (added, gate), (own, gated) = scores.as_predicate[predicates].chunk(2, 1), scores.as_argument[words].chunk(2, 1)
         distances = self.distances[(words - predicates).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST]
-        hidden = self.dropped(functional.gelu(added + own + gate * gated + distances))
+        hidden = dropped_in_training(self, functional.gelu(added + own + gate * gated + distances))
         is_inside = torch.arange(len(self.labels), device=self.device) > 0
         emissions = torch.addmm(self.bias, hidden, self.weight).float()
         return ChainScores(
@@ -123,7 +119,7 @@ class RoleLabeller(EncoderHead):
             tried = np.flatnonzero(download(is_predicate)) if self.device.type == "cpu" else every.predicates
         answers = torch.full([int(every.bounds[-1])], _NO_FRAME, device=self.device)
         moves, first, last = (upload(penalty(allowed), self.device, torch.float32) for allowed in self.rules()[:3])
-        engine = engine_for(self.device, batch.options.backend)
+        engine = batch.options.engine(self.device)
         for start, end in cut_into_pieces(Chains.of(tried, bounds).bounds, self.pairs_at_once):
             chains = Chains.of(tried[start:end], bounds)
             emissions, transitions = self.chain_scores(scores, chains)
@@ -177,7 +173,7 @@ class RoleLabeller(EncoderHead):
             allowed,
             chains.bounds,
             self.rules(),
-            engine_for(self.device, batch.options.backend),
+            batch.options.engine(self.device),
         )
         # Where a corpus lists its predicates, its other words say nothing about being one.
         is_predicate = np.isin(np.arange(bounds[-1]), chains.predicates)

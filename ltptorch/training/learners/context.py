@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import torch
 
+from ltptorch.models.chain.hashed_features import HashedFeatures
 from ltptorch.models.stage import Stage
 from ltptorch.runtime.fill_layers import with_layers
 from ltptorch.runtime.own_loop import teaches
@@ -45,7 +46,9 @@ class Context:
     def start(self, task: str) -> Any:
         """A copy of the base's stage, if it is of the task's usual kind and has the features that are wanted."""
         stage = self.base.get(task)
-        if stage is None or stage.kind != TASKS[task].stage_kind or getattr(stage.settings, "arch", None):
+        if stage is None or not stage.kind == stage.trainer == TASKS[task].stage_kind:
+            return None
+        if (features := stage.find(HashedFeatures)) and features.settings.arch:
             return None
         if self.features(task) == "ltp" and not stage.is_ltp:
             _log.info(f"{task}: the base model's features are not LTP's, so this stage starts from nothing.")

@@ -1,7 +1,7 @@
 """What the training loop needs of each way of learning a stage."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,8 +10,6 @@ from torch import Tensor
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import span_types
-
-Trained = TypeVar("Trained", bound=Stage)
 
 
 class Step(NamedTuple):
@@ -71,11 +69,6 @@ def minibatches(count: int, size: int, random: np.random.Generator) -> Iterator[
     order = random.permutation(count)
     for start in range(0, count, size):
         yield order[start : start + size], min((start + size) / count, 1.0)
-
-
-def with_weights(stage: Trained, **weights: Tensor) -> Trained:
-    """A stage like this one, with other parameters."""
-    return stage.restore(stage.settings, dict(stage.named_buffers()) | weights)
 
 
 def seeded_epoch(learner: Learner, number: int, epochs: int, seed: int) -> Iterator[Step]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ltptorch.models.encoder.heads import head_class
 from ltptorch.models.stage import Stage
 from ltptorch.models.stored import KINDS
 from ltptorch.tasks.table import TASKS
@@ -16,7 +17,6 @@ from ltptorch.training.learners.encoder.trainer import (
     check_sentences,
     encoder_learner,
     encoder_of,
-    head_class,
     refusal,
     shared_tasks,
 )
@@ -61,5 +61,7 @@ def trainer_for(task: str, options: Options, base: Mapping[str, Stage]) -> Train
     if options.arch and ARCHITECTURES[options.arch] == task:
         return TRAINERS[options.arch]
     has_encoder = options.encoder is not None or (task not in base and encoder_of(base) is not None)
-    stage: Any = (head_class(task) if has_encoder else None) or base.get(task) or KINDS[TASKS[task].stage_kind]
+    if has_encoder and head_class(task):
+        return TRAINERS["encoder"]
+    stage: Any = base.get(task) or KINDS[TASKS[task].stage_kind]
     return TRAINERS[stage.trainer]

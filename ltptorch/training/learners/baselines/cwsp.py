@@ -14,15 +14,15 @@ from torch.nn import functional
 from ltptorch.errors import LtpTorchError
 from ltptorch.features.keys import sum_rows
 from ltptorch.features.templates import TABLE_SHIFT, pairs, window
-from ltptorch.models.chain.segmenter import Segmenter
-from ltptorch.models.chain.words import BOUNDARY_LABELS, SegmenterSettings
+from ltptorch.models.chain.stages import HashedChain, hashed_chain
+from ltptorch.models.chain.words import BOUNDARY_LABELS
 from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
 from ltptorch.text.characters import FULL_WIDTH
 from ltptorch.training.learners.chain.averaged_weights import AveragedWeights
 from ltptorch.training.learners.chain.learner import ChainLearner, ChainTuning
 from ltptorch.training.learners.chain.lexicons import add_corpus
-from ltptorch.training.learners.learner import Learner, Step, minibatches, with_weights
+from ltptorch.training.learners.learner import Learner, Step, minibatches
 
 _TEN = [*window("form", -2, -1, 0, 1, 2), *pairs("form", -2, -1, 0, 1), "form[-1] form[1]"]
 _DICT = ["cover[0]", *(f"form[{offset}] role[0]" for offset in (-1, 0, 1))]
@@ -55,7 +55,8 @@ def cwsp_learner(
     examples: Sequence[Example], tuning: CwspTuning, device: torch.device, objective: str | None = None
 ) -> Learner:
     """With an ``objective``, the same features are trained as a whole chain instead, for comparison."""
-    settings = SegmenterSettings(
+    stage = hashed_chain(
+        "seg",
         arch="cwsp",
         dialect="numbered" if tuning.feature_set == "full" else "plain",
         labels=BOUNDARY_LABELS,
@@ -64,7 +65,6 @@ def cwsp_learner(
         classes=_classes(examples),
         match_lengths=(2, 8),
     )
-    stage = Segmenter.of(settings)
     return (
         ChainLearner(stage, examples, ChainTuning(dropout=0.0), objective, device)
         if objective
@@ -112,7 +112,9 @@ def _classes(examples: Sequence[Example]) -> dict[str, list[str]]:
 class CwspLearner(Learner):
     default_epochs, learning_rate = 10, 1.0
 
-    def __init__(self, stage: Segmenter, examples: Sequence[Example], tuning: CwspTuning, device: torch.device) -> None:
+    def __init__(
+        self, stage: HashedChain, examples: Sequence[Example], tuning: CwspTuning, device: torch.device
+    ) -> None:
         self.stage, self.tuning = stage, tuning
         data, rows = add_corpus(stage, examples)
         stage.to(device)
@@ -131,8 +133,10 @@ class CwspLearner(Learner):
         )
 
         # Each template has one more row, for "unknown feature", after the rows of the features.
-        self._unknown_rows = np.arange(self._rows.shape[1], dtype=np.int32) + len(stage.keys)
-        self._table = AveragedWeights(stage.weight.new_zeros(len(stage.keys) + len(self._unknown_rows), 4))
+        self._unknown_rows = np.arange(self._rows.shape[1], dtype=np.int32) + len(stage.scorer.keys)
+        self._table = AveragedWeights(
+            stage.scorer.weight.new_zeros(len(stage.scorer.keys) + len(self._unknown_rows), 4)
+        )
         # The perceptron is overconfident on its training data, so a few sentences are held out to fit a temperature.
         kept = np.cumsum(is_first) % _CALIBRATION_EVERY == 0
         self._training, self._calibration = np.flatnonzero(~kept), np.flatnonzero(kept if kept.any() else ~kept)
@@ -151,7 +155,7 @@ class CwspLearner(Learner):
             )
             yield Step((predicted != gold).sum(), len(rows), progress)
 
-    def model(self) -> Segmenter:
+    def model(self) -> HashedChain:
         """The softmax's normaliser is the same for all four labels, so Viterbi needs only the scaled logits."""
         device, averaged = self.stage.device, self._table.average()
         scores, gold = (
@@ -160,11 +164,11 @@ class CwspLearner(Learner):
         )
         scales = 2 ** torch.arange(-8, 2, 0.25, device=device)
         best = torch.stack([functional.cross_entropy(scores * scale, gold) for scale in scales]).argmin(0, keepdim=True)
-        weight, unknown = (averaged * scales[best]).split([len(self.stage.keys), len(self._unknown_rows)])
+        weight, unknown = (averaged * scales[best]).split([len(self.stage.scorer.keys), len(self._unknown_rows)])
         # Fold the "unknown" rows into the bias, and subtract each from its template's known features to compensate.
-        weight = weight - functional.pad(unknown, (0, 0, 0, len(_CONSTANTS)))[self.stage.keys >> TABLE_SHIFT]
+        weight = weight - functional.pad(unknown, (0, 0, 0, len(_CONSTANTS)))[self.stage.scorer.keys >> TABLE_SHIFT]
         weight[self._bias_row], weight[self._start_row] = unknown.sum(0), self._starts
-        return with_weights(self.stage, weight=weight, transitions=self._moves.clone())
+        return self.stage.with_weights({"scorer.weight": weight, "transitions": self._moves.clone()})
 
     def state(self) -> dict[str, Tensor]:
         return self._table.state("weight")

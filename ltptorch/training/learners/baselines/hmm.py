@@ -14,13 +14,12 @@ import torch
 from msgspec import Meta
 from torch import Tensor
 
-from ltptorch.models.chain.tagger import Tagger
-from ltptorch.models.chain.tags import TaggerSettings
+from ltptorch.models.chain.stages import HashedChain, hashed_chain
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
 from ltptorch.training.learners.chain.lexicons import add_corpus
-from ltptorch.training.learners.learner import Learner, Step, with_weights
+from ltptorch.training.learners.learner import Learner, Step
 
 # `bias[-1]` reads as padding at a sentence's first word, which gives the start probabilities a row.
 _TEMPLATES = ["form[0]", "bias[0]", "bias[-1]", "first1[0]", "last1[0]", "shape[0] size[0]"]
@@ -46,7 +45,7 @@ class HmmLearner(Learner):
         self, examples: Sequence[Example], tuning: HmmTuning, device: torch.device, objective: str | None = None
     ) -> None:
         self.tuning = tuning
-        self.stage = Tagger.of(TaggerSettings(arch="hmm", dialect="plain", templates=tuple(_TEMPLATES)))
+        self.stage = hashed_chain("pos", arch="hmm", dialect="plain", templates=_TEMPLATES)
         data, rows = add_corpus(self.stage, _without_stray_tags(examples))
         self._rows, self._bounds = rows.numpy(), data.sequences.tokens.bounds
         # One-hot, and all zeros for a word whose tag is not known.
@@ -89,16 +88,16 @@ class HmmLearner(Learner):
 
     def _count(self, template: int, tags: Array) -> Array:
         """``[rows, tags]``: how often each of the template's features stands under each tag."""
-        counts = np.zeros(self.stage.weight.shape)
+        counts = np.zeros(self.stage.scorer.weight.shape)
         tokens, labels = np.nonzero(tags)
         np.add.at(counts, (self._rows[tokens, template], labels), 1)
         return counts
 
-    def model(self) -> Tagger:
-        return with_weights(self.stage, **{name: tensor.clone() for name, tensor in self.state().items()})
+    def model(self) -> HashedChain:
+        return self.stage.with_weights({name: tensor.clone() for name, tensor in self.state().items()})
 
     def state(self) -> dict[str, Tensor]:
-        return {"weight": self.stage.weight.detach(), "transitions": self.stage.transitions.detach()}
+        return {"scorer.weight": self.stage.scorer.weight.detach(), "transitions": self.stage.transitions.detach()}
 
 
 def _without_stray_tags(examples: Sequence[Example]) -> Sequence[Example]:

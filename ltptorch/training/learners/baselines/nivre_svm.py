@@ -16,7 +16,7 @@ from ltptorch.native.transfer import upload
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
 from ltptorch.training.learners.chain.averaged_weights import AveragedWeights
-from ltptorch.training.learners.learner import Learner, Step, minibatches, with_weights
+from ltptorch.training.learners.learner import Learner, Step, minibatches
 from ltptorch.training.options import Amount, Share
 
 _STATES_A_STEP = 256
@@ -106,7 +106,7 @@ class NivreLearner(Learner):
             yield Step(hinge.sum(), len(states), progress)
 
     def model(self) -> NivreParser:
-        return with_weights(self.stage, weight=self._table.average())
+        return self.stage.with_weights({"weight": self._table.average()})
 
     def state(self) -> dict[str, Tensor]:
         return self._table.state("weight")

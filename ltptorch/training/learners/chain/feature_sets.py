@@ -6,8 +6,6 @@ from typing import Any
 
 from ltptorch.features.segmenter_emit import SEGMENTER_MATCH_LENGTHS, SEGMENTER_TEMPLATES
 from ltptorch.features.templates import LTP3, pairs, window
-from ltptorch.models.stored import KINDS
-from ltptorch.tasks.table import TASKS
 
 _FIVE, _FOUR, _THREE = (-2, -1, 0, 1, 2), (-2, -1, 0, 1), (-1, 0, 1)
 
@@ -37,19 +35,25 @@ _TAGS_OVER_WORDS = [
 _OVER_UNITS = [
     *window("form", *_FIVE),
     *pairs("form", *_FOUR),
-    *("form[-1] form[1]", "type[-1] type[0] type[1]", *window("text", *_THREE)),
+    *("form[-1] form[1]", "type[-1] type[0] type[1]", "text[0]", "shape[0] size[0]"),
     *("covering[0]", "covering[0] cover[0]", "earlier[0]", "later[0]"),
-    *("bracket[0]", "bracket[0] form[0]", "bracket[0] form[0] form[1]"),
+    *("bracket[0]", "bracket[0] form[0]"),
 ]
-_WORDS_OVER_UNITS = [*window("place", *_THREE), "word[0] place[0]", "word[-1] place[0]", "word[1] place[0]"]
-_TAGS_OVER_UNITS = ["tag[-1] place[-1]", "tag[0] place[0]", "tag[1] place[1]"]
+_WORDS_OVER_UNITS = ["word[0] place[0]", "word[-1] place[0]", "word[1] place[0]"]
+_TAGS_OVER_UNITS = [
+    "tag[0] place[0]",
+    "tag[-1] tag[0] place[0]",
+    "tag[0] tag[1] place[0]",
+    "covering[0] tag[0] place[0]",
+    "form[0] tag[0] place[0]",
+]
 
 
 def chain_settings(
     task: str, features: str, labels: Sequence[str], layers: Sequence[str] = (), over_units: bool = False
-) -> Any:
-    """The settings of a new chain. ``layers`` are the earlier tasks whose results a recognizer can count on."""
-    settings: Any = partial(KINDS[TASKS[task].stage_kind].settings_class, labels=tuple(labels))
+) -> dict[str, Any]:
+    """What ``hashed_chain`` takes. ``layers`` are the earlier tasks whose results a recognizer can count on."""
+    settings = partial(dict[str, Any], labels=tuple(labels))
     if features == "ltp":
         return settings(dialect="ltp3", templates=tuple(LTP3[task]))
     if task == "seg":
@@ -57,7 +61,8 @@ def chain_settings(
     if task == "pos":
         return settings(dialect="full", templates=tuple(TAGGER))
     if over_units:
-        templates = _OVER_UNITS + _WORDS_OVER_UNITS * ("seg" in layers) + _TAGS_OVER_UNITS * ("pos" in layers)
+        places = _TAGS_OVER_UNITS if "pos" in layers else window("place", *_THREE)
+        templates = _OVER_UNITS + [*_WORDS_OVER_UNITS, *places] * ("seg" in layers)
     else:
         templates = _OVER_WORDS + _TAGS_OVER_WORDS * ("pos" in layers)
     over = "units" if over_units else "words"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import torch
@@ -9,7 +10,8 @@ from torch import Tensor
 
 from ltptorch.decode.chain.objectives import OBJECTIVES, ChainScores, crf_loss
 from ltptorch.features.keys import find_rows
-from ltptorch.models.chain.linear import FeatureRows, LinearChain
+from ltptorch.models.chain.hashed_features import FeatureRows
+from ltptorch.models.chain.stages import HashedChain
 from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload
@@ -18,7 +20,7 @@ from ltptorch.tasks.table import gold_batch
 from ltptorch.text.spans import offsets_of, ranges
 from ltptorch.training.learners.chain.averaged_weights import AveragedWeights
 from ltptorch.training.learners.chain.lexicons import add_corpus
-from ltptorch.training.learners.learner import Learner, Step, minibatches, with_weights
+from ltptorch.training.learners.learner import Learner, Step, minibatches
 from ltptorch.training.options import Amount, Count, Share
 
 # The fewest steps in an epoch. With fewer, training on a small corpus would end before its rare labels were learned.
@@ -41,6 +43,8 @@ class ChainTuning:
     """The further cost of labelling part of an entity as outside."""
     fewest: Count = 1
     """The minimum count for a feature to be added."""
+    over: Literal["auto", "units"] = "auto"
+    """For entities: ``units`` asks for a recognizer over units, however few names lie inside words."""
 
 
 class ChainLearner(Learner):
@@ -48,7 +52,7 @@ class ChainLearner(Learner):
 
     def __init__(
         self,
-        stage: LinearChain,
+        stage: HashedChain,
         examples: Sequence[Example],
         tuning: ChainTuning,
         objective: str = "crf",
@@ -56,7 +60,7 @@ class ChainLearner(Learner):
     ) -> None:
         self.tuning, self.objective = tuning, objective
         self.default_epochs, self.learning_rate = tuning.epochs, tuning.learning_rate
-        is_new = len(stage.keys) == 0
+        is_new = len(stage.scorer.keys) == 0
         old_labels = stage.labels
         # A new chain has no answers to keep, so it learns the rehearsed sentences as it does the others.
         general = [] if is_new else [example for example in examples if example.is_rehearsal]
@@ -70,7 +74,7 @@ class ChainLearner(Learner):
             self._add_rehearsal(stage, general)
         self.stage, self.rules = stage.to(device), stage.rules()
         self._engine = engine_for(self.stage.device, "auto")
-        self.weight, self.transitions = stage.weight.detach(), stage.transitions.detach()
+        self.weight, self.transitions = stage.scorer.weight.detach(), stage.transitions.detach()
         self._costs = np.array(
             [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
         )
@@ -80,10 +84,12 @@ class ChainLearner(Learner):
         if general:
             self._add_inertia(np.isin(stage.labels, old_labels))
 
-    def _add_rehearsal(self, stage: LinearChain, general: Sequence[Example]) -> None:
+    def _add_rehearsal(self, stage: HashedChain, general: Sequence[Example]) -> None:
         """Append the rehearsal sentences. They use only the existing features, and add nothing to the lexicon."""
         sequences, allowed = stage.supervise(general, gold_batch(general))
-        self.rows = np.concatenate([self.rows, find_rows(stage.keys, stage.feature_keys(sequences)).int().numpy()])
+        self.rows = np.concatenate(
+            [self.rows, find_rows(stage.scorer.keys, stage.scorer.feature_keys(sequences)).int().numpy()]
+        )
         self.allowed = np.concatenate([self.allowed, allowed])
         self.bounds = np.append(self.bounds, self.bounds[-1] + sequences.tokens.bounds[1:])
 
@@ -154,8 +160,9 @@ class ChainLearner(Learner):
             self._transitions.update(every_row, gradients[1], self.learning_rate, is_crf, compiled)
             yield Step(loss.detach(), len(rows), progress)
 
-    def model(self) -> LinearChain:
-        return with_weights(self.stage, weight=self._weights.average(), transitions=self._transitions.average())
+    def model(self) -> HashedChain:
+        averages = {"scorer.weight": self._weights.average(), "transitions": self._transitions.average()}
+        return self.stage.with_weights(averages)
 
     def state(self) -> dict[str, Tensor]:
         return self._weights.state("weight") | self._transitions.state("transitions")

@@ -7,10 +7,7 @@ from functools import partial
 from typing import Any
 
 from ltptorch.decode.chain.label_runs import bioes_labels
-from ltptorch.models.chain.linear import LinearChain
-from ltptorch.models.chain.recognizer import Recognizer
-from ltptorch.models.chain.segmenter import Segmenter
-from ltptorch.models.chain.tagger import Tagger
+from ltptorch.models.chain.stages import HashedChain, hashed_chain
 from ltptorch.models.chain.words import BOUNDARY_LABELS
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.example import Example
@@ -39,7 +36,9 @@ _JACKKNIFE_EPOCHS = 2
 def segmenter_learner(context: Context, corpora: Corpora) -> ChainLearner:
     if "seg" not in context.base and not any(map(TASKS["seg"].is_labelled, corpora["seg"])):
         _log.warning("Entities only show where some words end, which is too little to learn seg. Train --from base.")
-    stage = _start(context, "seg") or Segmenter.of(chain_settings("seg", context.features("seg"), BOUNDARY_LABELS))
+    stage = _start(context, "seg") or hashed_chain(
+        "seg", **chain_settings("seg", context.features("seg"), BOUNDARY_LABELS)
+    )
     return _learner(context, stage, corpora["seg"])
 
 
@@ -47,7 +46,7 @@ def tagger_learner(context: Context, corpora: Corpora) -> ChainLearner:
     examples = corpora["pos"]
     found = TASKS["pos"].labels_in(examples)
     if (stage := _start(context, "pos")) is None:
-        stage = Tagger.of(chain_settings("pos", context.features("pos"), found))
+        stage = hashed_chain("pos", **chain_settings("pos", context.features("pos"), found))
     elif not TASKS["pos"].follows(stage.labels, examples):
         stage.set_labels(found)
     return _learner(context, stage, examples)
@@ -68,7 +67,8 @@ def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
     off_words = _share_off_words(own) if layers else 1.0
     most = _MOST_OFF_WORDS_IF_SMALL if stage is not None and len(own) < len(examples) else _MOST_OFF_WORDS
     keeps_to_ltp = features == "ltp" or (stage is not None and stage.is_ltp and not context.options.features)
-    over_units = off_words > most and not keeps_to_ltp
+    is_asked = context.options.tuned(TUNINGS["ner"], "ner").over == "units"
+    over_units = (is_asked or off_words > most) and not keeps_to_ltp
     over_words = stage.settings.over != "units" if stage is not None else not over_units
     share = f"ner: {off_words:.1%} of the entities begin or end inside a word"
     if over_words and over_units:
@@ -79,7 +79,7 @@ def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
 
     if stage is None:
         labels = bioes_labels(TASKS["ner"].labels_in(examples))
-        stage = Recognizer.of(chain_settings("ner", features, labels, layers, over_units))
+        stage = hashed_chain("ner", **chain_settings("ner", features, labels, layers, over_units))
     else:
         types = marked_types(examples)
         stage.set_labels([label for label in stage.labels if label == "O" or label[2:] in types])
@@ -90,13 +90,13 @@ def _start(context: Context, task: str) -> Any:
     """The base's chain. One of LTP's also gets our templates, if the user asks for the full features."""
     stage = context.start(task)
     if stage is not None and stage.is_ltp and context.features(task) == "full":
-        own, ours = stage.settings.templates, chain_settings(task, "full", (), ("seg", "pos")).templates
+        own, ours = stage.scorer.settings.templates, chain_settings(task, "full", (), ("seg", "pos"))["templates"]
         bodies = {template.rpartition("=")[2] for template in own}
-        stage.change_settings(templates=(*own, *(each for each in ours if each not in bodies)))
+        stage.scorer.change_settings(templates=(*own, *(each for each in ours if each not in bodies)))
     return stage
 
 
-def _learner(context: Context, stage: LinearChain, examples: Sequence[Example]) -> ChainLearner:
+def _learner(context: Context, stage: HashedChain, examples: Sequence[Example]) -> ChainLearner:
     options, task = context.options, stage.task
     add_word_lists(stage, options.word_lists if task == "seg" or not stage.is_ltp else (), options.encoding)
     return ChainLearner(stage, examples, options.tuned(TUNINGS[task], task), options.objective or "crf", context.device)

@@ -7,9 +7,9 @@ from typing import Any, cast
 
 from ltptorch.errors import LtpTorchError
 from ltptorch.models.encoder.encoder import Encoder
-from ltptorch.models.encoder.head import EncoderHead
+from ltptorch.models.encoder.heads import head_class, new_head, suits
+from ltptorch.models.encoder.pretrained import shareable_name
 from ltptorch.models.stage import Stage
-from ltptorch.models.stored import KINDS
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
 from ltptorch.training.learners.context import Context, Corpora
@@ -18,12 +18,8 @@ from ltptorch.training.learners.learner import marked_types
 from ltptorch.training.options import Options
 
 
-def head_class(task: str) -> type[EncoderHead] | None:
-    return next((kind for kind in KINDS.values() if issubclass(kind, EncoderHead) and kind.task == task), None)
-
-
 def encoder_of(stages: Mapping[str, Stage]) -> Encoder | None:
-    return next((stage.encoder for stage in stages.values() if "encoder" in stage.parts), None)  # type: ignore[return-value]
+    return next(filter(None, (stage.find(Encoder) for stage in stages.values())), None)
 
 
 def refusal(task: str, options: Options, base: Mapping[str, Stage]) -> str | None:
@@ -35,7 +31,7 @@ def refusal(task: str, options: Options, base: Mapping[str, Stage]) -> str | Non
 
 
 def check_sentences(task: str, examples: Sequence[Example], tasks: Collection[str]) -> None:
-    limit = cast(type[EncoderHead], head_class(task)).longest_sentence
+    limit = cast(type[Stage], head_class(task)).longest_sentence
     for example in examples:
         if limit and len(example.words or ()) > limit:
             raise LtpTorchError(
@@ -53,13 +49,13 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
     tuning = context.options.tuned(EncoderTuning(), "encoder")
     rates = {name: context.pace * getattr(tuning, name) for name in ("learning_rate", "head_rate", "whole_rate")}
     encoder, heads = _starting_point(context, tuning)
-    new = [task for task, examples in corpora.items() if task not in heads or not heads[task].suits(examples)]
+    new = [task for task, examples in corpora.items() if task not in heads or not suits(heads[task], examples)]
     taught: dict[Example, tuple[str, ...]] = {}
     for task, examples in corpora.items():
         if task in new:
             available = {*corpora, *context.stages} | ({"seg"} if task != "ner" else set())
             needs = tuple(need for need in TASKS[task].needs if need in available)
-            heads[task] = cast(type[EncoderHead], head_class(task)).on(encoder, examples, needs).to(encoder.device)
+            heads[task] = new_head(task, encoder, examples, needs).to(encoder.device)
         if own := [example for example in examples if not example.is_rehearsal]:
             if task == "ner":
                 types = marked_types(examples)
@@ -73,9 +69,9 @@ def encoder_learner(context: Context, corpora: Corpora) -> EncoderLearner:
 
 def _old_heads(options: Options, base: Mapping[str, Stage]) -> dict[str, Any]:
     """The heads on the base's encoder, unless another encoder is named."""
-    if (old := encoder_of(base)) is None or options.encoder not in (None, old.settings.name):
+    if (old := encoder_of(base)) is None or (options.encoder and shareable_name(options.encoder) != old.settings.name):
         return {}
-    return {task: stage for task, stage in base.items() if getattr(stage, "encoder", None) is old}
+    return {task: stage for task, stage in base.items() if stage.find(Encoder) is old}
 
 
 def _starting_point(context: Context, tuning: EncoderTuning) -> tuple[Encoder, dict[str, Any]]:

@@ -1,8 +1,0 @@
-"""The entity recognizer over hashed features."""
-
-from ltptorch.models.chain.entities import EntityChain
-from ltptorch.models.chain.linear import LinearChain
-
-
-class Recognizer(EntityChain, LinearChain):
-    kind = trainer = "recognizer"
