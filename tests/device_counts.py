@@ -1,52 +1,82 @@
 """What the CUDA path uploads, waits for and launches, counted on the second device.
 
-python -m tests.device_counts
+python -m tests.device_counts [MODEL]
 """
 
+import sys
 from contextlib import ExitStack, contextmanager
 from itertools import product
 from unittest.mock import patch
 
+import numpy as np
 import torch
 
 import ltptorch
 from benchmarks import texts
+from benchmarks.training import labelled
 from ltptorch.decode.chain import forward_triton, viterbi_triton
-from ltptorch.tasks.example import Example
-from ltptorch.training.context import Context
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.decode.chain.viterbi import viterbi
+from ltptorch.decode.transitions import parse_triton
+from ltptorch.training.learners.context import Context
+from ltptorch.training.learners.learner import seeded_epoch
+from ltptorch.training.learners.trainers import trainer_for
 from ltptorch.training.options import Options
-from ltptorch.training.trainers import trainer_for
 from tests.second_device import SecondDevice
 
 
 class OneLaunch:
-    """Stands in for a Triton kernel. It counts one launch, and leaves zeros where the results would be."""
+    """Stands in for a Triton kernel, and counts one launch. Viterbi's paths are right, and other results are zeros."""
 
-    def __init__(self, device):
-        self.device = device
+    def __init__(self, device, kernel):
+        self.device, self.names = device, kernel.arg_names
 
     def __getitem__(self, grid):
         return self.launch
 
     def launch(self, *arguments, **constants):
+        counts, given = self.device.counts(), dict(zip(self.names, arguments))
+        if "path" in given:
+            *scores, bounds = (given[name].cpu() for name in ("emissions", "transitions", "first", "last", "bounds"))
+            given["path"].copy_(viterbi(*scores, bounds.numpy(), constants["LAST_TIE_GOES_HIGH"]))
+        for name in given.keys() & {"totals", "marginals", "uses", "tree", "actions"}:
+            given[name].zero_()
+        self.device.reset(*counts)
         self.device.launches += 1
-        first_output = 6 if "RENORMALISE" in constants else 3
-        for output in arguments[first_output:-1]:
-            output.zero_()
-            self.device.launches -= 1
+
+
+def engine_as_on_cuda(device, backend):
+    return "triton" if device.type == "meta" else "numba"
 
 
 @contextmanager
 def as_on_cuda():
     """The second device, with the engine and the launches of CUDA."""
+    kernels = {
+        viterbi_triton: "viterbi_kernel",
+        forward_triton: "forward_backward_kernel",
+        parse_triton: "parse_kernel",
+    }
     with SecondDevice() as device, ExitStack() as patches:
-        for module in ("text.batch", "training.chain.learner"):
-            patches.enter_context(patch(f"ltptorch.{module}.engine_for", lambda *arguments: "triton"))
-        patches.enter_context(patch("ltptorch.decode.chain.dispatch.is_proven", lambda *arguments: True))
-        patches.enter_context(patch.object(viterbi_triton, "viterbi_kernel", OneLaunch(device)))
-        patches.enter_context(patch.object(forward_triton, "forward_backward_kernel", OneLaunch(device)))
+        for name, module in list(sys.modules.items()):
+            if name.startswith("ltptorch.") and "engine_for" in vars(module):
+                patches.enter_context(patch.object(module, "engine_for", engine_as_on_cuda))
+        for module in ("decode.chain.dispatch", "models.parser.parser"):
+            patches.enter_context(patch(f"ltptorch.{module}.is_proven", lambda *arguments: True))
+        for module, name in kernels.items():
+            patches.enter_context(patch.object(module, name, OneLaunch(device, getattr(module, name))))
         yield device
+
+
+def launches_in_a_batch(model, sentences):
+    """By task, what it adds to the launches of those before it."""
+    with as_on_cuda() as device:
+        nlp, totals = ltptorch.load(model, "meta", threads=1), [0]
+        nlp("好")  # The model's own tables are made once.
+        for count in range(len(nlp.tasks)):
+            device.reset()
+            list(nlp.pipe(sentences, nlp.tasks[: count + 1]))
+            totals.append(device.launches)
+    return dict(zip(nlp.tasks, np.diff(totals).tolist()))
 
 
 def launches_in_a_step(task, objective, examples):
@@ -61,39 +91,19 @@ def launches_in_a_step(task, objective, examples):
     return device.launches
 
 
-def main():
-    sentences = texts.made_up(3000)
-    with SecondDevice() as device:
-        nlp = ltptorch.load(device="meta", threads=1)
+def main(model="base"):
+    sentences = texts.made_up(1000)
+    with as_on_cuda() as device:
+        nlp = ltptorch.load(model, "meta", threads=1)
         nlp("好")
         device.reset()
-        docs = list(nlp.pipe(sentences))
-        print(
-            f"all four tasks: {device.uploaded / sum(map(len, sentences)):.1f} bytes a character, {device.waits} waits"
-        )
-    with as_on_cuda() as device:
-        tagged = [{"words": doc.words, "pos": doc.pos} for doc in docs]
-        for task, items in (
-            ("seg", sentences),
-            ("pos", [{"words": doc.words} for doc in docs]),
-            ("ner", tagged),
-            ("dep", tagged),
-        ):
-            device.reset()
-            list(nlp.pipe(items, task))
-            print(f"{task}: {device.launches} launches, with up to {max(len(doc.words) for doc in docs)} words")
-    examples = [
-        Example(
-            doc.text,
-            words=doc.offsets,
-            pos=doc.pos,
-            entities=[(start, end, kind) for _, kind, start, end in doc.entities],
-        )
-        for doc in docs
-    ]
+        longest = max(len(sentence.words) for doc in nlp.pipe(sentences) for sentence in doc.sentences)
+    print(f"{device.uploaded / sum(map(len, sentences)):.1f} bytes a character, {device.waits} waits")
+    print(f"{device.launches} launches, with up to {longest} words: {launches_in_a_batch(model, sentences[:9])}")
+    examples = labelled(sentences)
     for task, objective in product(("seg", "pos", "ner"), ("crf", "perceptron")):
         print(f"a training step of {task}, {objective}: {launches_in_a_step(task, objective, examples)} launches")
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

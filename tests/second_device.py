@@ -30,8 +30,11 @@ class SecondDevice(TorchDispatchMode):
         super().__init__()
         self.reset()
 
-    def reset(self):
-        self.launches = self.waits = self.uploaded = 0
+    def counts(self):
+        return self.launches, self.waits, self.uploaded
+
+    def reset(self, launches=0, waits=0, uploaded=0):
+        self.launches, self.waits, self.uploaded = launches, waits, uploaded
 
     def __torch_dispatch__(self, operation, types, arguments=(), options=None):
         options, name = dict(options or {}), operation.overloadpacket.__name__

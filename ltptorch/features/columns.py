@@ -126,14 +126,28 @@ def _given_columns(sequences: Sequences) -> Array:
     _, units, tags, words, guide, _, _ = sequences
     if words is None:
         return _NOTHING_GIVEN if tags is None else label_hashes(tags.names).take(tags.ids, 1)[None]
-    given = np.zeros((len(GIVEN), 2, len(units.starts)), np.int64)
-    owners = np.searchsorted(words.starts, units.starts, "right") - 1
-    if tags is not None:
-        given[0] = label_hashes(tags.names)[:, tags.ids[owners]]
-    given[1] = words.spans.hashes()[:, owners]
-    given[2, 0], given[2, 1] = 1 + (units.starts == words.starts[owners]) + 2 * (units.ends == words.ends[owners]), BASE
-    if guide is not None:
-        given[3] = label_hashes(guide.names)[:, guide.ids]
+    no_labels = np.zeros((2, 0), np.int64)
+    by_word, by_unit = (
+        no_labels if each is None else label_hashes(each.names).take(each.ids, 1) for each in (tags, guide)
+    )
+    return _given_to_units(units.starts, units.ends, words.starts, words.ends, words.spans.hashes(), by_word, by_unit)
+
+
+@kernel
+def _given_to_units(
+    starts: Array, ends: Array, word_starts: Array, word_ends: Array, words: Array, tags: Array, guide: Array
+) -> Array:
+    given, word = np.empty((len(GIVEN), 2, len(starts)), np.int64), 0
+    for unit in range(len(starts)):
+        word += word + 1 < len(word_starts) and at(word_starts, word + 1) <= starts[unit]
+        while word + 1 < len(word_starts) and at(word_starts, word + 1) <= starts[unit]:  # Past words with no unit.
+            word += 1
+        for half in range(2):
+            given[0, half, unit] = at(tags, half * tags.shape[1] + word) if tags.shape[1] else 0
+            given[1, half, unit] = at(words, half * words.shape[1] + word)
+            given[3, half, unit] = guide[half, unit] if guide.shape[1] else 0
+        place = 1 + (starts[unit] == at(word_starts, word)) + 2 * (ends[unit] == at(word_ends, word))
+        given[2, 0, unit], given[2, 1, unit] = place, BASE
     return given
 
 

@@ -21,6 +21,8 @@ from ltptorch.text.spans import offsets_of
 # Places handled at a time. Their keys and rows stay in the nearest caches between the three passes.
 _BLOCK = 128
 _SPAN = _BLOCK + 2 * REACH
+# This many rows of weights are enough to find their step in, and few enough to need little memory.
+_SAMPLE = 1 << 13
 
 
 class Emitter:
@@ -30,6 +32,8 @@ class Emitter:
         self, templates: TemplateSet, keys: Array, weight: Array, dtype: DTypeLike, no_feature_score: float | None
     ) -> None:
         labels = weight.shape[1]
+        weight, step = _as_levels(weight) if weight.dtype == dtype == np.float32 else (weight, 1.0)
+        stored = np.int8 if weight.dtype == np.int8 else dtype
         # Counting the features found takes a lane of its own.
         self.lanes = lanes = simd.padded_width(labels + (no_feature_score is not None))
         shapes: dict[tuple[tuple[str, int], ...], list[int]] = {}
@@ -40,13 +44,13 @@ class Emitter:
         merged = [merge_runs([hashes[number] for number in members]) for members in shapes.values()]
 
         strides = [len(members) * lanes for members in shapes.values()]
-        line = CACHE_LINE // np.dtype(dtype).itemsize
+        line = CACHE_LINE // np.dtype(stored).itemsize
         # Entry 0 of each shape is all zeros, and stands for every unknown value.
         row_starts = offsets_of(
             [-(-(len(each) + 1) * stride // line) * line for (each, _), stride in zip(merged, strides)]
         )
         slot_starts = offsets_of([hash_table.table_size(len(each)) for each, _ in merged])
-        weights, slots = aligned_zeros(row_starts[-1], dtype), aligned_zeros(slot_starts[-1], np.int64)
+        weights, slots = aligned_zeros(row_starts[-1], stored), aligned_zeros(slot_starts[-1], np.int64)
         plan, parts = [], list[list[int]]()
         reads = np.zeros((len(templates.templates), 2), np.int64)
         for index, ((shape, members), (values, entries)) in enumerate(zip(shapes.items(), merged)):
@@ -72,6 +76,7 @@ class Emitter:
             reads,
             slots,
             weights,
+            np.array([step], dtype),
             *templates.separator,
             counter,
             no_feature_score or 0.0,
@@ -80,6 +85,21 @@ class Emitter:
     def __call__(self, values: Array, places: Array) -> Array:
         """From the arrays of ``Columns`` to ``[tokens, lanes]``, summed in the order of the templates."""
         return self._kernel(values, places, *self._tables)
+
+
+def _as_levels(weight: Array) -> tuple[Array, float]:
+    """A compact checkpoint's weights are multiples of one step. As 8-bit levels, far more of them stay in the caches.
+
+    Any other weights are returned as they are.
+    """
+    sizes = np.abs(weight[:: len(weight) // _SAMPLE + 1])
+    step, levels = sizes.min(where=sizes > 0, initial=1e30), np.empty(weight.shape, np.int8)
+    for first in range(0, len(weight), _SAMPLE):
+        part = slice(first, first + _SAMPLE)
+        levels[part] = np.rint((weight[part] / step).clip(-127, 127))
+        if not np.array_equal(levels[part] * step, weight[part]):
+            return weight, 1.0
+    return levels, step
 
 
 def merge_runs(runs: list[Array]) -> tuple[Array, list[Array]]:
@@ -106,12 +126,13 @@ def _emit_kernel(lanes: int) -> Callable[..., Array]:
         reads: Array,
         slots: Array,
         weights: Array,
+        step: Array,
         separator: int,
         separator_power: int,
         counter: int,
         no_feature_score: float,
     ) -> Array:
-        emissions = np.empty((len(places), lanes), weights.dtype)
+        emissions = np.empty((len(places), lanes), step.dtype)
         found, presence = np.empty((len(plan), _SPAN), np.int64), np.empty(_SPAN, np.int64)
         size, line = values.shape[2], CACHE_LINE // weights.itemsize
         token = 0
@@ -119,16 +140,17 @@ def _emit_kernel(lanes: int) -> Callable[..., Array]:
             origin = places[token] - REACH
             count = min(_SPAN, places[-1] + REACH + 1 - origin)
             for shape in range(len(plan)):
+                start = 2 * parts[plan[shape, 0], 0] * size + origin + parts[plan[shape, 0], 1]
                 for index in range(count):
-                    found[shape, index], presence[index] = 0, 1
-                for part in range(plan[shape, 0], plan[shape, 1]):
+                    found[shape, index], presence[index] = at(values, start + index), at(values, start + size + index)
+                for part in range(plan[shape, 0] + 1, plan[shape, 1]):
                     start = 2 * parts[part, 0] * size + origin + parts[part, 1]
-                    joint = separator if part > plan[shape, 0] else 0
                     for index in range(count):
-                        power = at(values, start + size + index)
-                        found[shape, index] = (found[shape, index] * separator_power + joint) * power + at(
-                            values, start + index
+                        joined, power = (
+                            found[shape, index] * separator_power + separator,
+                            at(values, start + size + index),
                         )
+                        found[shape, index] = joined * power + at(values, start + index)
                         presence[index] &= power  # Every power but the absent one is odd.
                 for index in range(count):
                     key = found[shape, index] & VALUE_MASK
@@ -146,15 +168,16 @@ def _emit_kernel(lanes: int) -> Callable[..., Array]:
                     row = row_start + (find(slots, slot_start, slot_count, key) if key >= 0 else 0) * stride
                     found[shape, index] = row
                     ahead = 0
-                    while ahead < stride:
+                    while ahead < stride - 1:
                         prefetch(weights, row + ahead)
                         ahead += line
+                    prefetch(weights, row + stride - 1)
             while token < len(places) and at(places, token) - REACH - origin < _BLOCK:
                 index = at(places, token) - REACH - origin
-                total = simd.load(weights, 0, lanes)
+                total = simd.filled(simd.load(emissions, 0, lanes), 0.0)
                 for template in range(len(reads)):
-                    row = at(found, reads[template, 0] + index) + reads[template, 1]
-                    total = simd.add(total, simd.load(weights, row, lanes))
+                    row = at(found, at(reads, 2 * template) + index) + at(reads, 2 * template + 1)
+                    total = simd.add(total, simd.load_levels(weights, row, total, step[0]))
                 simd.store(emissions, token * lanes, total)
                 if counter >= 0 and emissions[token, counter] == 0:
                     simd.store(emissions, token * lanes, simd.filled(total, no_feature_score))

@@ -60,9 +60,9 @@ class SegmenterTables(NamedTuple):
     types: Array
 
 
-def segmenter_tables(keys: Array, weight: Array, lexicon: Any, values: Any = None) -> SegmenterTables | None:
+def segmenter_tables(keys: Array, weight: Array, lexicon: Lexicon) -> SegmenterTables | None:
     """The last arguments of ``emit_segmenter``, or ``None`` where the model is too large for its packed fields."""
-    lexicon_keys, marks = lexicon if values is None else Lexicon.of_spans(lexicon, values)
+    lexicon_keys, marks = lexicon
     ranges = iter(table_range(keys, number) for number in range(len(SEGMENTER_TEMPLATES)))
     parts = [[next(ranges) for _ in shape] for shape in _SHAPES]
     merged = [merge_runs([keys[part] & VALUE_MASK for part in shape]) for shape in parts]

@@ -58,9 +58,12 @@ def _part_addresses(context: Any, builder: Any, signature: Any, arguments: Any, 
     return [builder.gep(first, [_I64(index)]) for index in range(vector.lanes // vector.part)]
 
 
+def _numbers(lanes: Any) -> Any:
+    return ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
+
+
 def _pick(builder: Any, vector: Any, lanes: Any) -> Any:
-    lanes = list(lanes)
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
+    return builder.shuffle_vector(vector, vector, _numbers(lanes))
 
 
 def _splat(builder: Any, value: Any, lanes: int) -> Any:
@@ -121,28 +124,58 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def load_widened(typing: Any, array: Any, index: Any, like: Any) -> Any:
-    """Integers from ``array[index]`` on, as a vector of floats ``like`` the given one."""
+def load_levels(typing: Any, array: Any, index: Any, like: Any, step: Any) -> Any:
+    """Like ``load``, except that an array of integers holds multiples of ``step``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses, floats = _part_addresses(context, builder, signature, arguments, like), arguments[2].type.element
-        return cgutils.pack_array(builder, [builder.sitofp(builder.load(each, align=1), floats) for each in addresses])
+        addresses = _part_addresses(context, builder, signature, arguments, like)
+        parts = [builder.load(address, align=1) for address in addresses]
+        if isinstance(array.dtype, types.Integer):
+            steps = _splat(builder, context.cast(builder, arguments[3], step, like.dtype), like.part)
+            parts = [builder.fmul(builder.sitofp(part, steps.type), steps) for part in parts]
+        return cgutils.pack_array(builder, parts)
+
+    return like(array, index, like, step), generate
+
+
+@intrinsic
+def load_rounded(typing: Any, array: Any, index: Any, like: Any) -> Any:
+    """What ``store_rounded`` wrote from ``array[index]`` on, times 65,536, as a vector ``like`` the given one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        half, parts = like.part // 2, []
+        for address in _part_addresses(context, builder, signature, arguments, like):
+            pairs = builder.load(builder.bitcast(address, ir.VectorType(_I32, half).as_pointer()), align=2)
+            both = builder.shuffle_vector(
+                pairs, builder.shl(pairs, _splat(builder, _I32(16), half)), _numbers(range(like.part))
+            )
+            parts.append(builder.sitofp(both, arguments[2].type.element))
+        return cgutils.pack_array(builder, parts)
 
     return like(array, index, like), generate
 
 
 @intrinsic
 def store_rounded(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """The reverse. Each float must lie within the range of the array's integers."""
+    """Round floats within ±32,766 into an array of int16.
+
+    Two values share 32 bits, which is quicker to read than widening each. The upper one is read with the lower one as
+    its fraction, and is rounded to allow for that.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        half = vector.part // 2
+        whole = ir.VectorType(_I32, half)
         # A float32 of this size has no fraction, so adding and subtracting it rounds to the nearest whole number.
-        shift = _splat(builder, ir.FloatType()(1.5 * 2**23), vector.part)
-        narrow = ir.VectorType(context.get_value_type(array.dtype), vector.part)
+        rounder, fraction = (_splat(builder, ir.FloatType()(each), half) for each in (1.5 * 2**23, 2.0**-16))
         for part, address in zip(
             _parts(builder, arguments[2]), _part_addresses(context, builder, signature, arguments, vector)
         ):
-            builder.store(builder.fptosi(builder.fsub(builder.fadd(part, shift), shift), narrow), address, align=2)
+            lower = builder.fsub(builder.fadd(_pick(builder, part, range(half, 2 * half)), rounder), rounder)
+            upper = builder.fsub(_pick(builder, part, range(half)), builder.fmul(lower, fraction))
+            upper = builder.fptosi(builder.fsub(builder.fadd(upper, rounder), rounder), whole)
+            pairs = builder.add(builder.shl(upper, _splat(builder, _I32(16), half)), builder.fptosi(lower, whole))
+            builder.store(pairs, builder.bitcast(address, whole.as_pointer()), align=2)
 
     return types.void(array, index, vector), generate
 

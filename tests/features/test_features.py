@@ -18,7 +18,7 @@ from ltptorch.text.batch import Batch
 from ltptorch.text.sequences import Sequences
 from ltptorch.text.spans import Spans
 from ltptorch.text.units import find_units
-from ltptorch.training.chain.feature_sets import TAGGER, chain_settings
+from ltptorch.training.learners.chain.feature_sets import TAGGER, chain_settings
 
 SENTENCES = st.lists(st.lists(st.text("中国人-a1\0", min_size=1, max_size=4), max_size=70), min_size=1, max_size=4)
 
@@ -79,12 +79,14 @@ def test_compiled_emissions_equal_the_tensor_versions(dialect, templates, senten
     columns, keys = tagger.scorer.reader()(sequences), tagger.scorer.feature_keys(sequences).unique()
     tagger.scorer.set_keys(keys[(keys >= 0) & (torch.rand(len(keys)) < 0.7)])
     torch.nn.init.normal_(tagger.scorer.weight)
+    if seed % 2:  # As a compact checkpoint has them.
+        tagger.scorer.weight.data = (8 * tagger.scorer.weight.data).round() * 0.037
 
     emitted = Emitter(
         tagger.scorer.templates, download(tagger.scorer.keys), download(tagger.scorer.weight), np.float32, None
     )(*columns[:2])
 
-    np.testing.assert_allclose(emitted[:, :3], download(tagger(tagger.inputs(sequences)).emissions), atol=1e-5)
+    np.testing.assert_array_equal(emitted[:, :3], download(tagger(tagger.inputs(sequences)).emissions))
 
 
 @given(

@@ -1,6 +1,5 @@
 """The tensor reader of columns against the compiled one."""
 
-import numpy as np
 import pytest
 import torch
 from hypothesis import given
@@ -11,9 +10,8 @@ from ltptorch.features.device_tokens import StringTable
 from ltptorch.features.templates import DIALECTS
 from ltptorch.features.tensor_columns import TensorColumnReader
 from ltptorch.text.batch import Batch
-from ltptorch.text.lexicon import prefix_table
+from ltptorch.text.lexicon import Lexicon
 from ltptorch.text.sequences import Sequences
-from ltptorch.text.spans import Spans
 from ltptorch.text.tokens import Labels
 from ltptorch.text.units import units_within
 
@@ -40,11 +38,11 @@ def test_both_readers_give_the_same_columns(dialect, sentences, lexicon, shortes
         units = units_within(words, batch.spans.codes)[0]
         sequences, names = Sequences(batch, units, tags, words, Labels(units.starts % 2, ("O", "S-X"))), NAMES
     sequences = sequences.sentences(first, len(sentences))
-    entries, cpu = (Spans.of(list(lexicon)), np.array(list(lexicon.values()), np.int64)), torch.device("cpu")
+    entries, cpu = Lexicon.of(lexicon), torch.device("cpu")
     arguments = names, DIALECTS[dialect], {"own": ["甲", "1（"]}
 
-    compiled = ColumnReader(*arguments, prefix_table(*entries), (shortest, 5))(sequences)
-    tensors = TensorColumnReader(*arguments, cpu, StringTable(*entries, cpu), (shortest, 5))(sequences)
+    compiled = ColumnReader(*arguments, entries.table(), (shortest, 5))(sequences)
+    tensors = TensorColumnReader(*arguments, cpu, StringTable.of_lexicon(entries, cpu), (shortest, 5))(sequences)
 
     assert tensors.places.tolist() == compiled.places.tolist()
     if len(compiled.places):

@@ -10,11 +10,11 @@ from ltptorch.evaluation.metrics import headline
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.pipeline import runner_of
 from ltptorch.runtime.devices import find_device
-from ltptorch.training.context import Context
-from ltptorch.training.learner import seeded_epoch
+from ltptorch.training.learners.context import Context
+from ltptorch.training.learners.learner import seeded_epoch
+from ltptorch.training.learners.parser.learner import ParserLearner, ParserTuning
+from ltptorch.training.learners.trainers import trainer_for
 from ltptorch.training.options import Options
-from ltptorch.training.parser.learner import ParserLearner, ParserTuning
-from ltptorch.training.trainers import trainer_for
 from tests import toy
 from tests.conftest import ROOT, train_toy
 from tests.second_device import SecondDevice
@@ -107,6 +107,19 @@ def test_auto_takes_the_cpu_and_says_why_where_cuda_only_claims_to_work(monkeypa
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     assert find_device("auto").type == "cpu"
     assert "CUDA does not work here (" in caplog.text
+
+
+def test_auto_gives_a_small_batch_to_the_cpus_kernels_and_a_large_one_to_the_device(toy_model, monkeypatch):
+    texts = toy.texts(600)
+    expected = records(ltptorch.load(toy_model), texts)
+    monkeypatch.setattr("ltptorch.pipeline.find_device", lambda name: torch.device("meta"))
+    with SecondDevice() as device:
+        nlp = ltptorch.load(toy_model, "auto", threads=1)
+        nlp(texts[0])
+        device.reset()
+        assert (nlp(texts[1]).to_dict(), device.launches) == (expected[1], 0)
+        assert records(nlp, texts) == expected
+        assert device.launches > 0
 
 
 def test_mps_is_refused_by_name():

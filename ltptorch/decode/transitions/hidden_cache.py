@@ -3,6 +3,8 @@
 A row is one entry's contribution in one feature group, minus that of the "absent" entry. The absent rows are folded
 into the bias, so a step reads only about 19 rows for LTP's 75 features. Parsing is bound by memory bandwidth, so each
 row is quantised to int16 and followed by its float32 scale.
+
+The cache is shared by all batches, and is bounded. What it does not admit goes into a batch's own *spare rows*.
 """
 
 import math
@@ -12,14 +14,18 @@ import numpy as np
 from ltptorch.decode.transitions.arc_state import GROUPS
 from ltptorch.decode.transitions.network import Network, Wiring
 from ltptorch.native import simd
-from ltptorch.native.hash_table import find
-from ltptorch.native.jit import Array, aligned_zeros, helper
+from ltptorch.native.hash_table import find, home
+from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 
 # Rows are handled a tile at a time, which fits the registers of any processor.
 TILE = 80
 # The 16-bit cells after a row. They hold its scale, and bring 400 cells up to whole cache lines.
 ROW_TAIL = 16
-_LEVELS = 32767
+# How many rows or states share one read of the weights.
+BLOCK = 8
+_LEVELS = 32766
+# What `simd.load_rounded` gives for one level.
+LEVEL = 65536
 
 
 def padded(array: Array, lanes: int) -> Array:
@@ -50,7 +56,7 @@ def absent_rows(wiring: Wiring, network: Network) -> Array:
 
 
 def row_sources(wiring: Wiring, network: Network, absent: Array, fixed_slots: Array, lanes: int) -> tuple[Array, ...]:
-    """The arrays that ``make_rows`` reads."""
+    """The arrays that ``supply`` reads."""
     slots, size, _ = network.hidden_weight.shape
     # A slot's weights lie tile by tile, in the order in which they are read.
     weight = padded(network.hidden_weight, lanes).reshape(slots, size, -1, TILE).swapaxes(1, 2)
@@ -66,7 +72,7 @@ def row_sources(wiring: Wiring, network: Network, absent: Array, fixed_slots: Ar
 
 
 @helper
-def make_rows(sums: Array, group: int, entries: Array, count: int, sources: tuple[Array, ...]) -> None:
+def _make_rows(sums: Array, group: int, entries: Array, count: int, sources: tuple[Array, ...]) -> None:
     """Fill ``sums`` with the rows of one group's first ``count`` entries, which share each read of the weights."""
     absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows = sources
     lanes, size = absent.shape[1], weight.shape[1]
@@ -93,7 +99,7 @@ def make_rows(sums: Array, group: int, entries: Array, count: int, sources: tupl
 
 
 @helper
-def store_row(rows: Array, start: int, sums: Array, row: int) -> None:
+def _store_row(rows: Array, start: int, sums: Array, row: int) -> None:
     """Round ``sums[row]`` into the cells of ``rows`` from ``start`` on."""
     lanes = sums.shape[1]
     largest = simd.filled(simd.load(sums, 0, TILE), 1e-30)
@@ -103,14 +109,14 @@ def store_row(rows: Array, start: int, sums: Array, row: int) -> None:
     scale = np.float32(simd.highest(largest) / _LEVELS)
     for lane in range(0, lanes, TILE):
         simd.store_rounded(rows, start + lane, simd.multiply(simd.load(sums, row * lanes + lane, TILE), 1 / scale))
-    simd.put_float(rows, start + lanes, scale)
+    simd.put_float(rows, start + lanes, scale / np.float32(LEVEL))
 
 
 @helper
-def admit(cache: tuple[Array, ...], number: int, sums: Array, row: int) -> None:
+def _admit(cache: tuple[Array, ...], number: int, sums: Array, row: int) -> None:
     """Count a miss of the entry with this number. If it has had enough of them, cache ``sums[row]`` for it.
 
-    Nothing is evicted. So if not all rows fit, the fuller the cache is, the more misses an entry needs to be admitted.
+    Nothing is evicted. So if not all rows fit, the fuller the cache is, the more batches an entry must miss in.
     A race between threads can only waste a row.
     """
     rows, index, used = cache
@@ -122,5 +128,54 @@ def admit(cache: tuple[Array, ...], number: int, sums: Array, row: int) -> None:
         return
     place = simd.fetch_and_add(used, 0, 1)
     if place < len(rows):
-        store_row(rows, place * rows.shape[1], sums, row)
+        _store_row(rows, place * rows.shape[1], sums, row)
         simd.publish(index, number, place + 1)
+
+
+@kernel
+def spare_rows(count: int, stride: int) -> tuple[Array, Array, Array, Array]:
+    """The rows, a direct-mapped index from entries' numbers to rows, the count in use, and a block's entries."""
+    index = np.zeros((2 * count, 2), np.int32)
+    return np.empty((count, stride), np.int16), index, np.zeros(1, np.int64), np.empty(BLOCK, np.int64)
+
+
+@helper
+def clear(spare: tuple[Array, ...]) -> None:
+    for slot in range(len(spare[1])):
+        spare[1][slot, 0] = 0
+    spare[2][0] = 0
+
+
+@kernel
+def supply(
+    entries: Array,
+    addresses: Array,
+    group: int,
+    cache: tuple[Array, ...],
+    spare: tuple[Array, ...],
+    sums: Array,
+    sources: tuple[Array, ...],
+) -> None:
+    """Find or make the rows of one group's ``entries``, and fill in their ``addresses`` from the cache's start.
+
+    There must be a spare row for each.
+    """
+    (rows, index, _), (own_rows, own_index, used, waiting) = cache, spare
+    stride, first_number, count = rows.shape[1], sources[1][group, 3], 0
+    own_start = (np.int64(own_rows.ctypes.data) - np.int64(rows.ctypes.data)) // rows.itemsize
+    for listed in range(len(entries)):
+        number = first_number + entries[listed]
+        place = simd.acquire(index, number) - 1
+        addresses[listed] = place * stride
+        if place < 0:
+            slot = home(number, 8 * len(own_index)) // 8
+            if own_index[slot, 0] != number:
+                own_index[slot, 0], own_index[slot, 1], waiting[count] = number, used[0] + count, entries[listed]
+                count += 1
+            addresses[listed] = own_start + own_index[slot, 1] * stride
+        if count == BLOCK or (count and listed == len(entries) - 1):
+            _make_rows(sums, group, waiting, count, sources)
+            for row in range(count):
+                _store_row(own_rows, (used[0] + row) * stride, sums, row)
+                _admit(cache, first_number + waiting[row], sums, row)
+            used[0], count = used[0] + count, 0

@@ -27,14 +27,16 @@ from ltptorch.decode.transitions.arc_state import (
     read_entries,
 )
 from ltptorch.decode.transitions.hidden_cache import (
+    BLOCK,
+    LEVEL,
     TILE,
     absent_rows,
-    admit,
+    clear,
     empty_cache,
-    make_rows,
     padded,
     row_sources,
-    store_row,
+    spare_rows,
+    supply,
 )
 from ltptorch.decode.transitions.network import Network, Wiring, full_scores
 from ltptorch.native import simd
@@ -46,14 +48,16 @@ from ltptorch.native.jit import CACHE_LINE, Array, helper, kernel
 _DEVIATIONS = 4.0
 # The output layer's own rounding counts as this share of its weights, in case all actions' weights are nearly alike.
 _FLOAT32_ERROR = np.float32(0.02)
-# How many sentences are in lock step, and how many of their states or missing rows are multiplied at a time.
-_TOGETHER, _BLOCK = 512, 8
+# How many sentences are in lock step.
+_TOGETHER = 512
 # Actions are scored a block at a time.
 _ACTIONS = 32
 # A row is fetched this many rows before it is summed.
 _AHEAD = 24
 # The columns of the table of sentences that are still going.
-_NUMBER, _ORIGIN, _TOP, _FRONT, _LIMIT, _STEP = range(6)
+_START, _ORIGIN, _TOP, _FRONT, _LIMIT, _STEP = range(6)
+# The positions that nearly every word passes through: the top two of the stack, and the first three of the buffer.
+_LIKELY_POSITIONS = (0, 1, 3, 4, 5)
 NO_NOISE = np.zeros((0, 0), np.float32)
 
 
@@ -115,55 +119,30 @@ def _next_choices(
 
 
 @helper
-def _find_rows(entries: Array, count: int, groups: Array, index: Array, stride: int, found: tuple[Array, ...]) -> None:
-    """List the addresses of each state's rows, and by group the states whose row the cache lacks."""
+def _find_rows(entries: Array, count: int, groups: Array, index: Array, stride: int, found: tuple[Array, ...]) -> int:
+    """List the addresses of each state's rows, and by group the entries that the cache lacks. Gives their count."""
     addresses, firsts, misses, miss_counts = found
-    filled = 0
+    filled = missing = 0
     for state in range(count):
-        first = firsts[state] = filled
+        firsts[state] = filled
         for group in range(GROUPS):
-            simd.put(addresses, filled, group)
-            filled += (simd.at(entries, state * GROUPS + group) != 0) & (groups[group, 1] != 0)
-        for listed in range(first, filled):
-            group = simd.at(addresses, listed)
-            place = simd.acquire(index, simd.at(groups, 4 * group + 3) + simd.at(entries, state * GROUPS + group)) - 1
-            simd.put(addresses, listed, place * stride)
-            if place < 0:
-                misses[group, miss_counts[group], 0], misses[group, miss_counts[group], 1] = state, listed
-                miss_counts[group] += 1
+            entry = simd.at(entries, state * GROUPS + group)
+            simd.put(addresses, filled, (simd.at(groups, 4 * group + 3) + entry) << 8 | group)
+            filled += (entry != 0) & (simd.at(groups, 4 * group + 1) != 0)
     firsts[count] = filled
-
-
-@helper
-def _fill_misses(
-    group: int,
-    entries: Array,
-    states: Array,
-    cache: tuple[Array, ...],
-    sources: tuple[Array, ...],
-    found: tuple[Array, ...],
-    scratch: tuple[Array, ...],
-) -> None:
-    """Make the rows that one group lacks. Each sentence keeps its latest in a spare row, cached or not."""
-    (rows, index, _), (addresses, _, misses, miss_counts), (spare, spare_entries, sums, waiting) = cache, found, scratch
-    stride, first_number, count = rows.shape[1], sources[1][group, 3], 0
-    # Spare rows are addressed from the cache's start, like its own.
-    spare_start = (np.int64(spare.ctypes.data) - np.int64(rows.ctypes.data)) // rows.itemsize
-    for miss in range(miss_counts[group]):
-        state, listed = misses[group, miss, 0], misses[group, miss, 1]
-        entry, own = entries[state, group], group * spare.shape[1] + states[state, _NUMBER]
-        place = simd.acquire(index, first_number + entry) - 1
-        addresses[listed] = place * stride if place >= 0 else spare_start + own * stride
-        if place < 0 and spare_entries[own] != entry:
-            spare_entries[own], waiting[0, count], waiting[1, count] = entry, entry, own
-            count += 1
-        if count == _BLOCK or miss == miss_counts[group] - 1:
-            make_rows(sums, group, waiting[0], count, sources)
-            for row in range(count):
-                store_row(spare, waiting[1, row] * stride, sums, row)
-                admit(cache, first_number + waiting[0, row], sums, row)
-            count = 0
-    miss_counts[group] = 0
+    for listed in range(filled):
+        simd.prefetch(index, simd.at(addresses, listed + _AHEAD) >> 8)
+        number, group = simd.at(addresses, listed) >> 8, simd.at(addresses, listed) & 255
+        place = simd.acquire(index, number) - 1
+        simd.put(addresses, listed, place * stride)
+        if place < 0:
+            misses[group, 0, miss_counts[group]], misses[group, 1, miss_counts[group]] = (
+                number - groups[group, 3],
+                listed,
+            )
+            miss_counts[group] += 1
+            missing += 1
+    return missing
 
 
 @helper
@@ -176,14 +155,14 @@ def _hidden_layer(
     for listed in range(first, last):
         scale = simd.float_at(rows, simd.at(addresses, listed) + len(bias))
         simd.put(scales, listed - first, scale)
-        variance += scale * scale
+        variance += (scale * np.float32(LEVEL)) ** 2
     slopes = np.float32(0)
     for lane in range(0, len(bias), TILE):
         total = simd.load(bias, lane, TILE)
         for listed in range(first, last):
             for cell in range(0, TILE, CACHE_LINE // 2):
                 simd.prefetch(rows, simd.at(addresses, listed + _AHEAD) + lane + cell)
-            row = simd.load_widened(rows, simd.at(addresses, listed) + lane, total)
+            row = simd.load_rounded(rows, simd.at(addresses, listed) + lane, total)
             total = simd.add_product(total, simd.multiply(row, simd.at(scales, listed - first)))
         square = simd.multiply(total, total)
         simd.store(hidden, lane, simd.multiply(square, total))
@@ -194,22 +173,23 @@ def _hidden_layer(
 
 @helper
 def _output_layer(scores: Array, hidden: Array, count: int, output: Array) -> None:
-    """Score ``count`` states. A tile of the weights stays in the nearest cache while they all use it."""
-    lanes = hidden.shape[1]
+    """Score ``count`` states, two at a time. A tile of the weights stays in the nearest cache while they all use it."""
+    lanes, width = hidden.shape[1], scores.shape[1]
     for block in range(len(output)):
         for lane in range(0, lanes, TILE):
-            for state in range(count):
-                start, weights = state * scores.shape[1] + block * _ACTIONS, (block * lanes + lane) * _ACTIONS
-                # Two running sums keep the multiply-add units busy.
-                odd = simd.filled(simd.load(scores, start, _ACTIONS), 0.0)
-                even = simd.load(scores, start, _ACTIONS) if lane else odd
-                for unit in range(0, TILE, 2):
-                    row, value = weights + unit * _ACTIONS, state * lanes + lane + unit
-                    even = simd.add_product(even, simd.multiply(simd.load(output, row, even), simd.at(hidden, value)))
-                    odd = simd.add_product(
-                        odd, simd.multiply(simd.load(output, row + _ACTIONS, odd), simd.at(hidden, value + 1))
-                    )
-                simd.store(scores, start, simd.add(even, odd))
+            for state in range(0, count, 2):
+                # An odd last state is paired with itself.
+                other_state = min(state + 1, count - 1)
+                start, other_start = state * width + block * _ACTIONS, other_state * width + block * _ACTIONS
+                one, other = simd.load(scores, start, _ACTIONS), simd.load(scores, other_start, _ACTIONS)
+                if lane == 0:
+                    one = other = simd.filled(one, 0.0)
+                for unit in range(lane, lane + TILE):
+                    weights = simd.load(output, (block * lanes + unit) * _ACTIONS, _ACTIONS)
+                    one = simd.add_product(one, simd.multiply(weights, simd.at(hidden, state * lanes + unit)))
+                    other = simd.add_product(other, simd.multiply(weights, simd.at(hidden, other_state * lanes + unit)))
+                simd.store(scores, start, one)
+                simd.store(scores, other_start, other)
 
 
 @helper
@@ -276,11 +256,11 @@ def _parse(
     tokens, stacks = np.empty((room, FIELDS), np.int32), np.empty(room, np.int32)
     states, entries = np.empty((together, _STEP + 1), np.int64), np.empty((together, GROUPS), np.int32)
     addresses, firsts = np.empty(together * GROUPS + _AHEAD, np.int64), np.empty(together + 1, np.int64)
-    found = addresses, firsts, np.empty((GROUPS, together, 2), np.int32), np.zeros(GROUPS, np.int64)
-    hidden, scores = np.empty((_BLOCK, len(bias)), np.float32), np.empty((_BLOCK, len(output) * _ACTIONS), np.float32)
-    scales, variances = np.empty(GROUPS, np.float32), np.empty(_BLOCK)
-    spare, spare_entries = np.empty((GROUPS, together, stride), np.int16), np.zeros(GROUPS * together, np.int32)
-    scratch = spare, spare_entries, hidden, np.empty((2, _BLOCK), np.int64)
+    misses, miss_counts = np.empty((GROUPS, 2, together), np.int32), np.zeros(GROUPS, np.int64)
+    found, supplied = (addresses, firsts, misses, miss_counts), np.empty(together, np.int64)
+    hidden, scores = np.empty((BLOCK, len(bias)), np.float32), np.empty((BLOCK, len(output) * _ACTIONS), np.float32)
+    scales, variances = np.empty(GROUPS, np.float32), np.empty(BLOCK)
+    spare = spare_rows(max(together, BLOCK) * GROUPS, stride)
     for first in range(0, sentences, together):
         going = min(together, sentences - first)
         for number in range(going):
@@ -288,17 +268,25 @@ def _parse(
             origin = start + SPARE_ROWS * (first + number)
             begin(tokens[origin:], stacks[origin:], words, tags, start, end, root_word, root_tag)
             state = states[number]
-            state[_NUMBER], state[_ORIGIN], state[_STEP] = number, origin, 2 * start
+            state[_START], state[_ORIGIN], state[_STEP] = start, origin, 2 * start
             state[_TOP], state[_FRONT], state[_LIMIT] = BOTTOM, FIRST_WORD, end - start + FIRST_WORD
-        tables = tokens, stacks, actions
+        tables, own_words = (tokens, stacks, actions), words[bounds[first] : bounds[first + going]]
+        for group in _LIKELY_POSITIONS:
+            # Done here, these rows take one read of the weights.
+            piece = own_words[: min(len(addresses), len(spare[0]) - spare[2][0])]
+            supply(piece, addresses, group, cache, spare, hidden, sources)
         while going:
             going = _next_choices(states, going, entries, tables, root_relation, action_count >> 1)
-            _find_rows(entries, going, groups, cache_index, stride, found)
+            if _find_rows(entries, going, groups, cache_index, stride, found) + spare[2][0] > len(spare[0]):
+                clear(spare)
             for group in range(GROUPS):
-                if found[3][group]:
-                    _fill_misses(group, entries, states, cache, sources, found, scratch)
-            for block in range(0, going, _BLOCK):
-                count = min(_BLOCK, going - block)
+                if miss_counts[group]:
+                    supply(misses[group, 0, : miss_counts[group]], supplied, group, cache, spare, hidden, sources)
+                    for miss in range(miss_counts[group]):
+                        addresses[misses[group, 1, miss]] = supplied[miss]
+                    miss_counts[group] = 0
+            for block in range(0, going, BLOCK):
+                count = min(BLOCK, going - block)
                 for row in range(count):
                     listed = firsts[block + row], firsts[block + row + 1]
                     variances[row] = _hidden_layer(hidden[row], bias, spreads, cached, addresses, *listed, scales)
@@ -317,7 +305,7 @@ def _parse(
                         for side in range(2):
                             share = odds[side] / (odds[0] + odds[1] + odds[2])
                             token = stacks[state[_ORIGIN] + state[_TOP] - 1 + side]
-                            word = bounds[first + state[_NUMBER]] + token - FIRST_WORD
+                            word = state[_START] + token - FIRST_WORD
                             probabilities[word] *= share if action != SHIFT and (action - 1) & 1 == side else 1 - share
                     _take(action, state, tokens, stacks, actions, action_count >> 1)
     for sentence in range(sentences):

@@ -1,7 +1,6 @@
 """Chen and Manning's dependency parser, as LTP 3 has it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from ltptorch.models.parser.layout import CLUSTER_BLOCKS, UNKNOWN, ParserSetting
 from ltptorch.models.parser.sum_of_rows import SumOfRows
 from ltptorch.models.parser.treebank import Treebank, action_loss
 from ltptorch.models.parser.words import UNKNOWN_HASH, hashed, hashes_of, is_whole_word, look_up_words
-from ltptorch.models.stage import Stage, weight_as
+from ltptorch.models.stage import Stage, has_shortcut, weight_as
 from ltptorch.native import hash_table
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
@@ -40,7 +39,7 @@ DROPOUT = 0.3
 PARAMETERS = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
 
 # The hidden cache's size. It keeps the bundled model's process under 700 MB. LTP's parsers have far more rows.
-_CACHE_BYTES, _LTP_CACHE_BYTES = 74_000_000, 124_000_000
+_CACHE_BYTES, _LTP_CACHE_BYTES = 104_000_000, 124_000_000
 # A device keeps the rows of the whole vocabulary if they take no more than this.
 _DEVICE_CACHE_BYTES = 1 << 30
 
@@ -268,7 +267,7 @@ class Parser(Stage):
         problem = words, tags, bounds, self.wiring.roots._replace(word=root), noise, options.confidence
         if (
             options.engine(self.device) == "triton"
-            and self.takes_shortcut(replace(options, is_small=True, compiled=True))
+            and has_shortcut(self)
             and is_proven(parse_trial, cache.rows, *self.output_weight.shape, noise is not None, options.confidence)
         ):
             from ltptorch.decode.transitions import parse_triton
