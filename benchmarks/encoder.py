@@ -1,15 +1,12 @@
 """The encoder tier's parts of ``benchmarks.speed``."""
 
-import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import torch
 
 import ltptorch
-from benchmarks import texts
 from benchmarks.timing import Timer, file_to_file, race, timed
 from ltptorch.models import CRF
 
@@ -53,19 +50,3 @@ def share_of_the_heads(shares: Sequence[Sequence[str]]) -> None:
     moments.clear()
     seconds, size = run(sample := shares[1][:250]), sum(map(len, sample))
     print(f"`large`: {size / seconds:,.0f} characters a second, {1 - sum(moments) / seconds:.0%} outside the encoder")
-
-
-def on_a_gpu(device: str) -> None:
-    """With a random encoder of BERT's size, so that nothing is downloaded."""
-    import transformers
-
-    sentences = texts.made_up(600)
-    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *sorted(set("".join(sentences)))]
-    with tempfile.TemporaryDirectory() as folder:
-        transformers.BertTokenizer({piece: number for number, piece in enumerate(pieces)}).save_pretrained(folder)
-        transformers.BertModel(transformers.BertConfig(vocab_size=len(pieces))).save_pretrained(folder)
-        records = [doc.to_dict() for doc in ltptorch.load().pipe(sentences[:100])]
-        with suppress(ltptorch.LtpTorchError):  # A random encoder may score near 0, and is saved all the same.
-            ltptorch.train(records, model := f"{folder}/model", None, encoder=folder, epochs=1, device=device)
-        ours, one_core = (file_to_file(ltptorch.load(model, each)) for each in (device, "cpu"))
-        race(f"an encoder's four tasks, on {device}", ours, "one core", one_core, texts.dealt(sentences, 3))

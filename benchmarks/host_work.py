@@ -5,12 +5,11 @@ Each stage's answers are recorded on the CPU first, and then played back in plac
 
 import os
 import statistics
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ import ltptorch
 from benchmarks.timing import timed
 from ltptorch.bulk import job
 from ltptorch.bulk.records import Request
-from ltptorch.decode.packing import ByLength
+from ltptorch.decode.packing import longest_first
 from ltptorch.features.device_tokens import on_device
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import upload_integers
@@ -39,22 +38,23 @@ class _SkippingTheDevice(TorchFunctionMode):
     """Torch imitates each operation on ``meta`` in slow Python, which is no part of a run on a GPU."""
 
     def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if function is not Tensor.__len__ and isinstance(args[0], Tensor) and args[0].is_meta:
-            return (args[0], args[0]) if function is Tensor.sort else args[0]
+        only_describes = function.__name__ in ("__len__", "__get__", "dim", "unbind")
+        if not only_describes and isinstance(args[0], Tensor) and args[0].is_meta:
+            return args[0]
         return function(*args, **(kwargs or {}))
 
 
 def _played_back(answers: Array, sequences: Sequences) -> Array:
     with _SkippingTheDevice():
         on_device(sequences.tokens, sequences.batch, _NO_DEVICE)
-        ByLength.of(sequences.tokens.bounds, _NO_DEVICE)
+        longest_first(sequences.tokens.bounds, _NO_DEVICE)
         for array in (sequences.choices, *(sequences.tags or ())[:1]):
             upload_integers(array, _NO_DEVICE)
     return answers.copy()
 
 
 @contextmanager
-def host_job(sentences: Sequence[str]) -> Iterator[Callable[[], object]]:
+def host_job(sentences: Sequence[str], output: Path = Path(os.devnull)) -> Iterator[Callable[[], object]]:
     """A job from a file of these sentences, which must fit one batch, to ``jsonl``."""
     runner = runner_of(ltptorch.load(threads=1))
     batch = Batch(sentences)
@@ -63,9 +63,9 @@ def host_job(sentences: Sequence[str]) -> Iterator[Callable[[], object]]:
         sequences = stage.sequences(batch)
         stage.store(batch, sequences, answers := stage.answers(sequences))
         stage.answers = partial(_played_back, answers)
-    with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
+    with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.txt").write_text("\n".join(sentences), encoding="utf-8")
-        yield partial(job.predict, runner, [f"{folder}/in.txt"], Request(), Path(os.devnull), batch_size=_BATCH)
+        yield partial(job.predict, runner, [f"{folder}/in.txt"], Request(), output, batch_size=_BATCH)
 
 
 def host_seconds(sentences: Sequence[str]) -> float:

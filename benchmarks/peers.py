@@ -13,7 +13,6 @@ from typing import Any
 
 FOLDER = Path(__file__).resolve().parent.parent / ".peers"
 PACKAGES = FOLDER / f"python{sys.version_info.major}.{sys.version_info.minor}"
-FIRST_RELEASE = "080b140"
 PYLTP_PYTHON = Path(os.environ.get("PYLTP_PYTHON", FOLDER / "pyltp/bin/python"))
 
 
@@ -50,11 +49,8 @@ def install() -> None:
 class Worker:
     """A peer in a process of its own, which answers a request a line."""
 
-    def __init__(self, python: Path | str, script: str, folder: Path, **environment: str) -> None:
-        command = [python, Path(__file__).with_name(script), folder]
-        self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=os.environ | environment
-        )
+    def __init__(self, *command: Path) -> None:
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def ask(self, request: str, items: Any) -> Any:
         assert self._process.stdin is not None and self._process.stdout is not None
@@ -67,17 +63,7 @@ class Worker:
 
 def real_pyltp(folder: Path) -> Worker:
     """With the models in ``folder``."""
-    return Worker(PYLTP_PYTHON, "pyltp_worker.py", folder)
-
-
-def first_release(folder: Path) -> Worker:
-    """ltptorch as it was first released, taken from this clone's history."""
-    if not (source := FOLDER / FIRST_RELEASE).is_dir():
-        archive = FOLDER / "release.zip"
-        subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=FOLDER.parent, check=True)
-        shutil.unpack_archive(archive, source)
-        archive.unlink()
-    return Worker(sys.executable, "release_worker.py", folder, PYTHONPATH=str(source))
+    return Worker(PYLTP_PYTHON, Path(__file__).with_name("pyltp_worker.py"), folder)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """ltptorch beside its peers, on the same text, from Python strings in to Python strings out.
 
 python -m benchmarks.speed DATA
-python -m benchmarks.speed --device cuda
 """
 
 import argparse
@@ -21,26 +20,17 @@ import torch
 import ltptorch
 from benchmarks import encoder, peers, texts
 from benchmarks.host_work import host_seconds, share_outside_the_gil
-from benchmarks.release_worker import READERS, works
-from benchmarks.timing import HEADING, Result, Timer, file_to_file, race, timed
+from benchmarks.timing import HEADING, Result, Timer, file_to_file, piped, race, timed
+from benchmarks.training import training
 from ltptorch.checkpoint.ltp.ltp3_export import export
-from ltptorch.compat import jieba as ours_as_jieba
 from ltptorch.compat import pyltp as ours_as_pyltp
 from ltptorch.decode.transitions.oracle import LONGEST_TREE
 from ltptorch.native.first_use import start_compiling
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
-from ltptorch.training.context import Context
-from ltptorch.training.learner import seeded_epoch
-from ltptorch.training.options import Options
-from ltptorch.training.trainers import trainer_for
 
 ROUNDS = 7
 Shares = Sequence[Sequence[Any]]
-
-
-def piped(nlp: ltptorch.Pipeline, task: str | None = None, **options: Any) -> Timer:
-    return timed(lambda items: list(map(READERS[task], nlp.pipe(items, task, **options))))
 
 
 def one_by_one(call: Callable[[Any], object]) -> Timer:
@@ -52,6 +42,9 @@ def against_ltp4_and_jieba(shared: Path, shares: Shares) -> Iterator[Result]:
     import rjieba
     from ltp_extension.algorithms import get_entities
     from ltp_extension.perceptron import CWSModel, NERModel, POSModel
+
+    # Importing ours makes it `jieba` for later imports, so it comes after the real one.
+    from ltptorch.compat import jieba as ours_as_jieba
 
     cws, pos, ner = (
         kind.load(str(shared / f"peers/ltp4-legacy/{name}_model.bin"))
@@ -93,17 +86,6 @@ def fair_models(shared: Path, folder: Path) -> None:
 def from_a_cold_cache(nlp: ltptorch.Pipeline, items: Sequence[Any]) -> float:
     nlp.refresh()
     return piped(nlp, "dep")(items)
-
-
-def against_the_first_release(shared: Path, shares: Shares) -> Iterator[Result]:
-    with tempfile.TemporaryDirectory() as name:
-        fair_models(shared, folder := Path(name))
-        nlp = ltptorch.load()
-        tagged: Shares = [[{"words": doc.words, "pos": doc.pos} for doc in nlp.pipe(share, "pos")] for share in shares]
-        with closing(peers.first_release(folder)) as release:
-            for work, ours in works(name).items():
-                items = tagged if work.endswith("given") else shares
-                yield race(work, timed(ours), "the first release", partial(release.ask, work), items)
 
 
 def host_work(shared: Path) -> Iterator[Result]:
@@ -165,38 +147,10 @@ def against_itself(shares: Shares) -> Iterator[Result]:
     yield race("all four tasks, tensor backend", tensors, "default backend", piped(one), shorter)
 
 
-def on_a_gpu(device: str) -> Iterator[Result]:
-    shares = texts.dealt(texts.made_up(400_000), 4)
-    for task, work in (("seg", "words"), ("ner", "words, tags and entities"), (None, "all four tasks")):
-        ours, one_core = piped(ltptorch.load(device=device), task), piped(ltptorch.load(threads=1), task)
-        yield race(f"{work}, on {device}", ours, "one core", one_core, shares)
-
-
-def training(sentences: Sequence[str], device: str) -> None:
-    """Epochs from nothing, on sentences that the bundled model has labelled."""
-    examples = [
-        Example(doc.text, words=doc.offsets, pos=doc.pos, heads=doc.sentences[0].heads)
-        for doc in ltptorch.load().pipe(sentences)
-        if len(doc.sentences) == 1
-    ]
-    for example, doc in zip(examples, ltptorch.load().pipe(each.text for each in examples)):
-        example.entities = [(start, end, kind) for _, kind, start, end in doc.entities or ()]
-        example.deprels = doc.sentences[0].deprels
-    print(f"\n| training on {device} | thousand words a second |\n| --- | --- |")
-    for task in ("seg", "pos", "ner", "dep"):
-        learner = trainer_for(task, Options(), {}).learner(
-            Context(Options(), torch.device(device), {}, {}), {task: examples}
-        )
-        epoch = timed(lambda number: float(sum(step.loss for step in seeded_epoch(learner, number, 3, 0))))  # noqa: B023
-        seconds = [epoch(number) for number in (1, 2, 3)][-1]
-        print(f"| {task} | {sum(len(each.forms) for each in examples) / seconds / 1e3:,.0f} |", flush=True)
-
-
 def main() -> None:
-    parts = ("ltp4", "pyltp", "release", "host", "itself", "encoder", "training")
+    parts = ("ltp4", "pyltp", "host", "itself", "encoder", "training")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("shared", nargs="?", type=Path, metavar="DATA", help="the folder of corpora and peer models")
-    parser.add_argument("--device", default="cpu", help="any other than cpu needs no peer and no DATA")
+    parser.add_argument("shared", type=Path, metavar="DATA", help="the folder of corpora and peer models")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--chart", type=Path, help="draw the ratios to the peers into this file")
     parser.add_argument("--rounds", type=int, default=ROUNDS, help="fewer rounds take less of the text")
@@ -204,21 +158,12 @@ def main() -> None:
     torch.set_num_threads(1)
     start_compiling()
     print(HEADING)
-    if given.device != "cpu":
-        list(on_a_gpu(given.device))
-        encoder.on_a_gpu(given.device)
-        training(texts.made_up(5000), given.device)
-        return
-    if given.shared is None:
-        parser.error("give DATA, or --device")
     os.environ["RAYON_NUM_THREADS"] = "1"
     peers.install()
     shares = [texts.news(given.shared, "dev"), *texts.dealt(texts.real(given.shared), ROUNDS)[: given.rounds]]
     gc.freeze()
     results = [*against_ltp4_and_jieba(given.shared, shares)] if "ltp4" in given.only else []
     results += against_pyltp(given.shared, shares) if "pyltp" in given.only else []
-    if "release" in given.only:
-        list(against_the_first_release(given.shared, shares))
     if "host" in given.only:
         list(host_work(given.shared))
     if "itself" in given.only:

@@ -2,11 +2,9 @@
 
 import gc
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,9 +44,22 @@ def timed(work: Callable[[Any], object]) -> Timer:
     return timer
 
 
+# What a caller reads of a result, by the last task asked for.
+_READERS: dict[str | None, Callable[[Any], object]] = {
+    "seg": lambda doc: doc.words,
+    "ner": lambda doc: (doc.words, doc.pos, doc.entities),
+    "dep": lambda doc: [(each.heads, each.deprels) for each in doc.sentences],
+    None: lambda doc: [(each.words, each.pos, each.entities, each.heads, each.deprels) for each in doc.sentences],
+}
+
+
+def piped(nlp: ltptorch.Pipeline, task: str | None = None, **options: Any) -> Timer:
+    return timed(lambda items: list(map(_READERS[task], nlp.pipe(items, task, **options))))
+
+
 def file_to_file(nlp: ltptorch.Pipeline) -> Timer:
     def timer(items: Sequence[str]) -> float:
-        with tempfile.TemporaryDirectory() as folder, redirect_stderr(sys.stdout):
+        with tempfile.TemporaryDirectory() as folder:
             Path(folder, "in.txt").write_text("\n".join(items), encoding="utf-8")
             return timed(lambda path: job.predict(runner_of(nlp), [path], Request(), Path(folder, "out")))(
                 f"{folder}/in.txt"
