@@ -33,12 +33,13 @@ def real(shared: Path) -> list[str]:
 def made_up(count: int, seed: int = 0) -> list[str]:
     """Sentences of the bundled vocabulary's words, drawn by Zipf's law, for machines that have no corpus.
 
-    As in real text, most have about 20 words and a few have up to 200.
+    As in real text, most have about 20 words and a few have 200.
     """
     frequencies = vocabulary().frequencies
     words = ["，", *filter(re.compile("[\u4e00-\u9fff]+").fullmatch, sorted(frequencies, key=frequencies.get)[::-1])]  # type: ignore[arg-type]
     random, shares = np.random.default_rng(seed), 1 / np.arange(2, len(words) + 2)
     lengths = random.lognormal(3, 0.65, count).clip(2, 200).astype(int)
+    lengths[250::500] = 200
     drawn = np.array(words, object)[random.choice(len(words), lengths.sum(), p=shares / shares.sum())]
     return ["".join(sentence) + "。" for sentence in np.split(drawn, np.cumsum(lengths)[:-1])]
 
