@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any
 
 from ltptorch.corpora.json_text import holds_records, records_in
-from ltptorch.corpora.recognised import Recognised
+from ltptorch.corpora.recognised import Readers, Recognised
 from ltptorch.corpora.span_records import as_text_and_spans, placed_entities, with_spans
 from ltptorch.corpora.utf16_offsets import in_code_points
 from ltptorch.errors import LtpTorchError, shown
@@ -23,9 +23,13 @@ _DROPPED = re.compile("[\\s\0-\x1f\x7f-\x9f\ufeff\u200b\u200c]*")
 def recognise(lines: list[str], counts: Counter[str]) -> Recognised | None:
     if not holds_records(lines):
         return None
-    numbered = list(records_in(lines))
+    return "JSON", readers_of(list(records_in(lines)), counts)
+
+
+def readers_of(numbered: Sequence[tuple[int, Any]], counts: Counter[str]) -> Readers:
+    """For all the records of one corpus, since together they show how it counts offsets."""
     records = in_code_points([_normalised(record) for _, record in numbered], counts)
-    return "JSON", ((number, partial(_read, record, counts)) for (number, _), record in zip(numbered, records))
+    return ((number, partial(_read, record, counts)) for (number, _), record in zip(numbered, records))
 
 
 def _normalised(record: Any) -> Any:
@@ -38,7 +42,7 @@ def _normalised(record: Any) -> Any:
 def _read(record: Any, counts: Counter[str]) -> list[Example]:
     if isinstance(record, LtpTorchError):
         raise record
-    return _examples(record, counts)
+    return [record.replace()] if isinstance(record, Example) else _examples(record, counts)
 
 
 def examples_of(record: Any, counts: Counter[str]) -> list[Example]:

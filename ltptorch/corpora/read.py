@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ltptorch.corpora import brat, columns, json_records, sentence_lines
-from ltptorch.corpora.recognised import LineError, Recognised
+from ltptorch.corpora.recognised import LineError, Readers, Recognised
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.files.encoding import UNREADABLE
 from ltptorch.files.lines import BadLine, LineReader, unquoted
@@ -18,6 +18,7 @@ from ltptorch.tasks.table import LAYERS, span_types
 
 _LONGEST_TEXT = 500_000
 _FAULTS_SHOWN = 3
+_IN_MEMORY = "The list given in Python"
 _SHORT_FORM, _FEWEST_SHORT_FORMS = "j", 20
 
 CorpusSource = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Iterable[Mapping[str, Any]]
@@ -39,18 +40,51 @@ def read_corpus(
     renames: Mapping[str, str] | None = None,
 ) -> Corpus:
     """Read and check all of each file. Any bad sentence is an error, unless ``skip_bad``."""
-    corpus, unused = Corpus(), set(renames or ())
-    for path in paths:
-        reader, counts = LineReader(path, encoding), Counter[str]()
-        name, examples = _read_file(
-            reader, encoding, skip_bad, partial(_finished, renames=renames or {}, unused=unused, counts=counts), counts
+    return _gathered((partial(_open_file, path, encoding, skip_bad) for path in paths), skip_bad, renames or {})
+
+
+class _Source(NamedTuple):
+    name: str
+    format: str
+    readers: Readers
+    unreadable: Sequence[str] = ()
+    """A message for each line that cannot be decoded."""
+
+    def place(self, number: int) -> str:
+        return f"Sentence {number}" if self.name == _IN_MEMORY else f"{self.name}:{number}"
+
+
+def _open_file(path: str | os.PathLike[str], encoding: str | None, skip_bad: bool, counts: Counter[str]) -> _Source:
+    reader = LineReader(path, encoding)
+    lines = list(reader)
+    if (unreadable := [line.message for line in lines if isinstance(line, BadLine)]) and not skip_bad:
+        raise LtpTorchError(
+            "\n".join(unreadable[:_FAULTS_SHOWN])
+            + f"\n{reader.name} has {len(unreadable):,} such lines. --skip-bad leaves their sentences out."
         )
-        _count_broken_runs(examples, reader.name, counts)
+    texts = [line.text if isinstance(line, BadLine) else line for line in lines]
+    return _Source(reader.name, *_recognise(texts, reader.name, encoding, counts), unreadable)
+
+
+def _open_records(records: Sequence[Any], counts: Counter[str]) -> _Source:
+    return _Source(_IN_MEMORY, "JSON", json_records.readers_of(list(enumerate(records, 1)), counts))
+
+
+def _gathered(
+    openers: Iterable[Callable[[Counter[str]], _Source]], skip_bad: bool, renames: Mapping[str, str]
+) -> Corpus:
+    corpus, unused = Corpus(), set(renames)
+    for open_source in openers:
+        source = open_source(counts := Counter[str]())
+        examples = _good_sentences(
+            source, skip_bad, partial(_finished, renames=renames, unused=unused, counts=counts), counts
+        )
+        _count_broken_runs(examples, source.name, counts)
         _mark_unknown(examples, counts)
         corpus.examples += examples
-        corpus.sizes.append((Path(reader.name).name, len(examples)))
+        corpus.sizes.append((Path(source.name).name, len(examples)))
         remarks = "".join(f"; {count:,} {what}" for what, count in counts.items() if count)
-        corpus.notes.append(f"{reader.name}: {len(examples):,} sentences, read as {name}{remarks}")
+        corpus.notes.append(f"{source.name}: {len(examples):,} sentences, read as {source.format}{remarks}")
     if unused and corpus.examples:
         corpus.notes.append(
             f"Warning: --map names {', '.join(sorted(unused))}, which no label here is. Check the case."
@@ -58,45 +92,31 @@ def read_corpus(
     return corpus
 
 
-def _read_file(
-    reader: LineReader,
-    encoding: str | None,
-    skip_bad: bool,
-    finish: Callable[[Example, str], Example],
-    counts: Counter[str],
-) -> tuple[str, list[Example]]:
-    """The format's name, and the good sentences."""
-    lines = list(reader)
-    if (unreadable := [line.message for line in lines if isinstance(line, BadLine)]) and not skip_bad:
-        raise LtpTorchError(
-            "\n".join(unreadable[:_FAULTS_SHOWN])
-            + f"\n{reader.name} has {len(unreadable):,} such lines. --skip-bad leaves their sentences out."
-        )
-    name, parts = _recognise(
-        [line.text if isinstance(line, BadLine) else line for line in lines], reader.name, encoding, counts
-    )
+def _good_sentences(
+    source: _Source, skip_bad: bool, finish: Callable[[Example, str], Example], counts: Counter[str]
+) -> list[Example]:
     examples, faults = list[Example](), []
-    for number, read in parts:
+    for number, read in source.readers:
         try:
-            found = [finish(example, f"{reader.name}:{number}") for example in read() if example.text.strip()]
-            if unreadable and any(ascii(UNREADABLE)[1:-1] in ascii(example) for example in found):
+            found = [finish(example, source.place(number)) for example in read() if example.text.strip()]
+            if source.unreadable and any(ascii(UNREADABLE)[1:-1] in ascii(example) for example in found):
                 raise LtpTorchError("The sentence cannot be decoded.")
             examples += found
         except LtpTorchError as error:
-            faults.append(f"{reader.name}:{getattr(error, 'line', number)}: {error}")
+            faults.append(f"{source.place(getattr(error, 'line', number))}: {error}")
     if faults and not skip_bad:
         raise LtpTorchError(
             "\n".join(faults[:_FAULTS_SHOWN])
-            + f"\n{reader.name}, read as {name}, has {len(faults):,} bad and {len(examples):,} good sentences. "
-            "Correct the bad ones, or leave them out with --skip-bad."
+            + f"\n{source.name}, read as {source.format}, has {len(faults):,} bad and {len(examples):,} good "
+            "sentences. Correct the bad ones, or leave them out with --skip-bad."
         )
     if not examples:
         raise LtpTorchError(
-            "".join(f"{fault}\n" for fault in (unreadable or faults)[:1])
-            + f"{reader.name}: the corpus is empty: it holds no usable sentence. Give a file of labelled sentences."
+            "".join(f"{fault}\n" for fault in (source.unreadable or faults)[:1])
+            + f"{source.name}: the corpus is empty: it holds no usable sentence. Give a file of labelled sentences."
         )
     counts["bad sentences were skipped"] = len(faults)
-    return name, examples
+    return examples
 
 
 def _count_broken_runs(examples: Sequence[Example], file: str, counts: Counter[str]) -> None:
@@ -185,10 +205,8 @@ def keep_outermost(example: Example) -> int:
     return len(spans) - len(kept)
 
 
-def examples_of_records(
-    records: Iterable[Mapping[str, Any] | Example], renames: Mapping[str, str] | None = None
-) -> list[Example]:
-    """The same as a JSON corpus, from dicts in memory."""
+def examples_of_records(records: Iterable[Mapping[str, Any] | Example]) -> list[Example]:
+    """The sentences of dicts in memory, each read on its own. Examples are passed on as they are."""
     if isinstance(records, str | Mapping) or not isinstance(records, Iterable):
         raise LtpTorchError(f"The sentences are {shown(records)}. Give a list of dicts.")
     examples = []
@@ -198,7 +216,7 @@ def examples_of_records(
             continue
         try:
             examples += [
-                _finished(each, f"Sentence {number}", renames or {}, set(), Counter())
+                _finished(each, f"Sentence {number}", {}, set(), Counter())
                 for each in json_records.examples_of(record, Counter())
             ]
         except LtpTorchError as error:
@@ -211,5 +229,4 @@ def corpus_from(source: Any, encoding: str | None, skip_bad: bool, renames: Mapp
     items = list(source) if isinstance(source, Iterable) and not isinstance(source, str | Mapping) else [source]
     if all(isinstance(item, str | os.PathLike) for item in items):
         return read_corpus(items, encoding, skip_bad, renames)
-    examples = examples_of_records(items, renames)
-    return Corpus(examples, sizes=[("sentences given in Python", len(examples))])
+    return _gathered([partial(_open_records, items)], skip_bad, renames or {})

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from ltptorch.errors import LtpTorchError, shown
 from ltptorch.tasks.example import Example
 
-# A format's name, and for each record its first line's number and a function that reads it.
-Recognised = tuple[str, Iterator[tuple[int, Callable[[], list[Example]]]]]
+# For each record, its first line's number and a function that reads it.
+Readers = Iterator[tuple[int, Callable[[], list[Example]]]]
+# The same after the format's name.
+Recognised = tuple[str, Readers]
 
 
 class LineError(LtpTorchError):

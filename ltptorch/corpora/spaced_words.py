@@ -10,10 +10,12 @@ from ltptorch.errors import shown
 
 _HAN = "\u3400-\u9fff"
 _CHINESE = re.compile(f"[{_HAN}]")
-# A word does not mix Chinese with the marks that part clauses, words or fields, and is not as long as a clause.
-_NO_WORD = re.compile(rf"""(?=.*[{_HAN}]).*[，。；！？,;!?/|\\\[\]{{}}<>"'=]|.*[{_HAN}]{{13}}""")
+# A word does not mix Chinese with the marks that part clauses, words or fields.
+_NO_WORD = re.compile(rf"""(?=.*[{_HAN}]).*[，。；！？,;!?/|\\\[\]{{}}<>"'=]""")
+_CLAUSE = re.compile(f"[{_HAN}]{{13}}")
 _FIELD = re.compile(r"[!-~]*[A-Za-z0-9][!-~]*")
-_LONGEST_MEAN_WORD = 4
+_LONGEST_MEAN_WORD, _LONGEST_COMMON_WORD = 4, 3
+_MARKS = frozenset("，。；：！？、")
 
 
 def confirm_spaced_words(sample: Mapping[int, list[str]], lines: Mapping[int, str]) -> None:
@@ -41,7 +43,8 @@ def confirm_spaced_words(sample: Mapping[int, list[str]], lines: Mapping[int, st
             0,
             "what lies between the spaces is raw text or markup, and not words",
         )
-    if sum(map(len, chinese)) > _LONGEST_MEAN_WORD * len(chinese):
+    has_clauses = 10 * sum(bool(_CLAUSE.search(token[:200])) for token in tokens) > len(tokens)
+    if (has_clauses or sum(map(len, chinese)) > _LONGEST_MEAN_WORD * len(chinese)) and not _has_terms(sample, chinese):
         refuse_if(bool, 0, "this looks like raw text, with a few spaces")
     commonest, count = Counter(tokens).most_common(1)[0]
     if not commonest.isalnum() and count > 1 and count >= 0.8 * (len(tokens) - count - len(sample)):
@@ -52,3 +55,10 @@ def confirm_spaced_words(sample: Mapping[int, list[str]], lines: Mapping[int, st
                 refuse_if(bool, 0, f"every line {name} with a number or a label")
     if len(chinese) > 100 and max(map(len, chinese)) == 1:
         refuse_if(bool, 0, "the spaces part characters, and not words")
+
+
+def _has_terms(sample: Mapping[int, list[str]], chinese: list[str]) -> bool:
+    """Whether long tokens are terms and not clauses: short words stand between them, and punctuation stands apart."""
+    short = sum(len(token) <= _LONGEST_COMMON_WORD for token in chinese) / len(chinese)
+    parts_marks = 2 * sum(not _MARKS.isdisjoint(tokens) for tokens in sample.values()) > len(sample)
+    return short >= (0.3 if parts_marks else 0.6)

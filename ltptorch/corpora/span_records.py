@@ -1,11 +1,12 @@
 """Records of a text with character spans: ours, doccano's, Label Studio's, spaCy's, CLUENER's and CMeEE's."""
 
+import re
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.tasks.example import Example
+from ltptorch.tasks.example import Example, Span
 from ltptorch.tasks.layer import is_whole
 from ltptorch.tasks.span_layers import entity_spans
 
@@ -13,21 +14,37 @@ _SPAN_KEYS = ("entities", "label", "labels", "spans")
 
 
 def placed_entities(entities: Any, text: str, origin: int) -> Any:
-    """An entity may be given by its ``text`` alone. If it has offsets too, the two must agree."""
+    """An entity may be given by its ``text`` alone. If it has offsets too, the two must agree.
+
+    A name that is listed again is its next occurrence. Longer names are placed first, and shorter ones avoid them.
+    """
     if not isinstance(entities, list):
         return entities
-    placed = []
-    for entity in entities:
+    placed, unplaced, taken = list(entities), [], set[Span]()
+    for index, entity in enumerate(entities):
         if isinstance(entity, Mapping) and isinstance(name := entity.get("text"), str):
             start, end = entity.get("start"), entity.get("end")
-            if start is None and end is None and (found := text.find(name, origin)) >= 0:
-                entity = {**entity, "start": found, "end": found + len(name)}
-            elif is_whole(start) and is_whole(end) and text[start:end] != name:
-                raise LtpTorchError(
-                    f"The entity {shown(name)} has the offsets of {shown(text[start:end])}. "
-                    'Correct them, or remove "start" and "end".'
-                )
-        placed.append(entity)
+            if start is None and end is None and name:
+                unplaced.append((index, name))
+            elif is_whole(start) and is_whole(end):
+                if text[start:end] != name:
+                    raise LtpTorchError(
+                        f"The entity {shown(name)} has the offsets of {shown(text[start:end])}. "
+                        'Correct them, or remove "start" and "end".'
+                    )
+                taken.add((start, end))
+    covered = {position for span in taken for position in range(*span)} if unplaced else set()
+    for index, name in sorted(unplaced, key=lambda each: -len(each[1])):
+        free = [each.span() for each in re.compile(re.escape(name)).finditer(text, origin) if each.span() not in taken]
+        if not free:
+            raise LtpTorchError(
+                f"The entity {shown(name)} is listed more often than it occurs in the text. Correct it, or give its "
+                '"start" and "end".'
+            )
+        start, end = next((span for span in free if covered.isdisjoint(range(*span))), free[0])
+        placed[index] = {**entities[index], "start": start, "end": end}
+        taken.add((start, end))
+        covered.update(range(start, end))
     return placed
 
 
@@ -42,7 +59,7 @@ def as_text_and_spans(record: Any) -> Any:
     if not isinstance(record, Mapping) or record.get("words") is not None or record.get("sentences") is not None:
         return record
     try:
-        if isinstance(record.get("data"), Mapping) and {"annotations", "completions"} & record.keys():
+        if isinstance(record.get("data"), Mapping) and {"annotations", "completions", "predictions"} & record.keys():
             return _label_studio_task(record)
         key = next((key for key in _SPAN_KEYS if record.get(key) is not None), None) or _label_studio_key(record)
         spans = record[key] if key else [] if "annotation_id" in record else None
@@ -73,12 +90,18 @@ def _label_studio_key(record: Mapping[str, Any]) -> str | None:
 
 
 def _label_studio_task(task: Mapping[str, Any]) -> dict[str, Any]:
-    """Of several annotations, the ground truth counts, or else the last."""
-    done = [each for each in task.get("annotations") or task.get("completions") or () if not each.get("was_cancelled")]
+    """Of several annotations, the ground truth counts, or else the last.
+
+    A task that has not yet been through Label Studio has no list of annotations, and its predictions are read instead.
+    """
+    key = next(key for key in ("annotations", "completions", "predictions") if key in task)
+    done = [each for each in task[key] or task.get("completions") or () if not each.get("was_cancelled")]
     if not done:
         return {"unlabelled": True}
     chosen = next((each for each in done if each.get("ground_truth")), done[-1])
-    results, data = [each for each in chosen["result"] if "start" in each.get("value", ())], task["data"]
+    # A choice or a comment on a region repeats the region's offsets, without labels.
+    values = ((each, each.get("value") or {}) for each in chosen["result"])
+    results, data = [each for each, value in values if "start" in value and value.get("labels")], task["data"]
     keys = [*(each.get("to_name") for each in results), "text", *data]
     text = [data[key] for key in keys if isinstance(data.get(key), str)][0]  # noqa: RUF015 - none is a LookupError.
     return {"text": text, "entities": [_span(each["value"], text) for each in results], "from_browser": True}

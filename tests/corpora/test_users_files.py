@@ -7,9 +7,10 @@ from collections import Counter
 
 import pytest
 
+import ltptorch
 from ltptorch import LtpTorchError
 from ltptorch.corpora.dictionary_files import entity_entries, read_word_list
-from ltptorch.corpora.read import read_corpus
+from ltptorch.corpora.read import corpus_from, read_corpus
 from tests import toy
 from tests.conftest import saved
 from tests.corpora.test_corpora import SAMPLES
@@ -54,11 +55,72 @@ def test_exports_are_read_whether_they_count_characters_or_utf16_units(tmp_path,
     assert (example.text, example.entities) == (TEXT, SPANS)
 
 
-def test_offsets_that_fit_both_readings_are_called_ambiguous(tmp_path):
-    assert (
-        "ambiguous"
-        in read_corpus([saved(tmp_path / "corpus", json.dumps({"text": TEXT, "label": [[2, 4, "Nh"]]}))]).notes[0]
-    )
+@pytest.mark.parametrize("span", [[5, 9], [4, 8]])
+def test_offsets_that_fit_both_readings_go_by_word_boundaries(tmp_path, span):
+    record = {"text": "😀我吃了阿司匹林以后好多了。", "label": [[*span, "DRUG"]]}
+    for source in (toy.write_jsonl(tmp_path / "corpus", [record]), [record]):
+        assert corpus_from(source, None, False, None).examples[0].entities == [(4, 8, "DRUG")]
+
+
+def test_offsets_that_nothing_settles_are_refused_until_the_record_says_how_it_counts():
+    record = {"text": "😀甲丙戊庚壬", "label": [[2, 4, "X"]]}
+    with pytest.raises(LtpTorchError, match="Sentence 1: The spans are ambiguous"):
+        corpus_from([record], None, False, None)
+    stated = [record | {"offsets": counting} for counting in ("code points", "utf-16")]
+    assert [each.entities for each in corpus_from(stated, None, False, None).examples] == [[(2, 4, "X")], [(1, 3, "X")]]
+
+
+@pytest.mark.parametrize("name", ["doccano", "label-studio"])
+def test_what_predict_writes_for_a_labelling_tool_is_read_back(cli, toy_model, tmp_path, name):
+    texts = [*(f"{'😀' * (number % 3)}{text}" for number, text in enumerate(toy.texts(6))), "。"]
+    written = cli("predict", saved(tmp_path / "texts", "\n".join(texts)), "--model", toy_model, "--format", name).out
+    docs = ltptorch.load(toy_model).pipe(texts)
+    expected = [(doc.text, [(start, end, kind) for _, kind, start, end in doc.entities]) for doc in docs]
+    assert all(spans for _, spans in expected[:-1])
+    assert [(each.text, each.entities) for each in read_corpus([saved(tmp_path / "out", written)]).examples] == expected
+
+
+def test_label_studio_choices_on_a_region_and_unreviewed_predictions_are_passed_over():
+    regions = [{"value": span} for span in label_studio(0)]
+    choice = {"type": "choices", "value": {"start": 1, "end": 3, "text": "李华", "choices": ["sure"]}}
+    tasks = [
+        {"data": {"text": TEXT}, "annotations": [{"result": [*regions, choice]}]},
+        {"data": {"text": TEXT}, "annotations": [], "predictions": [{"result": regions}]},
+    ]
+    assert [example.entities for example in corpus_from(tasks, None, False, None).examples] == [SPANS]
+
+
+def test_a_name_without_offsets_that_is_listed_again_is_its_next_occurrence():
+    def spans(*names):
+        record = {
+            "text": "北京大学在北京，北京很大，我爱北京",
+            "entities": [{"text": name, "type": "X"} for name in names],
+        }
+        return [span[:2] for span in corpus_from([record], None, False, None).examples[0].entities]
+
+    assert spans("北京", "北京", "北京", "北京大学") == [(0, 4), (5, 7), (8, 10), (15, 17)]
+    with pytest.raises(LtpTorchError, match="more often than it occurs"):
+        spans("北京大学", "北京大学")
+
+
+def test_bad_sentences_among_dicts_can_be_skipped():
+    records = [{"words": ["一"]}, {"words": 3}, {"words": ["三"]}]
+    assert [example.text for example in corpus_from(records, None, True, None).examples] == ["一", "三"]
+    with pytest.raises(LtpTorchError, match="Sentence 2: "):
+        corpus_from(records, None, False, None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "我们 安装 了 分布式光伏发电储能一体化控制系统 。",
+        "高压直流输电换流阀 需要 去离子水循环冷却装置 。\n公司 生产 全自动化学发光免疫分析仪 。",
+        "他 学 过 马克思主义基本原理概论\n她 买 了 沪深三百指数增强型证券投资基金",
+    ],
+)
+def test_spaced_words_may_hold_long_terms(tmp_path, text):
+    found = [example.forms for example in read_corpus([saved(tmp_path / "corpus", text)]).examples]
+    assert found == [line.split() for line in text.splitlines()]
 
 
 @pytest.mark.parametrize(
@@ -75,7 +137,12 @@ def test_lists_of_words_are_read_or_refused_and_never_misread(tmp_path, line):
 
 @pytest.mark.parametrize(
     "text",
-    ["体育\t中国队 赢 了\n财经\t股市 大涨\n", "1\t房间很干净\n0\t服务太差\n"],
+    [
+        "体育\t中国队 赢 了\n财经\t股市 大涨\n",
+        "1\t房间很干净\n0\t服务太差\n",
+        "你好 我今天去了北京大学看望老师\n好的 明天我们一起去公园散步吧\n",
+        "今天的天气很好 ， 我们一起去公园玩 。\n",
+    ],
 )
 def test_what_only_looks_like_spaced_words_is_refused_by_line(tmp_path, text):
     with pytest.raises(LtpTorchError, match=r"corpus:\d"):
