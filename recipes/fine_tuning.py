@@ -3,16 +3,28 @@
 python -m recipes.fine_tuning DATA
 """
 
+import lzma
+import random
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import ltptorch
+from ltptorch.tasks.example import Example
 from ltptorch.training.discovery import discover
 from ltptorch.training.options import Options
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row, scores, trained
 
 GSD = "ud-gsd-1.4/simplified-{}.conllu"
+_FRAMES = (
+    "我们 安装 了 {} 。",
+    "专家 建议 采用 {} 。",
+    "这 篇 文章 介绍 了 {} 的 特点 。",
+    "{} 引起 了 大家 的 关注 。",
+    "他 正在 研究 {} 。",
+    "会议 讨论 了 {} 问题 。",
+)
 
 
 def news_model(shared: Path, work: Path) -> Path:
@@ -63,6 +75,29 @@ def forgetting(shared: Path, work: Path) -> None:
         )
 
 
+def three_terms(shared: Path, sets: int, seed: int = 0) -> Iterator[list[Example]]:
+    """Random sets of three sentences, each with a long term from THUOCL's lists."""
+    lists = (shared / f"data/wordlists/THUOCL_{name}.txt.xz" for name in ("IT", "caijing", "law", "medical"))
+    lines = "\n".join(lzma.decompress(path.read_bytes()).decode() for path in lists)
+    rng, terms = random.Random(seed), re.findall(r"^[\u4e00-\u9fff]{6,12}(?=\s)", lines, re.MULTILINE)
+    for _ in range(sets):
+        yield [Example.of_words(frame.format(rng.choice(terms)).split()) for frame in rng.sample(_FRAMES, 3)]
+
+
+def long_terms(shared: Path, work: Path) -> None:
+    general = corpus(shared, "news/test.jsonl")
+    before = {task: scores("base", general, task)["f1"] for task in ("seg", "ner")}
+    learned, costs = [], {task: list[float]() for task in before}
+    for number, own in enumerate(three_terms(shared, 20)):
+        model = trained(work / f"terms-{number}", own, None, Options("base"))
+        learned.append(scores(model, own, "seg")["f1"])
+        for task, start in before.items():
+            costs[task].append(start - scores(model, general, task)["f1"])
+    row("twenty sets of three terms: the lowest F1 on its own words", min(learned))
+    for task, own_costs in costs.items():
+        row(f"their cost in {task} on news: mean, largest", sum(own_costs) / len(own_costs), max(own_costs))
+
+
 def ltp_models(shared: Path, work: Path) -> None:
     chains, parser = shared / "peers/ltp3", shared / "ltp3/models/parser.model.xz"
     names = [corpus(shared, f"uner-gsdsimp/zh_gsdsimp-ud-{split}.iob2") for split in ("train", "dev", "test")]
@@ -88,7 +123,10 @@ def new_words(shared: Path, work: Path) -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (news, cluener, gsd_trees, gsd_words, forgetting, ltp_models, new_words)}
+    parts = {
+        each.__name__: each
+        for each in (news, cluener, gsd_trees, gsd_words, forgetting, long_terms, ltp_models, new_words)
+    }
     given = arguments(__doc__, "fine-tuning", parts)
     for name in given.only:
         parts[name](given.shared, given.work)

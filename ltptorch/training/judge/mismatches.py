@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ltptorch.evaluation.report import Scores
+from ltptorch.models.encoder.encoder import Encoder
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
@@ -21,7 +22,7 @@ def mismatches(
     before: Scores,
 ) -> list[str]:
     # A head on an encoder reads no other stage's answers.
-    carried = [task for task in base if task not in trained and not base[task].parts]
+    carried = [task for task in base if task not in trained and not base[task].find(Encoder)]
     warnings = []
     if (
         "seg" in before
@@ -46,7 +47,7 @@ def mismatches(
         )
     if (
         "dep" in trained
-        and not stages["dep"].parts
+        and not stages["dep"].find(Encoder)
         and "pos" in carried
         and not TASKS["pos"].follows(stages["pos"].labels, examples, _SAME_TAG_SET)
     ):

@@ -26,7 +26,7 @@ from ltptorch.training.options import Amount, Count, Share
 # The fewest steps in an epoch. With fewer, training on a small corpus would end before its rare labels were learned.
 _FEWEST_STEPS = 24
 # What each use of a weight in a rehearsed sentence adds to Adagrad's sum of squares, before the first step.
-_INERTIA = 1.0
+_INERTIA = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,12 @@ class ChainLearner(Learner):
         self._costs = np.array(
             [tuning.margin + tuning.miss_margin * (label == "O") for label in stage.labels], np.float32
         )
-        if not is_new:
-            self._fit_temperature()
+        scale = None if is_new else self._fit_temperature()
         self._weights, self._transitions = AveragedWeights(self.weight), AveragedWeights(self.transitions)
-        if general:
-            self._add_inertia(np.isin(stage.labels, old_labels))
+        if general and scale is not None:
+            # Most of the answers will stay as they are, so their confidence should too.
+            stage.change_settings(temperature=round(stage.settings.temperature * float(scale), 3))
+            self._add_inertia(np.isin(stage.labels, old_labels), max(example.repeats for example in own))
 
     def _add_rehearsal(self, stage: HashedChain, general: Sequence[Example]) -> None:
         """Append the rehearsal sentences. They use only the existing features, and add nothing to the lexicon."""
@@ -93,17 +94,16 @@ class ChainLearner(Learner):
         self.allowed = np.concatenate([self.allowed, allowed])
         self.bounds = np.append(self.bounds, self.bounds[-1] + sequences.tokens.bounds[1:])
 
-    def _add_inertia(self, is_old: Array) -> None:
+    def _add_inertia(self, is_old: Array, repeats: int) -> None:
         """Adagrad's first step is as large for a feature of every sentence as for one of a single new word.
 
         So it starts as if it had seen the rehearsal, and a small corpus mostly moves the weights that are its own.
+        Steps shrink with the root of the sum, so squaring ``repeats`` keeps a repeated sentence to the pull of one.
         """
-        rows = self.rows[self.bounds[self._own] :]
+        rows, inertia = self.rows[self.bounds[self._own] :], np.float32(_INERTIA * repeats**2) * is_old
         uses = np.bincount(rows[rows >= 0], minlength=len(self.weight)).astype(np.float32)
-        self._weights.slow_down(upload(_INERTIA * uses[:, None] * is_old, self.stage.device))
-        self._transitions.slow_down(
-            upload(np.float32(_INERTIA * len(rows)) * np.outer(is_old, is_old), self.stage.device)
-        )
+        self._weights.slow_down(upload(np.outer(uses, inertia), self.stage.device))
+        self._transitions.slow_down(upload(len(rows) * np.outer(is_old, inertia), self.stage.device))
 
     def _gather(self, sentences: Array) -> tuple[Array, Array, Array]:
         starts, ends = self.bounds[sentences], self.bounds[sentences + 1]
@@ -115,7 +115,7 @@ class ChainLearner(Learner):
         with torch.no_grad():
             return self.stage(FeatureRows(rows))  # type: ignore[no-any-return]
 
-    def _fit_temperature(self) -> None:
+    def _fit_temperature(self) -> Tensor:
         """Temperature scaling: a trained model is overconfident on a new corpus, and the CRF loss would saturate."""
         rows, allowed, bounds = self._gather(self._order[:: max((len(self._order) + 1) // 300, 1)])
         emissions = self._scores(upload(rows, self.stage.device)).emissions
@@ -131,6 +131,7 @@ class ChainLearner(Learner):
         scale = upload(np.array(scales, np.float32), losses.device).gather(0, losses.argmin(0, keepdim=True))
         self.weight *= scale
         self.transitions *= scale
+        return scale
 
     def epoch(self, number: int, epochs: int, random: np.random.Generator) -> Iterator[Step]:
         compiled, is_crf = self._engine == "numba", self.objective == "crf"
