@@ -13,14 +13,27 @@ from ltptorch.pipeline import runner_of
 from ltptorch.results.views import entity_labels, labels_of
 from ltptorch.tasks.example import Example
 from tests import toy
-from tests.conftest import saved
+from tests.conftest import read_jsonl, saved
 
 
 @pytest.fixture(scope="module")
-def gold(base):
-    """Sentences that the bundled model has labelled, and that the toy model gets partly right."""
-    texts = [*toy.texts(20, seed=4), "王小明和汤姆在巴黎看了一部很长的电影。", "新华社记者张伟从杭州报道。"]
-    return [{"text": doc.text} | doc.to_dict()["sentences"][0] for doc in base.pipe(texts)]
+def gold():
+    """Sentences that the toy model gets partly right."""
+    harder = {
+        "words": ["新华社", "记者", "汤姆", "在", "巴黎", "看", "话剧", "。"],
+        "pos": ["ni", "n", "nh", "p", "ns", "v", "n", "wp"],
+        "heads": [2, 3, 6, 6, 4, 0, 6, 6],
+        "deprels": ["ATT", "ATT", "SBV", "ADV", "POB", "HED", "VOB", "WP"],
+        "entities": [[0, 1, "Ni"], [2, 3, "Nh"], [4, 5, "Ns"]],
+    }
+    mistagged = [each | {"pos": ["n", *each["pos"][1:]]} for each in toy.sentences(2)]
+    records = []
+    for each in (*toy.sentences(20, seed=4), *mistagged, harder):
+        text, edges = "".join(each["words"]), [0, *accumulate(map(len, each["words"]))]
+        located = [(kind, edges[first], edges[last]) for first, last, kind in each["entities"]]
+        entities = [{"text": text[start:end], "type": kind, "start": start, "end": end} for kind, start, end in located]
+        records.append(each | {"text": text, "entities": entities})
+    return records
 
 
 def spans(words):
@@ -105,3 +118,33 @@ def test_a_labelled_score_of_zero_is_not_taken_for_a_missing_one(toy_model):
     scores = score_model(runner_of(ltptorch.load(toy_model)), renamed, ["seg", "pos"])["dep"]
     assert (scores["uas"] > 90, scores["las"], headline(scores)) == (True, 0, 0)
     assert headline(scores | {"labelled": False}) == scores["uas"]
+
+
+def test_only_marked_types_are_scored_and_the_wrong_sentences_are_written(cli, toy_model, tmp_path):
+    records = [
+        {"text": "李华在上海看书。", "label": [[0, 2, "Nh"]]},
+        {"text": "李华在上海看<b>", "label": [[0, 1, "Nh"]]},
+    ]
+    corpus = toy.write_jsonl(tmp_path / "corpus", records)
+    result = cli("evaluate", corpus, "--model", toy_model, "--json", "--errors", tmp_path / "wrong.jsonl")
+    assert (json.loads(result.out)["ner"]["f1"], "types Ns, so they are not scored" in result.err) == (50, True)
+    (wrong,) = read_jsonl(tmp_path / "wrong.jsonl")
+    assert (wrong["text"], wrong["ner"]) == (records[1]["text"], {"gold": ["李/Nh"], "found": ["李华/Nh"]})
+    cli("evaluate", corpus, "--model", toy_model, "--errors", tmp_path / "wrong.html")
+    page = (tmp_path / "wrong.html").read_text()
+    assert "<h1>Errors</h1><p>1 of 2 sentences have an error: 1 in entities." in page
+    assert '<mark class="wrong">李华</mark>在上海看&lt;b&gt;' in page
+
+
+def test_the_page_of_errors_says_when_nothing_is_wrong(cli, toy_model, tmp_path):
+    corpus = saved(tmp_path / "corpus", "李华 在 上海 看 书 。")
+    cli("evaluate", corpus, "--model", toy_model, "--errors", tmp_path / "wrong.html")
+    assert "Nothing is wrong: 0 of 1 sentences" in (tmp_path / "wrong.html").read_text()
+
+
+def test_a_type_is_not_scored_in_a_file_that_does_not_mark_it(toy_model, tmp_path):
+    files = [
+        toy.write_jsonl(tmp_path / span[2], [{"text": "李华在上海看书。", "label": [span]}])
+        for span in ([0, 2, "Nh"], [3, 5, "Ns"])
+    ]
+    assert ltptorch.evaluate(ltptorch.load(toy_model), files)["ner"]["f1"] == 100

@@ -1,7 +1,5 @@
 """``ltptorch train``."""
 
-import json
-
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -9,7 +7,7 @@ import ltptorch
 from ltptorch.files.locks import locked
 from ltptorch.training.loop.resume import ResumeState
 from tests import toy
-from tests.conftest import read_jsonl, saved
+from tests.conftest import saved
 
 
 @pytest.fixture
@@ -228,17 +226,3 @@ def test_two_runs_cannot_share_one_folder(train, tmp_path):
     with locked(tmp_path / "out/.lock", tmp_path / "out", "--out"):
         result = train()
     assert (result.status, "--out" in result.err, (tmp_path / "out/config.json").exists()) == (1, True, False)
-
-
-def test_evaluate_scores_only_marked_types_and_writes_the_wrong_sentences(cli, toy_model, tmp_path):
-    records = [
-        {"text": "李华在上海看书。", "label": [[0, 2, "Nh"]]},
-        {"text": "李华在上海看<b>", "label": [[0, 1, "Nh"]]},
-    ]
-    corpus = toy.write_jsonl(tmp_path / "corpus", records)
-    result = cli("evaluate", corpus, "--model", toy_model, "--json", "--errors", tmp_path / "wrong.jsonl")
-    assert (json.loads(result.out)["ner"]["f1"], "types Ns, so they are not scored" in result.err) == (50, True)
-    (wrong,) = read_jsonl(tmp_path / "wrong.jsonl")
-    assert (wrong["text"], list(wrong["ner"])) == (records[1]["text"], ["gold", "found"])
-    cli("evaluate", corpus, "--model", toy_model, "--errors", tmp_path / "wrong.html")
-    assert "看&lt;b&gt;" in (tmp_path / "wrong.html").read_text()
