@@ -1,7 +1,7 @@
 """The default mode's units: the smallest pieces of text, which no word boundary may cut.
 
-A unit is one character with its marks, a number, a Latin word, an address or an emoji sequence. Whitespace and control
-characters belong to no unit. Every look ahead is either consumed or bounded, so time is linear in the text.
+A unit is one character with its marks, a number with its sign, a Latin word, an address or an emoji sequence.
+Whitespace and control characters belong to no unit. Every look ahead is consumed or bounded, so time is linear.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from ltptorch.text.characters import (
     ALONE,
     BREAK,
     CHARACTER,
+    CLOSE,
     CUT,
     DIGIT,
     GAP,
@@ -25,6 +26,7 @@ from ltptorch.text.characters import (
     MARK,
     NEWLINE,
     NUMBER,
+    OTHER,
     PICTURE,
     REGIONAL,
     SPACE,
@@ -49,7 +51,15 @@ _DOT, _HYPHEN, _SLASH, _PLUS, _HASH, _UNDERSCORE, _X, _E = ords(".-/+#_xe")
 _COLON, _COMMA, _QUESTION = ords("：，？")
 _DASHES, _ENDS_AMOUNT = ords("-—"), ords("0123456789%‰℃°万亿")
 _AFTER_YEAR, _CENTURY_20, _CENTURY_21 = ords("年届级版财"), ords("19"), ords("20")
-_POWERS = ords("²³")
+_RAISED_OR_LOWERED = ords("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ₀₁₂₃₄₅₆₇₈₉₊₋")
+# What follows the dot of a stock code, as in 688170.SH.
+_EXCHANGE_NAMES = "sh sz ss bj hk tw two nq oc of ks kq t"
+_EXCHANGES = tuple(int.from_bytes(name.encode(), "big") for name in _EXCHANGE_NAMES.split())
+_MINUSES, _BEFORE_MINUS = ords("-−"), ords("为是至到比约达于了和或=≈<>≤≥~")
+_AFTER_NEGATIVE = ords(".，%‰℃°万亿元度个美港点")
+# A dash after a number and some of these parts a range, as in 5500万元-1.1亿元.
+_IN_UNIT = ords("%‰℃°百千万亿多余元美港欧人民币年月份日号时点分秒钟小岁个天周米里公平方克斤吨度倍股次/ ")
+_LONGEST_UNIT = 6
 _BETWEEN_LETTERS = ords("'’&")
 _BETWEEN_DIGITS = ords("/·∶")
 _REPEATED = ords(".…—-~=*_")
@@ -93,6 +103,34 @@ def _is_year(codes: Array, position: int, end: int) -> bool:
 
 
 @helper
+def _is_exchange(codes: Array, position: int, end: int) -> bool:
+    letters = 0
+    for ahead in range(position, position + 4):
+        if not is_letter(peek(codes, ahead, end)):
+            return is_among(letters, _EXCHANGES)
+        letters = letters << 8 | ((codes[ahead] | 32) & 0xFF)
+    return False
+
+
+@helper
+def _is_minus(codes: Array, table: Array, text_start: int, position: int, end: int) -> bool:
+    """Whether a number's sign stands here, and not the dash of a range or of a name such as 歼-20."""
+    if not (is_among(codes[position], _MINUSES) and is_digit(peek(codes, position + 1, end))):
+        return False
+    before = position - 1
+    while before >= max(text_start, position - _LONGEST_UNIT) and is_among(codes[before], _IN_UNIT):
+        before -= 1
+    if before >= text_start and is_digit(codes[before]):
+        return False
+    if position == text_start or is_among(codes[position - 1], _BEFORE_MINUS):
+        return True
+    category = table[codes[position - 1]]
+    if category == HAN or category == CLOSE:
+        return is_among(peek(codes, digits_end(codes, position + 1, end), end), _AFTER_NEGATIVE)
+    return category >= STOP  # type: ignore[no-any-return]
+
+
+@helper
 def _connects(
     raw: Array, codes: Array, table: Array, start: int, position: int, end: int, state: tuple[int, ...]
 ) -> bool:
@@ -104,7 +142,8 @@ def _connects(
     if code == _DOT:  # But the dot of `1.Python` or `2.2024年` closes a list number, unlike that of `3.x`.
         is_wildcard = codes[position + 1] | 32 == _X and table[peek(codes, position + 2, end)] != LETTER
         is_decimal = after == DIGIT and not (position - start <= 2 and _is_year(codes, position + 1, end))
-        return is_decimal or letters + dots > 0 or is_wildcard
+        is_stock = position - start >= 3 and _is_exchange(codes, position + 1, end)
+        return is_decimal or letters + dots > 0 or is_wildcard or is_stock
     if code == _PLUS and letters == 1 and position > start + 1 and codes[position - 1] | 32 == _E:
         return after == DIGIT
     if code == _PLUS:  # A version's local part, as in `1.0+cu118`.
@@ -142,7 +181,7 @@ def _word_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
             and peek(codes, position + 1 + (peek(codes, position + 1, end) == 0xFE0F), end) == _KEYCAP
         ):
             break
-        elif table[code] != DIGIT and table[code] != MARK and not (letters and is_among(code, _POWERS)):
+        elif table[code] != DIGIT and table[code] != MARK and not is_among(code, _RAISED_OR_LOWERED):
             if not _connects(raw, codes, table, start, position, end, (letters, dots, hyphens)):
                 break
             dots, hyphens, ending = dots + (code == _DOT), hyphens + (code == _HYPHEN), 0
@@ -174,6 +213,9 @@ def _unit_end(raw: Array, codes: Array, table: Array, start: int, end: int) -> t
         kind = SYMBOL
     elif category == REGIONAL:
         position, kind = position + (table[peek(codes, position, end)] == REGIONAL), SYMBOL
+    elif category != HAN and is_among(codes[start], _RAISED_OR_LOWERED):
+        while is_among(peek(codes, position, end), _RAISED_OR_LOWERED):
+            position += 1
     elif category != HAN and is_among(codes[start], _REPEATED):
         while position < end and codes[position] == codes[start]:
             position += 1
@@ -220,10 +262,13 @@ def scan_kernel(
                 flag |= CUT | GAP | (BREAK if category == NEWLINE else 0)
                 position += 1
                 continue
-            stop, kind = _unit_end(raw, codes, table, position, end)
+            is_signed = category == OTHER and _is_minus(codes, table, text_starts[text], position, end)
+            stop, kind = _unit_end(raw, codes, table, position + is_signed, end)
+            kind = NUMBER if is_signed and kind == YEAR else kind
             if (
                 max(kind, last_kind) >= ADDRESS
                 or category >= STOP
+                or is_signed
                 or (category == DIGIT and _follows_range_dash(codes, attach, text_starts[text], position))
                 or STOP <= table[last_code] < SPACE
                 or (kind == CHARACTER and not _may_attach(attach, code, last_kind, AFTER_NUMBER, AFTER_LATIN))

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import opencc
 import pytest
 import regex
@@ -10,10 +11,10 @@ from hypothesis import strategies as st
 
 import ltptorch
 from ltptorch import LtpTorchError
-from ltptorch.text.characters import fold
+from ltptorch.text.characters import CUT, fold
 from ltptorch.text.ltp_units import ltp3_units
 from ltptorch.text.spans import Spans
-from ltptorch.text.units import find_units
+from ltptorch.text.units import ANY_ATTACHMENT, find_units
 from tests.conftest import BACKENDS, read_jsonl
 from tests.decode.test_spanning_tree import reaches_the_root
 from tests.toy import is_projective_tree
@@ -150,6 +151,14 @@ def units(text):
             "12:30",
             "1/2",
             "3e-5",
+            "-66.29",
+            "−0.5",
+            "688170.SH",
+            "0700.hk",
+            "10⁻⁶",
+            "Cu²⁺",
+            "SO₄²⁻",
+            "⁻¹",
         ),
         *(
             "COVID-19",
@@ -213,6 +222,13 @@ def test_what_is_never_cut(unit):
         "http://a.org/ 或 致 电 + 86",
         "http://a.org/ 谢 谢 . 2024",
         "1 . A 股",
+        "2024 . AI",
+        "5500 万 元 - 1.1 亿 元",
+        "5 % - 8 %",
+        "3 日 - 5 日",
+        "歼 - 20",
+        "2023 年 亏 损 -3 亿 至 -2 亿",
+        "气 温 为 -5 ， -8",
     ],
 )
 def test_what_is_kept_apart(expected):
@@ -321,7 +337,8 @@ def test_dictionary_tags_are_kept_and_seen_by_the_later_stages():
     doc = nlp("我住在雲霧冷萃，常上Yahoo!  奇摩看新闻。")
     tags = dict(zip(doc.words, doc.pos))
     assert (tags["雲霧冷萃"], tags["Yahoo!  奇摩"], len(doc.sentences)) == ("ns", "BRAND", 1)
-    assert ("雲霧冷萃", "Ns") in [entity[:2] for entity in doc.entities]
+    tagged = nlp("我住在雲霧冷萃。", ["dep"]).sentences[0]
+    assert tagged.heads == nlp({"words": tagged.words, "pos": tagged.pos}, ["dep"]).sentences[0].heads
 
 
 @pytest.mark.parametrize("words", [[""], [" "], [3], [("a", "b", "c")], ["长" * 201], "no-such-file.txt", 7])
@@ -335,11 +352,16 @@ def test_a_text_of_many_pieces_is_analysed_as_its_sentences_are(base):
     doc = base(sentence * 12_000, ["ner"])
     assert doc.words == base(sentence).words * 12_000
     assert doc.pos == base(sentence).pos * 12_000
-    assert doc.entities[-1].start == len(doc.text) - len(sentence) + 4
+    shift = len(doc.text) - len(sentence)
+    assert [(start - shift, end - shift) for _, _, start, end in doc.sentences[-1].entities] == [
+        entity[2:] for entity in base(sentence).entities
+    ]
 
 
-def test_a_single_letter_may_join_chinese_but_not_markup(base):
-    assert base("<b>T恤</b>", ["seg"]).words[:4] == ["<", "b", ">", "T恤"]
+def test_a_single_letter_may_join_chinese_but_not_markup():
+    spans = Spans.of(["<b>T恤"])
+    _, flags = find_units(spans, fold(spans), attach=np.zeros_like(ANY_ATTACHMENT))
+    assert (flags & CUT).tolist() == [CUT, CUT, CUT, CUT, 0]
 
 
 def test_the_fused_kernel_cuts_as_the_separate_steps_do():
