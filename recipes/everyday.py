@@ -25,6 +25,7 @@ from ltptorch.tasks.example import Example
 from recipes import entity_data
 from recipes.base_data import essays
 from recipes.common import arguments, corpus, row
+from recipes.vocabulary import cmrc
 
 _TOP = 5
 
@@ -55,26 +56,35 @@ def keywords(shared: Path) -> None:
 
 
 def search(shared: Path) -> None:
-    """Each of a paper's keywords is a query for its abstract."""
-    abstracts, nlp = _abstracts(shared), ltptorch.load()
-    ways: dict[str, Callable[[str], Iterable[str]]] = {
-        "search_terms": lambda text: (term for term, _, _ in nlp(text, "seg").search_terms),
-        "words": lambda text: nlp(text, "seg").words,
-        "jieba's search mode": jieba.cut_for_search,
+    """Each query has one right text. Only the second half of the texts is asked for, since the first is for tuning."""
+    abstracts, passages, nlp = _abstracts(shared), cmrc(shared, "dev"), ltptorch.load()
+    sets = {
+        "CSL's keywords, for their abstracts": [(text, sorted(gold)) for text, gold in abstracts],
+        "CMRC's questions, for their passages": [
+            (each["context_text"], [question["query_text"] for question in each["qas"]]) for each in passages
+        ],
     }
-    for name, cut in ways.items():
-        with closing(sqlite3.connect(":memory:")) as index:
-            index.execute("CREATE VIRTUAL TABLE papers USING fts5(terms)")
-            index.executemany("INSERT INTO papers VALUES (?)", ([" ".join(cut(text))] for text, _ in abstracts))
-            ranks = []
-            for number, (_, gold) in enumerate(abstracts, 1):
-                for keyword in gold:
-                    query = " OR ".join(f'"{term}"' for term in cut(keyword.replace('"', " "))) or '""'
-                    best = index.execute(
-                        "SELECT rowid FROM papers WHERE papers MATCH ? ORDER BY rank LIMIT 10", [query]
-                    )
-                    ranks.append(sum(1 / rank for rank, (found,) in enumerate(best, 1) if found == number))
-        row(f"BM25 over {name}: mean reciprocal rank", 100 * float(np.mean(ranks)))
+    ways: list[Callable[[str], Iterable[str]]] = [
+        lambda text: (term for term, _, _ in nlp(text, "seg").search_terms),
+        jieba.cut_for_search,
+        lambda text: nlp(text, "seg").words,
+    ]
+    row("mean reciprocal rank", "search_terms", "jieba's search mode", "plain words")
+    for name, texts in sets.items():
+        row(name, *(_reciprocal_rank(texts, cut) for cut in ways))
+
+
+def _reciprocal_rank(texts: Sequence[tuple[str, list[str]]], cut: Callable[[str], Iterable[str]]) -> float:
+    ranks = []
+    with closing(sqlite3.connect(":memory:")) as index:
+        index.execute("CREATE VIRTUAL TABLE texts USING fts5(terms)")
+        index.executemany("INSERT INTO texts VALUES (?)", ([" ".join(cut(text))] for text, _ in texts))
+        for number in range(len(texts) // 2, len(texts)):
+            for query in texts[number][1]:
+                match = " OR ".join(f'"{term}"' for term in cut(query.replace('"', " "))) or '""'
+                best = index.execute("SELECT rowid FROM texts WHERE texts MATCH ? ORDER BY rank LIMIT 10", [match])
+                ranks.append(sum(1 / rank for rank, (found,) in enumerate(best, 1) if found == number + 1))
+    return 100 * float(np.mean(ranks))
 
 
 def times(shared: Path) -> None:

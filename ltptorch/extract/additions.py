@@ -15,7 +15,7 @@ _EXTRACTORS: dict[str, Callable[[TextView], list[Any]]] = {
     "search_terms": search_terms,
     "quantities": lambda doc: [each.to_dict() for each in quantities(doc)],
     "keywords": lambda doc: keywords(doc, 10),
-    "facts": lambda doc: [each.to_dict() for each in facts(doc)] if "facts" in possible(doc) else [],
+    "facts": lambda doc: [each.to_dict() for each in facts(doc)],
 }
 ADDITIONS = (*_EXTRACTORS, CONFIDENCE_NAME)
 

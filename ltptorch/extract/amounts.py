@@ -8,12 +8,14 @@ from ltptorch.extract.numerals import (
     DIGIT,
     MAGNITUDES,
     NUMBER,
+    NUMBER_GOES_ON,
     NUMBER_OPENERS,
     TO,
     Number,
     any_of,
     as_number,
     exact_value,
+    pairs,
 )
 
 # The unit of a bare 元, which only the script of the whole text can settle.
@@ -67,12 +69,13 @@ _CURRENCY_NAMES = {
     None: "法郎 马克 比索 披索 克朗 里拉 里亚尔 迪拉姆 第纳尔 先令 镑",
 }
 _CURRENCIES = {name: code for code, names in _CURRENCY_NAMES.items() for name in names.split()}
+_FIRST_NAMES = [name for name, code in _CURRENCIES.items() if code != YUAN]
 # These make a sum of a bare number after them. Other names stand first only before 元, since 日元150 is a rate.
 _STANDS_FIRST = re.compile("人民币|新?台币|港币|美金|[^\u3400-\u9fff]+")
 _MEASURES = (
     "公里 千米 米 公尺 公分 厘米 毫米 微米 纳米 奈米 英里 英尺 英寸 海里 光年 寸 吋 尺 平方公里 平方千米 平方米 "
     "平方公尺 平方厘米 平米 立方米 立方公尺 公顷 英亩 亩 坪 ㎡ m² m³ km² 升 公升 毫升 吨 公吨 公斤 千克 克 毫克 "
-    "微克 斤 磅 盎司 克拉 摄氏度 华氏度 ℃ ℉ °c °f ° 度 瓦 千瓦 兆瓦 吉瓦 千瓦时 兆瓦时 毫安 毫安时 伏 千伏 赫兹 "
+    "微克 斤 磅 盎司 克拉 摄氏度 华氏度 ℃ ℉ °c °f ° 度 瓦 千瓦 兆瓦 吉瓦 千瓦时 兆瓦时 吉瓦时 毫安 毫安时 伏 千伏 赫兹 "
     "兆赫 兆帕 千卡 分贝 像素 马力 倍 岁 周岁 km m cm mm nm μm kg g mg μg ml l mmol mmhg kw mw gw kwh mwh gwh w mah "
     "hz ghz mhz kb mb gb tb 个 名 位 人 人次 家 户 只 条 件 台 辆 架 架次 艘 套 部 本 册 张 份 次 场 项 例 起 款 种 "
     "座 所 间 层 栋 枚 颗 粒 片 瓶 杯 盒 箱 袋 包 桶 股 笔 批 篇 首 头 匹 双 支 棵 株 票"
@@ -107,9 +110,10 @@ _ONE_DIGIT = f"(?:[0-9](?![0-9])|{DIGIT})"
 # One end of a range, or a whole amount.
 _SIDE = re.compile(
     f"(?P<minus>{_MINUS}|(?<=[-~—])-)?(?:(?<![0-9a-z%])[+])?"
-    f"(?:(?P<before>[百千万]分之|{any_of(_CURRENCIES.keys() - _CURRENCY_NAMES[YUAN].split())})"
+    f"(?:(?P<before>[百千万]分之|{any_of(_FIRST_NAMES)})"
     "(?:（下同）|[约： ]){0,2}(?P<inner_minus>[-−负])?)?"
-    f"(?P<number>{NUMBER})(?:分之(?P<numerator>{NUMBER})| ?(?P<unit>{any_of(_UNITS)})(?!(?<=[a-z])[a-z]))?"
+    f"(?P<number>{NUMBER})(?:分之(?P<numerator>{NUMBER})"
+    f"| ?(?P<unit>{any_of(_UNITS)})(?!(?<=[a-z])[a-z]|(?<=万起)[^\u3400-\u9fff]))?"
     f"(?:(?<=[元圆块角毛成])(?P<change>零?{_ONE_DIGIT}[角毛](?:{_ONE_DIGIT}分)?钱?"
     f"|零?{_ONE_DIGIT}分(?![钟之])钱?"
     f"|(?<=[块毛成])(?:(?:{_ONE_DIGIT}|半)(?![{MAGNITUDES}个件斤份次年月天瓶杯张碗位人.])|[多几])))?"
@@ -121,14 +125,22 @@ _LAST_MAGNITUDE = re.compile("(?:(?<![一二两三四五六七八九十])[百千
 # 块, 毛 and 角 also count pieces and corners, as in 三块蛋糕 and 五角星. As money they end a phrase.
 _ALSO_NO_MONEY, _AFTER_MONEY = (
     ("块", "毛", "角", "圆", "成"),
-    re.compile("$|[^\u3400-\u9fff]|[的了就都才也还能买一左以吧啊呢多到至]"),
+    re.compile("$|[^\u3400-\u9fff]|[的了就都才也还能买一左以吧啊呢多到至钱]"),
 )
+_AFTER_CHANGE = re.compile("(?<=[涨跌升降调增减])|(?<=增加|减少|提高|[涨跌升降]了)")
+# As in 三元锂电池.
+_TERMS_TOO = ("一元", "二元", "三元")
 _TENTHS = re.compile(f"[1-9](?:[.][0-9])?|{DIGIT}{{1,2}}")
 # These have the form of an amount, and are nearly always an article, an adverb or a term.
 _NO_AMOUNT = re.compile(
     f"一{any_of(_MEASURES.split())}(?<![米斤克吨升里岁倍])|千万[^元]?|[万亿]{{1,2}}[^元]?|一[块毛角成]"
+    "|[百千][^人名米元]"
 )
-AMOUNT_OPENERS = NUMBER_OPENERS + "-−–—+负" + "".join(name[0] for name in _CURRENCIES if _STANDS_FIRST.fullmatch(name))
+AMOUNT_OPENERS = [
+    *pairs(NUMBER_OPENERS, {*NUMBER_GOES_ON, "下", *(name[0] for name in _UNITS)}),
+    *pairs("-−–—+负$¥€£₩₹円镑", {*NUMBER_OPENERS, *"-−负约（： ", *(name[0] for name in _FIRST_NAMES)}),
+    *(name[:2] for name in _FIRST_NAMES if len(name) > 1),
+]
 
 
 class Reading(NamedTuple):
@@ -161,7 +173,7 @@ def read_amount(text: str, start: int, end: int) -> Reading | None:
 def _unit_of(side: re.Match[str]) -> _Unit | None:
     """``None`` if the number is no amount, or if what stands before it disagrees with what stands after it."""
     before, number, after = side.group("before", "number", "unit")
-    if after in _ALSO_NO_MONEY and not _is_meant(side):
+    if (after in _ALSO_NO_MONEY or side[0] in _TERMS_TOO) and not _is_meant(side):
         return None
     if before is None:
         # News leaves out the currency of a large sum, as in 营收3.2亿.
@@ -205,6 +217,11 @@ def _value(side: re.Match[str], unit: _Unit, magnitude: str = "") -> Decimal | N
     return -value if minus or inner_minus else value
 
 
+def _is_change(side: re.Match[str]) -> bool:
+    """Whether this may be by how much something changed, with the new level after it: 上涨0.5元至10元."""
+    return bool(side["unit"] and side["to"].strip() in "至到" and _AFTER_CHANGE.match(side.string, side.start()))
+
+
 def _range(first: re.Match[str], last: re.Match[str]) -> Reading | None:
     """One end may leave out the unit, and the first its magnitude too: 3-5万元, 百分之三到五, $10-20."""
     says_unit = [bool(side["before"] or side["unit"]) for side in (first, last)]
@@ -216,7 +233,7 @@ def _range(first: re.Match[str], last: re.Match[str]) -> Reading | None:
         unit = unit._replace(currency=low_unit.currency)
     elif low_unit.currency == YUAN and (last["unit"] or "").startswith("元"):
         low_unit = low_unit._replace(currency=unit.currency)
-    if low_unit[:2] != unit[:2] or (unit is _MEASURE and first["unit"] not in (None, last["unit"])):
+    if low_unit != unit or (unit.type != "MONEY" and first["unit"] not in (None, last["unit"])):
         return None
     low, high = _value(first, low_unit), _value(last, unit)
     if low is None or high is None:
@@ -225,6 +242,8 @@ def _range(first: re.Match[str], last: re.Match[str]) -> Reading | None:
         # 3-5万 shares its 万, and 8000-1.2万 does not.
         scaled = _value(first, low_unit, shared[0])
         low = scaled if scaled is not None and abs(scaled) < 10 * abs(high) else low
+    if low and high and high > 5 * low > 0 and unit.type != "PERCENT" and _is_change(first):
+        return None
     if low and high and not says_unit[0] and first["number"].isdigit() and low > 10 * abs(high):
         return None  # The first number is a year or a code, as in 2024-5元.
     return Reading(last.end(), unit.type, as_number(low), as_number(high), _unit_name(last, unit))

@@ -30,7 +30,7 @@ from ltptorch.extract.phrases import (
 from ltptorch.native.jit import Array, helper, kernel
 
 # Classes of tag.
-OTHER_TAG, VERB, ADJECTIVE, ADVERB, NOUN, CONJUNCTION = range(6)
+OTHER_TAG, VERB, ADJECTIVE, ADVERB, NOUN, PERSON, CONJUNCTION = range(7)
 
 # How a clause stands. An embedded one needs a subject of its own to be a fact, and a denied one is never a fact.
 _EMBEDDED, _STATED, _DENIED = range(3)
@@ -48,6 +48,8 @@ class Words(NamedTuple):
     """The bits of ``word_classes``."""
     starts: Array
     ends: Array
+    sentence_ends: Array
+    """The number of the first word after the word's sentence."""
 
 
 class _Clauses(NamedTuple):
@@ -130,6 +132,9 @@ def _inherit_as_conjunct(trees: Trees, words: Words, clauses: _Clauses, word: in
         return
     if _is(words, word, kind.CHANGING) and _is(words, head, kind.ACHIEVING) and clauses.object[head] != NONE:
         clauses.topic[word] = clauses.object[head]
+    is_thing = clauses.topic[word] != NONE and words.tags[clauses.topic[word] & _LAST] != PERSON
+    if is_thing and words.tags[head] == ADJECTIVE and _is(words, word, kind.FEELING):
+        clauses.topic[word] = NONE  # In 味道好，很喜欢 it is the writer who likes it.
     is_listed = child_of(trees, word, LAD) != NONE
     if is_listed:  # 没有收购或出售 negates both.
         clauses.negated[word] = clauses.negated[head]
@@ -159,7 +164,7 @@ def _inherit_as_object(trees: Trees, words: Words, clauses: _Clauses, word: int,
         _copy_adverbials(clauses, word, clauses.inherited_from[head], clauses.own_to[head])
     elif pivot != NONE:
         clauses.standing[word], clauses.topic[word] = _STATED, _phrase(trees, pivot)
-        clauses.negated[word] = clauses.negated[head]
+        clauses.negated[word] = clauses.negated[head] or _is(words, head, kind.LACKING)
     elif _is(words, head, kind.SPEAKING | kind.THINKING):
         clauses.standing[word] = _STATED
         if _is(words, head, kind.SPEAKING) and words.tags[word] == VERB and trees.first_child[word] != NONE:
@@ -231,6 +236,8 @@ def _read_clause(trees: Trees, words: Words, clauses: _Clauses, word: int) -> No
     if direct == NONE:
         direct = child_of(trees, word, POB) if child_of(trees, word, POB) != NONE else child_of(trees, word, IOB)
     clauses.predicate[word], clauses.object[word] = _span(word, word), _phrase(trees, direct)
+    if _is(words, word, kind.CAUSING) and direct != NONE and child_of(trees, word, VOB) > direct:
+        clauses.object[word] = _span(trees.firsts[direct], trees.lasts[child_of(trees, word, VOB)])  # 使 / 价格上涨
     clauses.negated[word] ^= _is(words, word, kind.NEGATED_FORM)
     subject, child = NONE, trees.first_child[word]
     while child != NONE:
@@ -270,28 +277,33 @@ def _read_clause(trees: Trees, words: Words, clauses: _Clauses, word: int) -> No
 
 
 @helper
-def _fill_gap(trees: Trees, words: Words, clauses: _Clauses, word: int) -> None:
-    """The noun after a relative clause is the object that it lacks: 他买的书."""
-    noun, particle = trees.heads[word], trees.lasts[word]
-    if noun <= particle or words.tags[noun] != NOUN or _is(words, noun, kind.ABSTRACT):
-        return
-    if words.tags[word] == VERB and _is(words, particle, kind.RELATIVE) and clauses.object[word] == NONE:
-        clauses.object[word] = _span(particle + 1, noun)
+def _is_fact(trees: Trees, words: Words, clauses: _Clauses, word: int) -> bool:
+    standing = clauses.standing[word]
+    if standing == _DENIED or _is_auxiliary(trees, words, word):
+        return False
+    if clauses.object[word] == NONE:
+        return clauses.subject[word] != NONE and not _is_incomplete(trees, words, clauses, word)
+    if clauses.topic[word] != NONE:
+        return True
+    # 有人说 is a fact about 说 alone.
+    return standing == _STATED and not (_is(words, word, kind.CAUSING) and child_of(trees, word, DBL) != NONE)
 
 
 @helper
-def _is_fact(trees: Trees, words: Words, clauses: _Clauses, word: int) -> bool:
-    has_subject, has_object = clauses.subject[word] != NONE, clauses.object[word] != NONE
-    if clauses.standing[word] == _DENIED or _is_auxiliary(trees, words, word):
-        return False
-    if clauses.standing[word] == _STATED:
-        # 有人说 is a fact about 说 alone.
-        return has_subject or (
-            has_object and not (child_of(trees, word, DBL) != NONE and _is(words, word, kind.CAUSING))
+def _is_incomplete(trees: Trees, words: Words, clauses: _Clauses, word: int) -> bool:
+    """Whether a predicate with no object says nothing alone: it is part of a noun phrase, or of 发文称."""
+    if clauses.standing[word] == _EMBEDDED:
+        is_bare = (
+            words.tags[word] == VERB and clauses.own_to[word] == clauses.own_from[word] and not clauses.negated[word]
         )
-    if trees.relations[word] == ATT and not (has_subject and has_object):
-        return clauses.topic[word] != NONE and trees.first_child[word] != NONE and words.tags[trees.heads[word]] != NOUN
-    return clauses.topic[word] != NONE
+        return is_bare or trees.relations[word] != VOB
+    after = (clauses.predicate[word] & _LAST) + 1
+    if words.tags[word] != VERB or after == words.sentence_ends[word]:
+        return False
+    # A noun straight after a verb is an object that the tree has missed.
+    return _is(words, after, kind.SPEAKING) or (
+        words.tags[after] == NOUN and trees.relations[after] != SBV and words.ends[after - 1] == words.starts[after]
+    )
 
 
 @kernel
@@ -333,8 +345,6 @@ def facts_kernel(trees: Trees, words: Words) -> tuple[Array, Array, Array, Array
             _inherit_as_object(trees, words, clauses, word, head)
         if is_predicate:
             _read_clause(trees, words, clauses, word)
-            if relation == ATT:
-                _fill_gap(trees, words, clauses, word)
             is_fact[word] = _is_fact(trees, words, clauses, word)
         filled = clauses.own_to[word]
 

@@ -10,7 +10,7 @@ import numpy as np
 from ltptorch.errors import LtpTorchError
 from ltptorch.extract import fact_rules as rules
 from ltptorch.extract.phrases import RELATIONS, Trees, link_kernel
-from ltptorch.extract.word_classes import WORD_CLASSES
+from ltptorch.extract.word_classes import NEGATING, WORD_CLASSES, only_asks
 from ltptorch.native.first_use import runnable
 from ltptorch.native.jit import Array
 from ltptorch.results.lists import Column
@@ -27,7 +27,8 @@ _TAG_CLASSES = {
     "d": rules.ADVERB,
     "c": rules.CONJUNCTION,
     **dict.fromkeys(("a", "i", "z"), rules.ADJECTIVE),
-    **dict.fromkeys(("n", "nh", "ni", "ns", "nz", "j", "ws"), rules.NOUN),
+    **dict.fromkeys(("r", "nh"), rules.PERSON),
+    **dict.fromkeys(("n", "ni", "ns", "nz", "j", "ws"), rules.NOUN),
 }
 
 
@@ -81,10 +82,9 @@ def within(fact: Fact, items: Iterable[Item]) -> list[Item]:
 
 def _column(batch: Batch) -> Column:
     tokens, trees = batch.located, _trees(batch)
-    spellings = Spans(batch.folded, tokens.starts, tokens.ends).strings()
-    word_classes = np.fromiter(map(WORD_CLASSES.get, spellings, repeat(0)), np.int64, len(spellings))
-    words = rules.Words(_tag_classes(batch), word_classes, tokens.starts, tokens.ends)
-    predicates, negated, bounds, (starts, ends) = runnable(rules.facts_kernel, len(spellings))(trees, words)
+    sentence_ends = np.repeat(tokens.bounds[1:], np.diff(tokens.bounds))
+    words = rules.Words(_tag_classes(batch), _word_classes(batch), tokens.starts, tokens.ends, sentence_ends)
+    predicates, negated, bounds, (starts, ends) = runnable(rules.facts_kernel, len(tokens.starts))(trees, words)
 
     by_sentence = np.searchsorted(predicates, tokens.bounds)
     texts = Spans(batch.spans.codes, starts, ends).strings()
@@ -114,6 +114,18 @@ def _trees(batch: Batch) -> Trees:
         )
     numbers, marks = relations.renumbered(RELATIONS), classes()[batch.folded[tokens.starts]]
     return Trees(numbers, *runnable(link_kernel, len(heads))(heads.astype(np.int64), numbers, tokens.bounds, marks))
+
+
+def _word_classes(batch: Batch) -> Array:
+    tokens = batch.located
+    spellings = Spans(batch.folded, tokens.starts, tokens.ends).strings()
+    found = np.fromiter(map(WORD_CLASSES.get, spellings, repeat(0)), np.int64, len(spellings))
+    negations = np.flatnonzero(found & NEGATING)
+    ends = np.searchsorted(tokens.bounds, negations, "right")
+    for word, start, end in zip(negations.tolist(), tokens.bounds[ends - 1].tolist(), tokens.bounds[ends].tolist()):
+        if word > start and only_asks(spellings[word - 1 : min(word + 2, end)], 1):
+            found[word] &= ~NEGATING
+    return found
 
 
 def _tag_classes(batch: Batch) -> Array:

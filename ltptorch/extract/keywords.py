@@ -7,11 +7,15 @@ from itertools import compress
 from typing import NamedTuple
 
 from ltptorch.errors import LtpTorchError, shown
+from ltptorch.extract.negation import with_negations
 from ltptorch.extract.terms import is_term
 from ltptorch.extract.vocabulary import comparable, stop_words, vocabulary, word_spans
 from ltptorch.results.views import TextView
 from ltptorch.tasks.example import Span
 from ltptorch.tasks.layer import is_whole
+from ltptorch.text.characters import ADDRESS, fold
+from ltptorch.text.spans import Spans
+from ltptorch.text.units import find_units
 
 _LONGEST_PHRASE, _LONGEST_IN_CHARACTERS = 4, 30
 # LTP's tags for words that are no part of a keyword. Another model's tags are simply not among them.
@@ -80,11 +84,26 @@ def keywords(doc: TextView, top: int) -> list[tuple[str, float]]:
     return list(chosen.items())
 
 
+def _address_mask(text: str) -> bytearray:
+    """For each character, whether it is part of a URL or an e-mail address."""
+    spans, mask = Spans.of([text]), bytearray(len(text))
+    units, _ = find_units(spans, fold(spans))
+    is_address = units.kinds == ADDRESS
+    for start, end in zip(units.starts[is_address].tolist(), units.ends[is_address].tolist()):
+        mask[start:end] = b"\1" * (end - start)
+    return mask
+
+
 def candidates(doc: TextView) -> list[Candidate]:
-    spans, plain, known = word_spans(doc, "Keywords"), comparable(doc.text), vocabulary()
-    words = [plain[start:end] for start, end in spans]
-    tags = doc.pos or [known.tags.get(word, "n") for word in words]
-    is_content = [is_term(word, stop_words()) and tag not in _FUNCTION_TAGS for word, tag in zip(words, tags)]
+    plain, known, offsets = comparable(doc.text), vocabulary(), word_spans(doc, "Keywords")
+    spans, heads = with_negations(plain, offsets)
+    # A negated word has the rarity and the tag of the word itself.
+    words, all_tags, in_address = [plain[slice(*offsets[head])] for head in heads], doc.pos, _address_mask(doc.text)
+    tags = [all_tags[head] for head in heads] if all_tags else [known.tags.get(word, "n") for word in words]
+    is_content = [
+        is_term(word, stop_words()) and tag not in _FUNCTION_TAGS and 1 not in in_address[start:end]
+        for word, tag, (start, end) in zip(words, tags, spans)
+    ]
 
     def joins(word: int) -> bool:
         """Whether a phrase can run on from the word before into this one."""

@@ -6,6 +6,7 @@ All patterns read ``comparable`` text. Every repetition is bounded, so that a lo
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import product
 
 Number = int | float
 
@@ -21,7 +22,8 @@ _POWERS = {"十": 1, "拾": 1, "百": 2, "佰": 2, "千": 3, "仟": 3, "万": 4,
 _AS_FIGURES = str.maketrans({character: str(value) for character, value in _DIGITS.items()} | {"o": "0", "点": "."})
 _CONTRACTIONS = str.maketrans({"廿": "二十", "卅": "三十", "，": None, " ": None})
 MAGNITUDES = "".join(_POWERS)
-NUMBER_OPENERS = f"0123456789{''.join(_DIGITS)}{MAGNITUDES}廿卅数几上好"
+FIGURES = "0123456789"
+NUMBER_OPENERS = f"{FIGURES}{''.join(_DIGITS)}{MAGNITUDES}廿卅数几上好"
 
 DIGIT = f"[{''.join(_DIGITS)}]"
 _FIGURES = r"[0-9]{1,20}(?:，[0-9]{3}(?![0-9])| 0[0-9]{2}(?![0-9])){0,6}(?:\.[0-9]{1,20})?"
@@ -38,7 +40,10 @@ _IN_WORDS = (
     f"(?:{DIGIT}|{_OR_SO}?{_MAGNITUDE}|[几数]){{0,24}}(?:点{DIGIT}{{1,6}}(?![十刻]){_MAGNITUDE}{{0,3}})?"
 )
 NUMBER = f"(?<![0-9])(?:{_IN_FIGURES}|{_IN_WORDS})(?: ?{_OR_SO})?"
-TO = "(?: ?(?:[-–—−~〜∼─至到]|——|--) ?)"
+_RANGE_MARKS = "-–—−~〜∼─至到"
+TO = f"(?: ?(?:[{_RANGE_MARKS}]|——|--) ?)"
+NUMBER_GOES_ON = f"{NUMBER_OPENERS}{_RANGE_MARKS}点多余来o.， "
+"""What may follow a numeral before its unit does."""
 
 _PLAIN = re.compile(r"([0-9]+(?:\.[0-9]+)?)([万亿]?)")
 _TERM = re.compile(f"(0*)([0-9]*(?:[.][0-9]+)?)([{MAGNITUDES}]?)")
@@ -54,6 +59,11 @@ def any_of(options: Iterable[str]) -> str:
     for option in sorted(options, key=len, reverse=True):
         rests.setdefault(re.escape(option[0]), []).append(re.escape(option[1:]))
     return f"(?:{'|'.join(first + '(?:' + '|'.join(rest) + ')' for first, rest in rests.items())})"
+
+
+def pairs(firsts: Iterable[str], seconds: Iterable[str]) -> list[str]:
+    """Each of the first characters before each of the second."""
+    return [first + second for first, second in product(firsts, seconds)]
 
 
 def exact_value(numeral: str) -> Decimal | None:

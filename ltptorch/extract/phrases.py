@@ -55,7 +55,11 @@ def link_kernel(
     for place in range(count - 1, -1, -1):
         word = top_down[place]
         firsts[word], lasts[word] = _with_marks(mates, firsts[word], lasts[word])
-        if parents[word] != NONE and relations[word] != WP:
+        if (
+            parents[word] != NONE
+            and relations[word] != WP
+            and not (relations[word] == LAD and relations[parents[word]] != COO)
+        ):
             head = parents[word]
             firsts[head], lasts[head] = min(firsts[head], firsts[word]), max(lasts[head], lasts[word])
     return parents, first_child, next_sibling, firsts, lasts, top_down[:count]

@@ -1,6 +1,7 @@
 """Times and amounts, by a grammar over the characters. Words only rule out a match that begins or ends inside one."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -17,11 +18,11 @@ from ltptorch.results.views import View, derived
 from ltptorch.tasks.span_layers import Entity
 from ltptorch.text.batch import Batch
 from ltptorch.text.characters import SPACE, classes
-from ltptorch.text.spans import from_codes, offsets_of, to_codes
+from ltptorch.text.spans import from_codes, to_codes
 
 Reader = Callable[[str, int, int], Reading | None]
 
-_READERS: tuple[tuple[Reader, str], ...] = (
+_READERS: tuple[tuple[Reader, list[str]], ...] = (
     (read_amount, AMOUNT_OPENERS),
     (read_point, POINT_OPENERS),
     (read_period, PERIOD_OPENERS),
@@ -30,9 +31,12 @@ _READERS: tuple[tuple[Reader, str], ...] = (
 _CHOSEN = [[read for bit, (read, _) in enumerate(_READERS) if bits >> bit & 1] for bits in range(1 << len(_READERS))]
 # These open a quantity even inside a word, since models often join them to what stands before.
 _OPENS_ANYWHERE = "0123456789-−$¥€£壹贰叁肆柒捌玖"
-_ANYWHERE = 1 << len(_READERS)
+_AT_A_WORD, _ANYWHERE = 1, 2
 _INSIDE_CODE = re.compile("(?<=[0-9a-z][^\u3400-\u9fff])|(?<=[0-9a-z])")
 _AFTER_ABBREVIATION = re.compile("(?<=[a-z]{3})")
+_YEAR = re.compile("(?:19|20)[0-9]{2}")
+# In lower case, which is all that the grammar sees, these are grams.
+_NETWORKS = ("2G", "3G", "4G", "5G", "6G")
 _NOT_CHINESE = re.compile("[^\u3400-\u9fff]+")
 
 
@@ -62,47 +66,76 @@ def quantities(view: View) -> list[Quantity]:
 
 
 @cache
-def _openers() -> Array:
-    """By character, a bit for each reader that may find something there."""
-    table = np.zeros(0x10000, np.uint8)
-    for bit, characters in enumerate([*(openers for _, openers in _READERS), _OPENS_ANYWHERE]):
-        table[to_codes(characters)] |= 1 << bit
-    return table
+def _openers() -> tuple[Array, Array, Array]:
+    """By character, where it may open a quantity. Then the pairs that can, in order, and their readers as bits."""
+    readers = defaultdict[str, int](int)
+    for bit, (_, openers) in enumerate(_READERS):
+        for pair in openers:
+            readers[pair] |= 1 << bit
+    firsts, seconds = to_codes("".join(sorted(readers))).reshape(-1, 2).T
+    places = np.zeros(0x10000, np.uint8)
+    places[firsts], places[to_codes(_OPENS_ANYWHERE)] = _AT_A_WORD, _ANYWHERE
+    return places, _pair_keys(firsts, seconds), np.array([readers[pair] for pair in sorted(readers)])
+
+
+def _pair_keys(firsts: Array, seconds: Array) -> Array:
+    return firsts.astype(np.int64) << 32 | seconds
+
+
+def _candidates(codes: Array, is_edge: Array) -> tuple[Array, Array]:
+    """The few places where a quantity may begin, and the readers for each, so that the patterns run only there.
+
+    A place is judged by its first two characters, where a run of figures counts as one. ``codes`` ends in a space.
+    """
+    opens, keys, readers = _openers()
+    where, is_figure = opens.take(codes, mode="clip"), codes - np.uint32(ord("0")) <= 9
+    inside = where == _ANYWHERE
+    inside[1:] &= ~is_figure[:-1]
+    places = np.flatnonzero(where.astype(bool) & is_edge | inside)
+    others = np.flatnonzero(~is_figure)
+    seconds = np.where(is_figure[places], others[np.searchsorted(others, places)], places + 1)
+    wanted = _pair_keys(codes[places], codes[seconds])
+    found = np.searchsorted(keys[:-1], wanted)
+    is_known = keys[found] == wanted
+    return places[is_known], readers[found[is_known]]
 
 
 def _column(batch: Batch) -> Column:
-    """Arrays pick the few places where a quantity may begin, so that the patterns run only there."""
-    codes, tokens = lowered(batch.folded), batch.located
-    codes[classes()[codes] == SPACE] = ord(" ")
-    is_edge = np.full(len(codes) + 1, batch.words is None)
+    codes, tokens = np.append(lowered(batch.folded), np.uint32(ord(" "))), batch.located
+    codes[classes().take(codes) == SPACE] = ord(" ")
+    is_edge = np.full(len(codes), batch.words is None)
     is_edge[tokens.starts] = is_edge[tokens.ends] = True
-    readers = _openers().take(codes, mode="clip")
-    opens_run = readers >= _ANYWHERE
-    opens_run[1:] &= codes[:-1] - np.uint32(ord("0")) > 9
-    places = np.flatnonzero(readers.astype(bool) & (is_edge[:-1] | opens_run))
+    places, readers = _candidates(codes, is_edge)
 
     sentences = tokens.whole_sentences(codes)
+    starts, ends = sentences.starts.tolist(), sentences.ends.tolist()
     firsts, lasts = np.searchsorted(places, (sentences.starts, sentences.ends)).tolist()
-    texts = np.searchsorted(batch.spans.starts, sentences.starts, "right") - 1
+    texts = (np.searchsorted(batch.spans.starts, sentences.starts, "right") - 1).tolist()
     plain, edges, origins = from_codes(codes), is_edge.tobytes(), batch.spans.starts.tolist()
-    candidates = list(zip(places.tolist(), (readers[places] & (_ANYWHERE - 1)).tolist()))
-    yuan_in = cache(_yuan_in)
-    found, counts = list[Quantity](), []
-    for start, end, first, last, text in zip(
-        sentences.starts.tolist(), sentences.ends.tolist(), firsts, lasts, texts.tolist()
-    ):
-        readings = _readings(plain[start:end], edges[start : end + 1], start, candidates[first:last])
-        written, shift = batch.texts[text], start - origins[text]
-        for place, (stop, kind, value, high, unit) in readings:
-            quantity = Quantity(written[shift + place : shift + stop], kind, shift + place, shift + stop)
-            if isinstance(unit, slice):
-                unit = written[shift + unit.start : shift + unit.stop]
-            elif unit == YUAN:
-                unit = yuan_in(written)
-            quantity.value, quantity.high, quantity.unit = value, high, unit
-            found.append(quantity)
-        counts.append(len(readings))
-    return found, offsets_of(counts)[sentences.bounds].tolist()
+    candidates, currencies = list(zip(places.tolist(), readers.tolist())), dict[str, str | None]()
+    found, bounds = list[Quantity](), [0]
+    for start, end, first, last, text in zip(starts, ends, firsts, lasts, texts):
+        if first < last:
+            for place, reading in _readings(plain[start:end], edges[start : end + 1], start, candidates[first:last]):
+                quantity = _quantity(batch.texts[text], start - origins[text], place, reading, currencies)
+                if quantity[0] not in _NETWORKS:
+                    found.append(quantity)
+        bounds.append(len(found))
+    return found, [bounds[index] for index in sentences.bounds.tolist()]
+
+
+def _quantity(text: str, origin: int, place: int, reading: Reading, currencies: dict[str, str | None]) -> Quantity:
+    """The reading counts from ``origin`` in the text. ``currencies`` remembers what a bare 元 is in each text."""
+    end, kind, value, high, unit = reading
+    if isinstance(unit, slice):
+        unit = text[origin + unit.start : origin + unit.stop]
+    elif unit == YUAN:
+        if text not in currencies:
+            currencies[text] = _yuan_in(text)
+        unit = currencies[text]
+    quantity = Quantity(text[origin + place : origin + end], kind, origin + place, origin + end)
+    quantity.value, quantity.high, quantity.unit = value, high, unit
+    return quantity
 
 
 def _readings(sentence: str, edges: bytes, origin: int, candidates: list[tuple[int, int]]) -> list[tuple[int, Reading]]:
@@ -136,6 +169,8 @@ def _kept_to_words(read: Reader, reading: Reading, sentence: str, edges: bytes, 
         and sentence[word - 1] != " "
     ):
         return read(sentence, start, word)
+    if reading.type == "QUANTITY" and _YEAR.fullmatch(sentence, start, word):
+        return None  # 2026米兰冬奥会
     return reading if reading.end - start > 2 or sentence[start].isdigit() else None
 
 

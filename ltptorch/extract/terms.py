@@ -3,18 +3,23 @@
 import re
 from collections.abc import Container
 
+from ltptorch.extract.negation import with_negations
 from ltptorch.extract.vocabulary import comparable, stop_words, vocabulary, word_spans
 from ltptorch.results.views import TextView
 from ltptorch.tasks.example import Span
 
 _LONGEST_INNER_WORD = 4
 _CHINESE_WORD = re.compile("[\u3400-\u9fff]{2,}")
+# These name things, though alone they are more often verbs or measures.
+_ALSO_THINGS = "包刷锁盖钉夹架罩套垫扣扇杯瓶盒箱袋桶碗盘壶罐票卡画"
+_SUFFIXES = "子儿们者性"
 _RUNS = re.compile("[a-z]+|[0-9]+(?:[.][0-9]+)?|[\u3400-\u9fff]+")
 
 
-def terms(doc: TextView, stop: Container[str] | None = None) -> list[str]:
-    plain, stop = comparable(doc.text), stop_words() if stop is None else stop
-    return [doc.text[start:end] for start, end in word_spans(doc, "Terms") if is_term(plain[start:end], stop)]
+def terms(doc: TextView) -> list[str]:
+    plain, stop = comparable(doc.text), stop_words()
+    spans, _ = with_negations(plain, word_spans(doc, "Terms"))
+    return [doc.text[start:end] for start, end in spans if is_term(plain[start:end], stop)]
 
 
 def is_term(word: str, stop: Container[str]) -> bool:
@@ -25,8 +30,18 @@ def search_terms(doc: TextView) -> list[tuple[str, int, int]]:
     plain, spans = comparable(doc.text), list[Span]()
     for word in word_spans(doc, "Search terms"):
         inner = inner_words(plain, *word)
-        spans += [word, *sorted(inner + _stray_characters(plain, word, inner))]
+        spans += [word, *sorted({*inner, *_stray_characters(plain, word, inner), *_head(plain, word)})]
     return [(doc.text[start:end], start, end) for start, end in spans]
+
+
+def _head(plain: str, word: Span) -> list[Span]:
+    """The last character of a compound noun, if it names a thing by itself: the 鞋 of 运动鞋."""
+    start, end = word
+    if not _CHINESE_WORD.fullmatch(plain, start, end) or plain[end - 1] in _SUFFIXES:
+        return []
+    tags = vocabulary().tags
+    is_thing = tags.get(plain[end - 1], "n") == "n" or plain[end - 1] in _ALSO_THINGS
+    return [(end - 1, end)] if is_thing and tags.get(plain[start:end], "n") in ("n", "nz") else []
 
 
 def _stray_characters(plain: str, word: Span, inner: list[Span]) -> list[Span]:

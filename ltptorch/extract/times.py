@@ -6,7 +6,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ltptorch.extract.amounts import Reading
-from ltptorch.extract.numerals import NUMBER, NUMBER_OPENERS, TO, any_of, as_number, exact_value, whole_value
+from ltptorch.extract.numerals import (
+    NUMBER,
+    NUMBER_GOES_ON,
+    NUMBER_OPENERS,
+    TO,
+    any_of,
+    as_number,
+    exact_value,
+    pairs,
+    whole_value,
+)
 
 _NUMERAL = "[零〇○一二两三四五六七八九十廿卅]"
 _SMALL = f"(?:[0-9]{{1,2}}(?![0-9])|{_NUMERAL}{{1,3}})"
@@ -24,7 +34,7 @@ _ERA = any_of([*_ERAS, *_REIGNS.split(), "公元前", "西元前"])
 _YEAR_IN_FULL = "[12][0-9]{3}|[一二][零〇○o0一二三四五六七八九]{3}"
 _YEAR = (
     f"(?:(?P<era>{_ERA}) ?|(?=(?:{_YEAR_IN_FULL})(?![0-9])"
-    f"|(?:[0-9]{{2,3}}|{_NUMERAL}{{2,3}}|一百.{{0,3}}) ?年 ?{_SMALL} ?月))"
+    f"|(?:[0-9]{{2,3}}|{_NUMERAL}{{1,3}}|一百.{{0,3}}) ?年 ?{_SMALL} ?月))"
     + _field(
         "year",
         "(?:年度?|财年)(?!代|的?历史)",
@@ -64,7 +74,8 @@ _POINT = re.compile(
     f"(?P<century>(?:{_CENTURY}){{1,2}})?(?P<lunar>[农阴旧]历)?"
     f"(?:{_YEAR}|(?P<some_year>[今去明前后同当次翌每]年))?(?P<lunar_year>[农阴旧]历闰?|闰)?"
     f"(?:(?![初底末](?<!年.))(?P<season>{_SEASON}))?"
-    f"(?:(?:(?<=年) )?{_field('month', '月份?')}|(?P<some_month>{_SHIFT}月|[当同次正腊冬]月|月(?=[初底末]))|(?P<january>元月))?"
+    f"(?:(?:(?<=年) )?{_field('month', '月份?')}"
+    f"|(?P<some_month>{_SHIFT}月|[当同次正腊冬]月|月(?=[初底末]))|(?P<january>元月))?"
     f"(?:(?:(?<=月) )?{_field('day', '(?:日(?![元圆币内]|[以之]内)|(?(month)号|(?(some_month)号|(?!))))')}"
     f"|(?<=月)(?P<lunar_day>{_LUNAR_DAY})(?![一二三四五六七八九十百千万个家名点时])"
     "|(?<=[月份])(?:月?[初底末]|[上中下]旬|中)"
@@ -98,17 +109,29 @@ _LENGTH_UNIT = (
 )
 _LENGTH = re.compile(f"(?:({NUMBER}){TO})?({NUMBER}|[半几数]) ?({_LENGTH_UNIT})")
 _PERIOD = re.compile(
+    "(?!(?:19|20(?!00))[0-9]{2} ?年)"
     f"(?P<since>最?近|过去|未来|今后|前|这)?(?P<length>(?:{_LENGTH.pattern}){{1,4}})(?P<until>[以之]?[前后来内])?|近年来?"
 )
 _ISO_DURATION = re.compile("P(#Y)?(#M)?(#W)?(#D)?(T(#H)?(#M)?(#S)?)?".replace("#", "[0-9.]+"))
 # 98年 and 618年 are as likely to be dates as lengths.
 _MAY_BE_A_YEAR = re.compile("(?:0[0-9]|1[3-9]|[2-9][1-9]|(?!100)[0-9]{3,4})年")
 
-POINT_OPENERS = (
-    "0123456789零〇○一二两三四五六七八九十廿卅北当美台香公西民明大昭平令农阴旧闰今去前后同次翌每年上下本这第春夏秋冬国元中端清圣正腊月昨近日周星礼"
-    + "".join(name[0] for name in [*_REIGNS.split(), *_DAYTIMES])
+_OPENING_WORDS = (
+    "北京 当地 美东 台北 台湾 香港 农历 阴历 旧历 年初 年底 年末 年中 春节 国庆 元旦 元月 中秋 端午 清明 "
+    "圣诞 正月 腊月 冬月 月初 月底 月末 大前 大后 大年 日前 近日 星期 礼拜"
 )
-PERIOD_OPENERS = NUMBER_OPENERS + "最近过未今前这半"
+POINT_OPENERS = [
+    *pairs(f"{NUMBER_OPENERS}闰第前早晚", f"{NUMBER_GOES_ON}年月日点时世财季个：/"),
+    *pairs("今去明前后同当次翌每昨", "年月天日早晨晚夜"),
+    *pairs("上下本这每", "上下个半世季月周星礼"),
+    *pairs("春夏秋冬", "季天"),
+    *pairs("周", "一二三四五六日末"),
+    *(name[:2] for name in [*_OPENING_WORDS.split(), *_ERAS, *_REIGNS.split(), *_DAYTIMES] if len(name) > 1),
+]
+PERIOD_OPENERS = [
+    *pairs(f"{NUMBER_OPENERS}半近前这", f"{NUMBER_GOES_ON}半个年天周小分秒日"),
+    *("最近", "过去", "未来", "今后"),
+]
 
 
 class _Moment(NamedTuple):

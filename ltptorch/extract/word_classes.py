@@ -1,6 +1,7 @@
 """The closed classes of words that bear on facts and negation. Each class is a bit, and a word may be in several."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 (
     NEGATOR,
@@ -19,11 +20,12 @@ from collections import defaultdict
     DISPOSAL,
     QUESTION,
     RELATIVE,
-    ABSTRACT,
+    FEELING,
+    LACKING,
     CHANGING,
     ACHIEVING,
     GOAL,
-) = (1 << bit for bit in range(20))
+) = (1 << bit for bit in range(21))
 
 _MEMBERS = {
     # These only negate.
@@ -39,7 +41,7 @@ _MEMBERS = {
     "不满意 不方便 不新鲜",
     # What these say of one verb holds for the verbs that are closely joined to it.
     MODAL: "拟 将 将要 即将 将会 会 要 能 能够 可 可以 可能 应 应当 应该 必须 须 需 或 或将 有望 欲 想 如果 若 如 "
-    "一旦 假如 是否",
+    "一旦 假如 是否 够",
     # With a verb for its object, each of these is an adverbial of that verb.
     AUXILIARY: "拟 会 要 能 能够 可 可以 可能 应 应当 应该 必须 须 需 需要 得 有望 欲 想 想要 愿 愿意 肯 敢 敢于 "
     "计划 打算 准备 决定 试图 企图 尝试 考虑 开始 继续 坚持 有意 得以 有权 争取 力争 筹划 不想 不愿 不肯 不敢 不能 "
@@ -56,18 +58,17 @@ _MEMBERS = {
     # What follows one of these is said not to happen.
     DENYING: "否认 拒绝 禁止 严禁 防止 避免 阻止 制止 停止 放弃 反对 取消 杜绝 以免 以防 预防 谎称 辟谣 忘记 忘",
     # What these bring about is a plain statement, unlike what 请 or 要求 asks for.
-    CAUSING: "有 没有 还有 共有 无 使 使得 令 让 致 致使 导致",
+    CAUSING: "有 没有 还有 共有 没 无 使 使得 令 让 致 致使 导致",
+    LACKING: "没 无",
     PASSIVE: "被 遭 惨遭",
     # These mark an agent only where the tree has a patient before the verb.
     AGENT: "由 让 叫 受 为 经 获",
     DISPOSAL: "把 将",
     QUESTION: "吗 么 ？",
     RELATIVE: "的",
-    # A clause before one of these says what it is. The noun is no subject or object of the clause.
-    ABSTRACT: "时 时候 时间 同时 原因 理由 情况 情形 状况 现象 行为 事实 消息 问题 方式 方法 办法 过程 目的 目标 "
-    "可能 可能性 能力 机会 风险 计划 决定 义务 权利 责任 前提 基础 背景 条件 结果 地方 日子 说法 想法 感觉 趋势 "
-    "态势 程度 速度 关键 需要 需求 要求 意见 通知 公告 议案 经历 故事 作用 效果 意义 原则 阶段 期间 日 年 天 次 "
-    "样子 视频 照片 画面 比例 概率 传闻 事件 措施 任务 工作",
+    # These need a person for their subject.
+    FEELING: "喜欢 爱 满意 失望 后悔 推荐 建议 感谢 谢谢 觉得 感觉 希望 期待 支持 买 购买 回购 选择 住 吃 来 去 用 "
+    "试 给 赞",
     # In 实现营收5亿元，同比增长3%, it is the object of the first verb that changes.
     CHANGING: "增长 增加 增 上涨 涨 上升 提升 提高 大增 下降 降 下滑 下跌 跌 减少 减 降低 回落 占 扭亏 扭亏为盈",
     ACHIEVING: "实现 完成 录得 取得 获得 产生 创造 贡献 达成 新增",
@@ -86,3 +87,10 @@ def _classes() -> dict[str, int]:
 
 WORD_CLASSES = _classes()
 """By ``comparable`` word."""
+NEGATING = NEGATOR | NEGATIVE_MODAL | NEGATED_FORM
+
+
+def only_asks(words: Sequence[str], negation: int) -> bool:
+    """Whether the negation stands between a word and its repetition, as in 好不好 and 知不知道."""
+    rest = "".join(words[negation : negation + 2])[1:]
+    return negation > 0 and rest.startswith(words[negation - 1])

@@ -35,6 +35,7 @@ def tree(notation):
             else:
                 head = word(token)
         for child, relation in children:
+            record["pos"][child - 1] = {"WP": "wp", "RAD": "u"}.get(relation, record["pos"][child - 1])
             record["heads"][child - 1], record["deprels"][child - 1] = head, relation
         return head
 
@@ -77,7 +78,13 @@ EXAMPLES = {
     "S他 V不/d 想/v O[去/v O北京]": "他 / [not] 去 / 北京 (想)",
     "S他们 讨论/v O[A发展/v 计划]": "他们 / 讨论 / 发展计划",
     "S他们 进行/v O调查/v": "他们 / 进行 / 调查",
-    "S[A[S他 买/v R的] 书] 贵/a": "他 / 买 / 书; 他买的书 / 贵",
+    "S[A[S他 买/v R的] 书] 贵/a": "他买的书 / 贵",
+    "S[A[S他 收购/v O工厂 R的] 消息] 假/a": "他 / 收购 / 工厂; 他收购工厂的消息 / 假",
+    "S他 发文/v C[称/v O[S天 冷/a]]": "他 / 称 / 天冷; 天 / 冷",
+    "S暴雨 使/v D菜价 O上涨/v": "暴雨 / 使 / 菜价上涨; 菜价 / 上涨",
+    "没/v D人 O来/v": "人 / [not] 来",
+    "S味道 好/a W， C[推荐/v O它]": "味道 / 好; - / 推荐 / 它",
+    "S你 V[V知/v 不/d] 知道/v": "你 / 知道 (知不)",
     "S他 签/v M下/v O[W《 合同 W》]": "他 / 签下 / 《合同》",
     "S股价 涨/v M[至/p P[A10 元]]": "股价 / 涨至 / 10元",
     "S他 送/v I她 O花": "他 / 送 / 花 (她)",

@@ -4,11 +4,15 @@ import itertools
 import pickle
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ltptorch.extract import quantities
 from ltptorch.extract.numerals import exact_value
+from ltptorch.extract.vocabulary import comparable
+from ltptorch.text.spans import to_codes
 
 
 def table(text):
@@ -163,6 +167,10 @@ def test_a_quantity_is_a_whole_span_with_its_value(base, kind, span, value, high
         ("我们 八 点 出发", ["八点"]),
         ("今年 中国 的 2024年 中期 报告", ["今年", "2024年"]),
         ("2023年 -5% ， 5% - 3亿 元", ["2023年", "-5%", "5%", "3亿元"]),
+        ("上涨 29 个 基点 至 4.3%", ["29个基点", "4.3%"]),
+        ("上涨 0.5 元 至 10 元 ， 增加 5 元 至 8 元", ["0.5元", "10元", "5元至8元"]),
+        ("百度 的 5G 和 三元 锂电池 ， 2026 米兰", []),
+        ("2007年 以后 ， 1500 年 前", ["2007年", "1500年前"]),
         ("每周 二 上午", ["每周二上午"]),
         ("ROE15% 和 H5N1 例", ["15%"]),
     ],
@@ -221,3 +229,17 @@ def test_quantities_keep_to_their_text_in_a_batch_and_after_pickling(base, texts
         assert described(doc) == described(base(text, tasks)) == described(pickle.loads(pickle.dumps(doc)))
         assert described(doc) == [each for sentence in doc.sentences for each in described(sentence)]
         assert [each.to_dict() for each in pickle.loads(pickle.dumps(doc.quantities))] == described(doc)
+
+
+@given(
+    text=st.lists(
+        st.sampled_from([*PIECES, *(span for _, span, *_ in CASES), *"今去这本周早晚前近半春初底"]), max_size=9
+    ).map("".join)
+)
+def test_the_first_two_characters_rule_out_no_reading(text):
+    plain = comparable(text)
+    places, bits = quantities._candidates(to_codes(plain + " "), np.ones(len(plain) + 1, bool))
+    chosen = dict(zip(places.tolist(), bits.tolist()))
+    for bit, (read, _) in enumerate(quantities._READERS):
+        found = [start for start in range(len(plain)) if plain[start] != " " and read(plain, start, len(plain))]
+        assert [plain[start:] for start in found if not chosen.get(start, 0) >> bit & 1] == []
