@@ -241,5 +241,5 @@ def test_the_first_two_characters_rule_out_no_reading(text):
     places, bits = quantities._candidates(to_codes(plain + " "), np.ones(len(plain) + 1, bool))
     chosen = dict(zip(places.tolist(), bits.tolist()))
     for bit, (read, _) in enumerate(quantities._READERS):
-        found = [start for start in range(len(plain)) if plain[start] != " " and read(plain, start, len(plain))]
+        found = [start for start in range(len(plain)) if read(plain[start:], 0, len(plain))]
         assert [plain[start:] for start in found if not chosen.get(start, 0) >> bit & 1] == []
