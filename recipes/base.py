@@ -3,99 +3,108 @@
 python -m recipes.base DATA
 """
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import torch
-
 import ltptorch
 from ltptorch.checkpoint import folder as checkpoint
-from ltptorch.models.chain.words import DEFAULT_ATTACHMENTS
-from ltptorch.pipeline import stages_of
+from ltptorch.runtime.fill_layers import with_tags
 from ltptorch.tasks.example import Example
-from ltptorch.training.learner import run_epochs
-from ltptorch.training.model_labels import with_tags
+from ltptorch.training.learners.learner import run_epochs
+from ltptorch.training.learners.parser.learner import ParserLearner, ParserTuning
 from ltptorch.training.options import Options
-from ltptorch.training.parser.learner import ParserLearner, ParserTuning
-from recipes import entity_data, lexicons
-from recipes.base_data import essays, modern, people_as_words, with_made_up_people
-from recipes.common import arguments, corpus, interleaved, repeated, trained
-from recipes.finishing import calibrate_all, pruned, with_fewer_words
-from recipes.latin_names import with_latin_names
-from recipes.teaching import guided_trees, taught
+from recipes import lexicons, word_chains
+from recipes.common import BUNDLED, argument_parser, corpus, interleaved, trained
+from recipes.finishing import calibrate_all, pruned
+from recipes.name_swaps import with_rare_forms
+from recipes.teaching import taught, texts_to_teach
 
-TARGET = Path(__file__).parent.parent / "checkpoints" / "base"
-PARSER_WORDS_KEPT = 8000
-FEATURES_KEPT = {"seg": 300_000, "pos": 220_000, "ner": 200_000}
-_CALIBRATION_SENTENCES = 2000
-_LAST_PARSER_EPOCHS = 3
-_CHAIN_SETTINGS = {"fewest": 2, "dropout": 0.1, "miss_margin": 3.0}
-_PARSER_SETTINGS = {"states": 2048, "learning_rate": 2e-3, "weight_decay": 0.05, "exploration": 0.7}
-_PARSER_SETTINGS |= {"dropout": 0.15, "entry_dropout": 0.0, "rarity": 1.0}
+CHARACTERS_TAUGHT = 1_000_000
+FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 300_000}
+_RECOGNIZER = {"over": "units", "fewest": 2, "dropout": 0.25, "miss_margin": 1.0, "sentences": 64}
+_PARSER = {"states": 2048, "learning_rate": 4e-3, "weight_decay": 0.1, "exploration": 0.5}
+_PARSER |= {"dropout": 0.2, "entry_dropout": 0.04, "rarity": 2.0}
+_FIRST_PARSER_EPOCHS, _LAST_PARSER_EPOCHS = 7, 4
 
 
-def parser(shared: Path, work: Path) -> Path:
-    """The teacher's trees get the tags of the present ``base``, which are like those that the parser will be given."""
-    ltps, tagger = essays(shared, "train"), stages_of(ltptorch.load())["pos"]
-    guided = with_tags(guided_trees(shared, "large"), tagger)
-    older = corpus(shared, "model-labelled/news-trees.jsonl") + corpus(shared, "model-labelled/modern-trees.jsonl")
-    todays = with_tags([example for example in taught(shared, work) if example.heads], tagger)
-    options = Options(tasks=["dep"], epochs=6, settings=_PARSER_SETTINGS)
-    model = trained(work / "dep", repeated(ltps + guided, 2) + older + todays, essays(shared, "dev"), options)
-    # A last round, mostly on the best trees, lets the parser get used to the words that it has lost.
-    tuning = replace(options.tuned(ParserTuning()), learning_rate=8e-4)
-    learner = ParserLearner(with_fewer_words(model, PARSER_WORDS_KEPT), ltps + guided * 2 + older[::2], tuning)
-    run_epochs(learner, _LAST_PARSER_EPOCHS, options.seed)
-    checkpoint.save({"dep": learner.model().eval()}, work / "dep-pruned")
-    return work / "dep-pruned"
+def _pruned(models: Mapping[str, Path]) -> dict[str, Any]:
+    return {task: pruned(model, task, FEATURES_KEPT[task]) for task, model in models.items()}
 
 
-def _with_words(shared: Path, work: Path) -> list[list[Example]]:
-    """The news comes twice, since it alone is gold."""
-    news = repeated(corpus(shared, "news/train.jsonl"), 2)
-    return [news, modern(shared), essays(shared, "train")[::2], taught(shared, work)]
+def words_and_tags(shared: Path, work: Path) -> Path:
+    """The segmenter and the tagger of labelled data alone. On the teacher's text they err as they will in use."""
+    if not (out := work / "words-and-tags").exists():
+        models = {"seg": word_chains.segmenter(shared, work), "pos": word_chains.tagger(shared, work)}
+        checkpoint.save(_pruned(models), out)
+    return out
 
 
-def segmenter(shared: Path, work: Path) -> Path:
-    names = entity_data.msra(shared, "train") + corpus(shared, entity_data.UNER.format("train"))
-    news, *others, todays = _with_words(shared, work)
-    made_up = map(with_made_up_people, (news[::2], *others))
-    options = Options(tasks=["seg"], epochs=5, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
-    examples = interleaved(news, *others, todays, people_as_words(names), *made_up)
-    model = trained(work / "seg", examples, corpus(shared, "news/dev.jsonl"), options)
-    stage = pruned(model, "seg", FEATURES_KEPT["seg"])
-    # The teacher's slips would let many characters join a number or a Latin word.
-    stage.change_settings(attachments=DEFAULT_ATTACHMENTS)
-    checkpoint.save({"seg": stage}, work / "seg-pruned")
-    return work / "seg-pruned"
-
-
-def chains(shared: Path, work: Path) -> Path:
-    """The tagger and the recognizer are trained in one run, so that the recognizer learns from jackknifed tags."""
-    words = segmenter(shared, work)
-    boson = entity_data.without_type(entity_data.boson(shared, "train"), "Nz")
-    names = [
-        *entity_data.for_training(shared),
-        *(list(with_latin_names(each)) for each in (boson, taught(shared, work))),
-    ]
-    examples = interleaved(*_with_words(shared, work), *(entity_data.on_words(each, words) for each in names))
+def recognizer(shared: Path, work: Path, name: str, epochs: int, labels: Sequence[Example] = ()) -> Path:
+    """It learns over the model's own words and tags, since that is what it will be given."""
+    today = corpus(shared, "today/train.jsonl")
+    sources = [[_names_alone(each) for each in examples if each.entities is not None] for examples in (today, labels)]
+    examples = interleaved(*sources, list(with_rare_forms(sources[0], shared)))
     lists = lexicons.for_tags_and_entities(shared, work)
-    options = Options(str(words), ["pos", "ner"], epochs=6, word_lists=lists, settings=_CHAIN_SETTINGS)
-    return trained(work / "chains", examples, corpus(shared, "news/dev.jsonl") + entity_data.for_dev(shared), options)
+    options = Options(str(words_and_tags(shared, work)), ["ner"], epochs=epochs, word_lists=lists, settings=_RECOGNIZER)
+    return trained(work / name, examples, corpus(shared, "today/dev.jsonl"), options)
+
+
+def _names_alone(example: Example) -> Example:
+    return Example(example.text, entities=example.entities, unknown_spans=example.unknown_spans)
+
+
+def first_parser(shared: Path, work: Path) -> Path:
+    train, dev = (_trees(corpus(shared, f"today/{split}.jsonl")) for split in ("train", "dev"))
+    return trained(work / "dep", train, dev, Options(tasks=["dep"], epochs=_FIRST_PARSER_EPOCHS, settings=_PARSER))
+
+
+def parser(shared: Path, work: Path, labels: Sequence[Example]) -> Path:
+    """It goes on from the first, and keeps that vocabulary, whose rows nearly fit the hidden cache."""
+    if not (out := work / "dep-taught").exists():
+        stage: Any = ltptorch.load(first_parser(shared, work)).dep
+        tagger: Any = ltptorch.load(words_and_tags(shared, work)).pos
+        trees = _trees(corpus(shared, "today/train.jsonl")) + with_tags(_trees(labels), tagger)
+        tuning = replace(ParserTuning(**_PARSER), learning_rate=2.5e-3, weight_decay=0.05)  # type: ignore[arg-type]
+        run_epochs(learner := ParserLearner(stage, trees, tuning), _LAST_PARSER_EPOCHS, seed=0)
+        checkpoint.save({"dep": learner.model().eval()}, out)
+    return out
+
+
+def _trees(examples: Sequence[Example]) -> list[Example]:
+    return [each for each in examples if each.heads]
+
+
+def teacher_labels(shared: Path, work: Path, teacher: Path, characters: int) -> list[Example]:
+    """A first recognizer picks the text. The choice is saved, since the labels are kept by position."""
+    if not (path := work / "teacher-text.txt").exists():
+        texts = texts_to_teach(shared, recognizer(shared, work, "ner", epochs=3))
+        path.with_suffix(".part").write_text("\n".join(texts), "utf-8")
+        path.with_suffix(".part").replace(path)
+    return taught(teacher, path.read_text("utf-8")[:characters].split("\n")[:-1], work)
+
+
+def build(shared: Path, work: Path, teacher: Path, characters: int, out: Path) -> None:
+    labels = teacher_labels(shared, work, teacher, characters)
+    chains = {
+        "seg": word_chains.segmenter(shared, work, labels),
+        "pos": word_chains.tagger(shared, work),
+        "ner": recognizer(shared, work, "ner-taught", 8, labels),
+    }
+    stages = _pruned(chains)
+    stages["dep"] = ltptorch.load(parser(shared, work, labels)).dep
+    calibrate_all(stages, shared, sentences=1000)
+    checkpoint.save(stages, out, compact=True)
 
 
 def main() -> None:
-    given = arguments(__doc__, "base")
-    taught(given.shared, given.work)  # Both jobs read the labels that this saves.
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), torch.set_num_threads, (1,)) as pool:
-        trees, others = (pool.submit(job, given.shared, given.work) for job in (parser, chains))
-    stages: dict[str, Any] = {task: pruned(others.result(), task, count) for task, count in FEATURES_KEPT.items()}
-    stages["dep"] = ltptorch.load(trees.result()).dep
-    calibrate_all(stages, given.shared, _CALIBRATION_SENTENCES)
-    checkpoint.save(stages, TARGET, compact=True)
+    options = argument_parser(__doc__, "bundled")
+    options.add_argument("--teacher", type=Path, default=BUNDLED / "large")
+    options.add_argument("--characters", type=int, default=CHARACTERS_TAUGHT, help="how much text the teacher labels")
+    options.add_argument("--out", type=Path, default=BUNDLED / "base")
+    given = options.parse_args()
+    build(given.shared, given.work, given.teacher, given.characters, given.out)
 
 
 if __name__ == "__main__":

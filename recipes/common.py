@@ -14,26 +14,32 @@ from ltptorch.corpora.read import Corpus, read_corpus
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from ltptorch.training.chain.lexicons import FOLDS
-from ltptorch.training.messages import say
+from ltptorch.training.learners.chain.lexicons import FOLDS
 from ltptorch.training.options import Options
 from ltptorch.training.run import train
 
+BUNDLED = Path(__file__).parent.parent / "checkpoints"
 BERT = "google-bert/bert-base-chinese"
 _TO_LTP = {"PER": "Nh", "LOC": "Ns", "ORG": "Ni"}
 
 
-def arguments(description: str | None, name: str, parts: Collection[str] = ()) -> argparse.Namespace:
+def argument_parser(description: str | None, name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="DATA", help="the folder of corpora and peer models")
     parser.add_argument("--work", type=Path, default=Path("runs", name), help="the folder for the runs")
+    return parser
+
+
+def arguments(description: str | None, name: str, parts: Collection[str] = ()) -> argparse.Namespace:
+    parser = argument_parser(description, name)
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     return parser.parse_args()
 
 
 def corpus(shared: Path, name: str) -> list[Example]:
-    return read_corpus([shared / f"data/{name}.xz"], skip_bad=True, renames=_TO_LTP).examples
+    renames = {} if name.startswith("semantic-") else _TO_LTP  # A graph's LOC is no entity.
+    return read_corpus([shared / f"data/{name}.xz"], skip_bad=True, renames=renames).examples
 
 
 def with_sources(shared: Path, name: str) -> list[tuple[Example, str]]:
@@ -56,12 +62,16 @@ def interleaved(*corpora: Sequence[Example]) -> list[Example]:
     ]
 
 
+def is_trained(out: Path) -> bool:
+    return (out / checkpoint.CONFIG).exists()
+
+
 def trained(out: Path, examples: Sequence[Example], dev: Sequence[Example] | None, options: Options) -> Path:
     """Train into ``out``, or go on with the run there, unless it has finished."""
-    if not (out / checkpoint.CONFIG).exists():
+    if not is_trained(out):
         start = time.monotonic()
         train(Corpus(list(examples)), Corpus(list(dev or ())), out, options, "cpu", resume=True)
-        say(f"{out} took {(time.monotonic() - start) / 60:.1f} minutes.")
+        print(f"{out} took {(time.monotonic() - start) / 60:.1f} minutes.", flush=True)
     return out
 
 

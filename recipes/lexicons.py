@@ -42,8 +42,13 @@ def _cedict(shared: Path) -> dict[str, str | None]:
     return words
 
 
-def _names(shared: Path) -> dict[str, str]:
+def names(shared: Path) -> dict[str, str]:
     return {name: tag for file, tag in _NAMES.items() for name in _lines(shared, f"names/{file}")}
+
+
+def surnames(shared: Path) -> list[str]:
+    entries = (line.split(" ", 2) for line in _lines(shared, "cedict"))
+    return [word for _, word, rest in entries if re.search(r"/(two-character )?surname [A-Z]", rest)]
 
 
 def _jieba(shared: Path) -> list[Listed]:
@@ -61,12 +66,12 @@ def for_words(shared: Path, work: Path) -> list[str]:
     counts |= {word: _CEDICT_FACTOR * counts.get(word, 1) for word in _cedict(shared)}
     others = [shared / f"data/wordlists/THUOCL_{name}.txt.xz" for name in _THUOCL]
     # Two characters of a text too often spell a company's name by chance.
-    names = {name: 1 for name, tag in _names(shared).items() if len(name) > 2 or tag != "ni"}
-    return [_written(work / "counts.txt", names | counts), *map(str, others)]
+    listed = {name: 1 for name, tag in names(shared).items() if len(name) > 2 or tag != "ni"}
+    return [_written(work / "counts.txt", listed | counts), *map(str, others)]
 
 
 def for_tags_and_entities(shared: Path, work: Path) -> list[str]:
     tags: dict[str, str | None] = {entry.word: entry.tag for entry in _jieba(shared)}
     tags |= {word: tag for word, tag in _cedict(shared).items() if tag and (tag != "nz" or word not in tags)}
-    tags |= {name: tag for name, tag in _names(shared).items() if len(name) > 2 or name not in tags}
+    tags |= {name: tag for name, tag in names(shared).items() if len(name) > 2 or name not in tags}
     return [_written(work / "tags.txt", tags)]

@@ -11,15 +11,16 @@ from itertools import islice
 from pathlib import Path
 
 import opencc
+from sklearn.metrics import roc_auc_score
 
 import ltptorch
-from ltptorch.evaluation.metrics import headline
+from ltptorch.evaluation.calibration import outcomes
+from ltptorch.evaluation.metrics import Scoring, headline, metric_for
 from ltptorch.evaluation.score_model import score_model
 from ltptorch.files.lines import LineReader
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
 from recipes import entity_data
-from recipes.base_data import essays
 from recipes.common import corpus, row
 
 _CORE_RELATIONS = {"nsubj": ("SBV",), "obj": ("VOB", "FOB", "IOB", "DBL")}
@@ -38,6 +39,13 @@ def core_arguments(nlp: ltptorch.Pipeline, examples: Sequence[Example]) -> float
             if relation in _CORE_RELATIONS and (example.pos or ())[head - 1] == "VERB"
         ]
     return 100 * sum(right) / len(right)
+
+
+def confidence_in_names(nlp: ltptorch.Pipeline, examples: Sequence[Example]) -> float:
+    """The chance that a right name gets more confidence than a wrong one."""
+    docs = nlp.pipe((each.text for each in examples), "ner", confidence=True)
+    probabilities, is_right = outcomes(metric_for("ner", Scoring()), examples, docs)
+    return float(roc_auc_score(is_right, probabilities))
 
 
 def with_universal_tags(shared: Path, name: str) -> list[Example]:
@@ -66,29 +74,35 @@ def rows(nlp: ltptorch.Pipeline, shared: Path, split: str, characters: int) -> d
 
     def in_traditional_script() -> list[float]:
         convert = opencc.OpenCC("s2t").convert
-        return f1([each.replace(text=convert(each.text)) for each in read("news/{}.jsonl")], "seg", "pos", "ner")
+        return f1([each.replace(text=convert(each.text)) for each in read("news/{}.jsonl")], "seg", "pos")
 
+    # Two corpora are scored on their dev splits, so their other splits are the ones to tune on.
+    posts, treebank = ("dev", "dev") if split == "test" else ("train", "test")
     found: dict[str, Callable[[], Sequence[float]]] = {
-        "news: words, tags, entities": lambda: f1(read("news/{}.jsonl"), "seg", "pos", "ner"),
-        "Boson: Nh, Ns and Ni": lambda: f1(read("boson/{}.jsonl"), "ner", types=("Nh", "Ns", "Ni")),
-        "MSRA: entities": lambda: f1(entity_data.msra(shared, split), "ner"),
-        "Universal NER: entities": lambda: f1(read(entity_data.UNER), "ner"),
+        "today: names, LAS": lambda: f1(read("today/{}.jsonl"), "ner", "dep"),
+        "Weibo posts: names": lambda: f1(read(f"weibo-cmner/{posts}.jsonl"), "ner"),
+        "GSDSimp, given words: subjects and objects": lambda: [
+            core_arguments(nlp, with_universal_tags(shared, f"ud-gsdsimp/zh_gsdsimp-ud-{treebank}.conllu"))
+        ],
+        "news: words, tags": lambda: f1(read("news/{}.jsonl"), "seg", "pos"),
         "Weibo treebank: words": lambda: f1(read("weibo-treebank/{}.conll"), "seg"),
-        "essays, given words and tags: LAS": lambda: f1(essays(shared, split), "dep", gold=("seg", "pos")),
+        "Universal NER: names": lambda: f1(read(entity_data.UNER), "ner"),
+        "confidence in names, today's dev: AUROC": lambda: [
+            100 * confidence_in_names(nlp, thinned(read("today/dev.jsonl"), characters))
+        ],
     }
     if split == "test":  # These have no dev split.
-        found["GSDSimp dev, given words: subjects and objects"] = lambda: [
-            core_arguments(nlp, with_universal_tags(shared, "ud-gsdsimp/zh_gsdsimp-ud-dev.conllu"))
-        ]
         found["novel: words"] = lambda: f1(read("domain-words/novel.txt"), "seg")
         found["patents: words"] = lambda: f1(read("domain-words/patents.txt"), "seg")
     if "sdp" in nlp.tasks:
-        found["Boson: Nz"] = lambda: f1(read("boson/{}.jsonl"), "ner", types=["Nz"])
         found["graphs, given words"] = lambda: f1(read("semantic-graphs/{}.jsonl"), "sdp", gold=["seg"])
         found["roles, given words and predicates"] = lambda: f1(read("semantic-roles/{}.jsonl"), "srl", gold=["seg"])
     elif split == "test":
-        found["news in traditional script"] = in_traditional_script
+        found["news in traditional script: words, tags"] = in_traditional_script
         found["SIGHAN 2005 PKU: words"] = lambda: f1(read("sighan2005/pku_test_gold.utf8"), "seg")
+        found["news: names"] = lambda: f1(read("news/{}.jsonl"), "ner")
+        found["MSRA: names"] = lambda: f1(entity_data.msra(shared, split), "ner")
+        found["Boson: Nh, Ns and Ni"] = lambda: f1(read("boson/{}.jsonl"), "ner", types=("Nh", "Ns", "Ni"))
     return found
 
 
