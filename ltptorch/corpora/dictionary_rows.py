@@ -17,6 +17,8 @@ _COLUMN_HEADING = re.compile(
     re.IGNORECASE,
 )
 _ROWS_OF_TITLES = 6
+# A comment, Excel's hint of the separator, and the fence around a list that was copied from a chat.
+_NOTES = ("# ", "sep=", "```")
 # A word and its tag, as people type them.
 _TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join(TAGS)}) *")
 _SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z_]*"?|\d+)(\2[^\t]*)?')
@@ -33,7 +35,7 @@ class DictionaryRows:
 
     def __init__(self, path: str | os.PathLike[str], encoding: str | None) -> None:
         reader = _reader(path, encoding)
-        lines = {number: line for number, line in reader.numbered() if line.strip() and not line.startswith("# ")}
+        lines = {number: line for number, line in reader.numbered() if line.strip() and not line.startswith(_NOTES)}
         if re.match(r"""\s*[\[{]\s*[\[{(]?\s*["']""", "".join(islice(lines.values(), 3))):
             raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
         self.name, lines = reader.name, _below_header(lines)
@@ -60,30 +62,32 @@ def _reader(path: str | os.PathLike[str], encoding: str | None) -> LineReader:
 
 
 def _below_header(lines: dict[int, str]) -> dict[int, str]:
-    """A header names the columns, in whole cells. Only titles may stand above it, and never an entry."""
-    has_tabs = any("\t" in line for line in islice(lines.values(), 1000))
-    last, below_entries = 0, False
+    """A header names the columns, in whole cells. The titles above it go too, but never an entry."""
+    sample = list(islice(lines.values(), 1000))
+    has_tabs, above, below_entries = any("\t" in line for line in sample), set[int](), False
     for number, line in islice(lines.items(), _ROWS_OF_TITLES):
-        separator = "\t" if has_tabs else "[,;，；]" if re.search("[,;，；]", line) else r"\s"
+        separator = "\t" if has_tabs else "[,;，；]" if re.search("[,;，；]", line) else " |\u3000"
         word, *columns = [cell for each in re.split(separator, line) if (cell := each.strip(' "'))] or [""]
-        headings = list(filter(_COLUMN_HEADING.fullmatch, columns))
-        if _WORD_HEADING.fullmatch(word):
-            is_header = bool(headings) or (bool(columns) and not columns[0].isascii() and not below_entries)
-        else:  # LABEL or TYPE may be a type of entity, and "blood type" a word.
-            named = [each for each in headings if not each.isascii() or (separator != r"\s" and not each.isupper())]
-            is_header = not below_entries and any(not _recurs(each, lines) for each in named)
+        headings, is_spaced = list(filter(_COLUMN_HEADING.fullmatch, columns)), separator.startswith(" ")
+        if _WORD_HEADING.fullmatch(word) and headings:
+            is_header = True
+        else:  # LABEL may be a type of entity, and "blood type" a word.
+            named = [each for each in headings if not each.isascii() or not (is_spaced or each.isupper())]
+            named += [each for each in columns[:1] if _WORD_HEADING.fullmatch(word) and not each.isascii()]
+            is_header = not below_entries and not all(_recurs(each, sample) for each in named)
         if is_header:
-            last = number
-            break
-        last = number if line.startswith("sep=") else last  # Excel's hint.
-        below_entries |= bool(columns) and separator != r"\s" and columns[0].isascii() and columns[0].isalnum()
-    return {number: line for number, line in lines.items() if number > last} if last else lines
+            above = {number} if below_entries else {*above, number}
+            return {each: line for each, line in lines.items() if each not in above}
+        above.add(number)
+        if columns and not is_spaced:
+            below_entries |= (columns[0].isascii() and columns[0].isidentifier()) or _recurs(columns[0], sample)
+    return lines
 
 
-def _recurs(cell: str, lines: dict[int, str]) -> bool:
+def _recurs(cell: str, lines: list[str]) -> bool:
     """A type recurs down its column, and a heading does not."""
     ending = re.compile(rf"[\s,;，；]{re.escape(cell)}$")
-    return sum(bool(ending.search(line)) for line in islice(lines.values(), 1000)) > 1
+    return sum(bool(ending.search(line)) for line in lines) > 1
 
 
 def _delimiter(lines: list[str]) -> str | None:

@@ -92,3 +92,9 @@ def test_no_entity_is_taken_for_a_header(tmp_path, head, text):
 def test_no_word_is_taken_for_a_header(tmp_path):
     words = ["北京", "blood type", "USB Type C", "Google Tag Manager"]
     assert dictionary_entries(saved(tmp_path / "words", "\n".join(words))) == [(word, None) for word in words]
+
+
+@pytest.mark.parametrize("kind", ["BRAND", "品牌"])
+def test_the_entries_above_a_second_lists_header_are_kept(tmp_path, kind):
+    entries = entity_entries(saved(tmp_path / "names", f"花西子\t{kind}\n名称\t类型\n雾岭\t{kind}"))
+    assert [name for name, _ in entries] == ["花西子", "雾岭"]

@@ -54,7 +54,7 @@ def test_quotes_that_pair_up_by_chance_merge_nothing_in_tsv(tmp_path, rows):
 )
 def test_what_a_spreadsheet_quotes_is_read_back(tmp_path, rows, delimiter):
     csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows([["甲", "评论", "乙"], *rows])
-    assert cells_in(saved(tmp_path / "in", text.getvalue())) == rows
+    assert cells_in(saved(tmp_path / "in", text.getvalue())) == [row for row in rows if "".join(row).strip()]
 
 
 @pytest.mark.parametrize(
@@ -107,3 +107,8 @@ def test_a_workbook_without_formulas_is_opened_once(tmp_path, monkeypatch):
         [["202000000000000000"]],
         [1],
     )
+
+
+def test_blank_rows_are_left_out_and_counted(tmp_path):
+    rows = rows_in(saved(tmp_path / "in.csv", "编号,评论\n1,好\n\n  \n,\n2,行\n"))
+    assert [(row.number, row.text) for row in rows] == [(1, "好"), (5, "行")]

@@ -66,7 +66,8 @@ def table_rows(header: Sequence[Any], rows: Iterable[Sequence[Any]], field: str)
     """The rows below a header. Blank ones are left out, unless the texts are the only column and more follow."""
     names, last = _column_names(header, 0), 0
     for number, row in enumerate(rows, 1):
-        if not (filled := trimmed(row)):
+        filled = trimmed(row)
+        if all(cell is None or (isinstance(cell, str) and not cell.strip()) for cell in filled):
             continue
         if len(names) == 1:
             yield from (TableRow("", {field: None}, blank) for blank in range(last + 1, number))
