@@ -99,7 +99,9 @@ class _Actors:
         _log.info("Analysing on %d Ray actors, each with %s.", count, "a GPU" if gpus else "a CPU core")
         limits = {"max_concurrency": threads, "max_restarts": _RETRIES, "max_task_retries": _RETRIES}
         kind = ray.remote(num_cpus=reserved, num_gpus=int(bool(gpus)), **limits)(Worker)
-        actors = [kind.remote(runner, request, "auto" if gpus else "cpu", batch_size) for _ in range(count)]
+        # An actor that is restarted needs the model again, and Ray keeps it only while we hold a reference.
+        self._runner = ray.put(runner)
+        actors = [kind.remote(self._runner, request, "auto" if gpus else "cpu", batch_size) for _ in range(count)]
         # An actor is listed once more than it has threads, so that its next part is already on the way.
         self._pool = ray.util.ActorPool(actors * (threads + 1))
         self.part_size = _PART_CHARACTERS * (_GPU_PARTS if gpus else 1)

@@ -1,5 +1,6 @@
 """What ``test_jobs`` runs on a real Ray, in a network namespace that has only loopback."""
 
+import logging
 import os
 import shutil
 import sys
@@ -32,6 +33,8 @@ def run(folder, *inputs):
         options = "--output", str(folder / output), "--ray", "--threads", "2"
         commands.main(["predict", *options, *map(str, arguments)], standalone_mode=False)
 
+    logging.getLogger("ltptorch").addHandler(logging.StreamHandler())
+    logging.getLogger("ltptorch").setLevel(logging.INFO)
     cluster.Worker, cluster._PART_CHARACTERS = Mortal, 10_000
     ray.init = partial(ray.init, num_cpus=2, num_gpus=1)  # A logical GPU, which like Apple's is no CUDA device.
     with start_ray.started(start_ray.LOCAL):
