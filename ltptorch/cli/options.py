@@ -6,7 +6,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import click
@@ -95,31 +94,6 @@ renames = pairs_option(
     "--map", "renames", metavar="OLD=NEW", help="Rename labels of the corpus. TYPE=O drops an entity type."
 )
 skip_bad = click.option("--skip-bad", is_flag=True, help="Leave out malformed sentences instead of stopping.")
-
-dev = click.option(
-    "--dev", multiple=True, metavar="FILE", help="Chooses the best epoch. By default, some sentences are held out."
-)
-out = click.option(
-    "--out", type=Path, required=True, metavar="DIR", help="The folder for the checkpoint and the TensorBoard logs."
-)
-epochs = click.option(
-    "--epochs", type=click.IntRange(1), metavar="N", help="For each stage. The default depends on the stage."
-)
-seed = click.option(
-    "--seed",
-    type=click.IntRange(0, 2**32),
-    default=0,
-    metavar="N",
-    help="The same seed gives the same model on the CPU.",
-)
-settings = pairs_option(
-    "--set", "settings", metavar="NAME=VALUE", help="Change a hyperparameter, such as learning_rate=0.05."
-)
-device_for_training = click.option("--device", default="auto", help="cpu, cuda, cuda:1 or auto, which is the default.")
-resume_training = click.option("--resume", is_flag=True, help="Go on with the unfinished run in --out.")
-word_lists = click.option(
-    "--word-list", "word_lists", multiple=True, metavar="FILE...", help="Dictionaries to learn from as features."
-)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace a model that the output folder holds.")
 
 
