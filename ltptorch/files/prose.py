@@ -76,7 +76,8 @@ def unwrapped_text(text: str) -> str:
 def _paragraphs(name: str, chunks: Iterable[list[str | BadLine]]) -> Iterator[list[Paragraph | BadLine]]:
     """Chunks of lines as chunks of paragraphs. A line that cannot be read costs its paragraph."""
     held, fault, size, first, number = list[str](), None, 0, 1, 0
-    for lines in chain(chunks, [[""]]):
+    ending: list[str | BadLine] = [""]
+    for lines in chain(chunks, [ending]):
         done: list[Paragraph | BadLine] = []
         for line in lines:
             number += 1

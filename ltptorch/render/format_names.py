@@ -23,7 +23,8 @@ BINARY_FORMATS = ("xlsx", "parquet")
 
 _BY_SUFFIX = {f".{name}": name for name in ("conllu", "html", *TABLE_FORMATS)} | {".conll": "conllu", ".htm": "html"}
 # A file of JSON lines under such a name would open in no program that its name suggests.
-_NOT_WRITTEN = ".svg .png .jpg .pdf .xls .xlsm .ods .doc .docx .xml .arrow .feather .db .sqlite .zip .7z .tar .tgz .zst"
+_NOT_WRITTEN = ".svg .png .jpg .pdf .xls .xlsm .ods .doc .docx .xml .arrow .feather .db .sqlite"
+_ARCHIVES = ".zip .7z .tar .tgz .zst"
 
 
 def implied_format(output: Path, named: str | None) -> str:
@@ -31,7 +32,7 @@ def implied_format(output: Path, named: str | None) -> str:
     is_compressed = output.suffix.lower() in COMPRESSORS
     suffix = (output.with_suffix("") if is_compressed else output).suffix.lower()
     form = named or _BY_SUFFIX.get(suffix, "jsonl")
-    if suffix in _NOT_WRITTEN.split():
+    if suffix in _ARCHIVES.split() or (named is None and suffix in _NOT_WRITTEN.split()):
         raise LtpTorchError(
             f"{output}: ltptorch writes no {suffix} files. Name it .jsonl, {', '.join(_BY_SUFFIX)}; "
             f"to compress it, add {', '.join(COMPRESSORS)}."
