@@ -21,6 +21,8 @@ from ltptorch.text.spans import offsets_of
 # Places handled at a time. Their keys and rows stay in the nearest caches between the three passes.
 _BLOCK = 128
 _SPAN = _BLOCK + 2 * REACH
+# A table of no more slots than this stays in the cache, and is not prefetched.
+_SMALL_TABLE = 2048
 # This many rows of weights are enough to find their step in, and few enough to need little memory.
 _SAMPLE = 1 << 13
 
@@ -96,7 +98,7 @@ def _as_levels(weight: Array) -> tuple[Array, float]:
     step, levels = sizes.min(where=sizes > 0, initial=1e30), np.empty(weight.shape, np.int8)
     for first in range(0, len(weight), _SAMPLE):
         part = slice(first, first + _SAMPLE)
-        levels[part] = np.rint((weight[part] / step).clip(-127, 127))
+        levels[part] = np.rint(weight[part].clip(-127 * step, 127 * step) / step)
         if not np.array_equal(levels[part] * step, weight[part]):
             return weight, 1.0
     return levels, step
@@ -153,25 +155,28 @@ def _emit_kernel(lanes: int) -> Callable[..., Array]:
                         found[shape, index] = joined * power + at(values, start + index)
                         presence[index] &= power  # Every power but the absent one is odd.
                 for index in range(count):
-                    key = found[shape, index] & VALUE_MASK
-                    found[shape, index] = key if presence[index] else -1
-                    prefetch(slots, plan[shape, 2] + home(key, plan[shape, 3]))
+                    found[shape, index] = found[shape, index] & VALUE_MASK if presence[index] else -1
+                if plan[shape, 3] > _SMALL_TABLE:
+                    for index in range(count):
+                        prefetch(slots, plan[shape, 2] + home(found[shape, index], plan[shape, 3]))
             for shape in range(len(plan)):
-                slot_start, slot_count, row_start, stride = (
-                    plan[shape, 2],
-                    plan[shape, 3],
-                    plan[shape, 4],
-                    plan[shape, 5],
-                )
+                slot_start, slot_count = plan[shape, 2], plan[shape, 3]
+                row_start, stride = plan[shape, 4], plan[shape, 5]
+                last_key, row = -1, row_start
                 for index in range(count):
                     key = found[shape, index]
-                    row = row_start + (find(slots, slot_start, slot_count, key) if key >= 0 else 0) * stride
+                    # Many values, such as the open bracket, stay the same for long runs.
+                    if key != last_key:
+                        last_key, row = (
+                            key,
+                            row_start + (find(slots, slot_start, slot_count, key) if key >= 0 else 0) * stride,
+                        )
+                        ahead = row + stride - 1
+                        while ahead > row:
+                            prefetch(weights, ahead)
+                            ahead -= line
+                        prefetch(weights, row)
                     found[shape, index] = row
-                    ahead = 0
-                    while ahead < stride - 1:
-                        prefetch(weights, row + ahead)
-                        ahead += line
-                    prefetch(weights, row + stride - 1)
             while token < len(places) and at(places, token) - REACH - origin < _BLOCK:
                 index = at(places, token) - REACH - origin
                 total = simd.filled(simd.load(emissions, 0, lanes), 0.0)

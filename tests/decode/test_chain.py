@@ -73,7 +73,7 @@ def test_the_cpus_marginals_count_just_the_allowed_paths(lengths, labels, seed):
     decoder(padded, bounds, choices)
     found = decoder.marginals(padded, bounds, choices, 2.0)
 
-    np.testing.assert_allclose(found, expected / expected.sum(1, keepdims=True), atol=1e-6)
+    np.testing.assert_allclose(found[:, :labels], expected / expected.sum(1, keepdims=True), atol=1e-6)
 
 
 @pytest.mark.parametrize("decode", [in_tensors, compiled])

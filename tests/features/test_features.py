@@ -118,6 +118,15 @@ def test_lexicon_states_are_the_longest_matches(texts, words):
     assert (columns.values[1:, 1, columns.places] == BASE).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_weights_of_very_different_sizes_stay_as_they_are():
+    tagger = hashed_chain("pos", dialect="full", labels=("a", "b"), templates=("form[0]",))
+    sequences, scorer = as_given([["好"]]), tagger.scorer
+    weight = np.array([[1e-40, 9.0]], np.float32)
+    emit = Emitter(scorer.templates, download(scorer.feature_keys(sequences))[0], weight, np.float32, None)
+    assert emit(*scorer.reader()(sequences))[:, :2].tolist() == weight.tolist()
+
+
 def test_a_token_sees_the_nearest_lexicon_words_on_both_sides():
     segmenter = hashed_chain("seg", dialect="full", labels=tuple(BOUNDARY_LABELS), templates=("earlier[0] later[0]",))
     segmenter.scorer.add_words({"北京": 1, "哈尔滨": 2})

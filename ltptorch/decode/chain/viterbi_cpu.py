@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ltptorch.decode.chain.forward_cpu import forward_backward_kernel
+from ltptorch.decode.chain.forward_cpu import marginals_kernel
 from ltptorch.decode.chain.rules import RENORMALISE_EVERY, Rules, penalty
 from ltptorch.native import simd
 from ltptorch.native.jit import Array, aligned_zeros, kernel
@@ -27,7 +27,7 @@ class CpuViterbi:
         table[:] = -np.inf
         table[:, : len(moves)] = rows
         self._kernel = viterbi_kernel(lanes)
-        self.table, self._moves = table, moves.astype(np.float64)
+        self.table = table
         self._tables = (table, len(moves), rules.last_tie_goes_high)
 
     def __call__(self, emissions: Array, bounds: Array, choices: Array = NO_CHOICES) -> Array:
@@ -35,26 +35,8 @@ class CpuViterbi:
         return self._kernel(emissions, bounds, choices, *self._tables)
 
     def marginals(self, emissions: Array, bounds: Array, choices: Array, temperature: float) -> Array:
-        """``[positions, labels]``: each label's probability among the paths that the rules and ``choices`` allow."""
-        scores = _allowed_scores(emissions, bounds, choices, self.table, len(self._moves), temperature)
-        return forward_backward_kernel(scores, self._moves / temperature, bounds)[1]
-
-
-@kernel
-def _allowed_scores(
-    emissions: Array, bounds: Array, choices: Array, table: Array, labels: int, temperature: float
-) -> Array:
-    scores, first, last, options = np.empty((len(emissions), labels)), 2 * labels, 2 * labels + 1, 2 * labels + 2
-    for sentence in range(len(bounds) - 1):
-        start, end = bounds[sentence], bounds[sentence + 1]
-        for position in range(start, end):
-            # The first of the options allows every label, and so stands in where there is no mask.
-            opening, closing = first if position == start else options, last if position == end - 1 else options
-            chosen = options + (choices[position] if len(choices) else 0)
-            for label in range(labels):
-                masks = table[opening, label] + table[closing, label] + table[chosen, label]
-                scores[position, label] = (emissions[position, label] + masks) / temperature
-    return scores
+        """``[positions, lanes]``: each label's probability among the paths that the rules and ``choices`` allow."""
+        return marginals_kernel(self.table.shape[1])(emissions, bounds, choices, *self._tables[:2], temperature)
 
 
 @cache

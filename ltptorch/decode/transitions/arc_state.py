@@ -9,6 +9,7 @@ the distance, and the two valency pairs. They cover LTP's 75 feature slots. Entr
 """
 
 from ltptorch.native.jit import Array, helper
+from ltptorch.native.simd import at
 
 NONE, ROOT, FIRST_WORD = 0, 1, 2
 SHIFT = 0
@@ -61,9 +62,11 @@ def read_entries(entries: Array, tokens: Array, stack: Array, top: int, front: i
         entries[VALENCY + depth] = valency if token != NONE else 0
     entries[DISTANCE] = 1 + binned(stack[top] - stack[top - 1]) if top > BOTTOM else 0
     for place in range(FEATURE_POSITIONS):
-        token = entries[place]
-        entries[place] = tokens[token, WORD]
-        entries[FEATURE_POSITIONS + place] = tokens[token, TAG if place < STACK_AND_BUFFER else TAG_AND_RELATION]
+        fields = entries[place] * FIELDS
+        entries[place] = at(tokens, fields + WORD)
+        entries[FEATURE_POSITIONS + place] = at(
+            tokens, fields + (TAG if place < STACK_AND_BUFFER else TAG_AND_RELATION)
+        )
 
 
 @helper

@@ -19,6 +19,8 @@ from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 
 # Rows are handled a tile at a time, which fits the registers of any processor.
 TILE = 80
+# Two new rows are made together, so each takes half a tile at a time.
+_STRIP = TILE // 2
 # The 16-bit cells after a row. They hold its scale, and bring 400 cells up to whole cache lines.
 ROW_TAIL = 16
 # How many rows or states share one read of the weights.
@@ -56,15 +58,15 @@ def absent_rows(wiring: Wiring, network: Network) -> Array:
 
 
 def row_sources(wiring: Wiring, network: Network, absent: Array, fixed_slots: Array, lanes: int) -> tuple[Array, ...]:
-    """The arrays that ``supply`` reads."""
+    """The arrays that ``supply`` reads. An embedding of zeros follows the network's own."""
     slots, size, _ = network.hidden_weight.shape
-    # A slot's weights lie tile by tile, in the order in which they are read.
-    weight = padded(network.hidden_weight, lanes).reshape(slots, size, -1, TILE).swapaxes(1, 2)
+    # A slot's weights lie strip by strip, in the order in which they are read.
+    weight = padded(network.hidden_weight, lanes).reshape(slots, size, -1, _STRIP).swapaxes(1, 2)
     return (
         padded(absent, lanes),
         wiring.groups,
         wiring.objects,
-        np.ascontiguousarray(network.embeddings, np.float32),
+        np.vstack([network.embeddings, np.zeros(size)], dtype=np.float32),
         padded(weight.reshape(slots, size, lanes), lanes),
         fixed_slots,
         padded(network.fixed_rows, lanes),
@@ -72,30 +74,37 @@ def row_sources(wiring: Wiring, network: Network, absent: Array, fixed_slots: Ar
 
 
 @helper
-def _make_rows(sums: Array, group: int, entries: Array, count: int, sources: tuple[Array, ...]) -> None:
+def _make_rows(sums: Array, group: int, entries: Array, count: int, vectors: Array, sources: tuple[Array, ...]) -> None:
     """Fill ``sums`` with the rows of one group's first ``count`` entries, which share each read of the weights."""
     absent, groups, objects, embeddings, weight, fixed_slots, fixed_rows = sources
     lanes, size = absent.shape[1], weight.shape[1]
-    for lane in range(0, lanes, TILE):
-        for row in range(count):
+    for row in range(count):
+        for lane in range(0, lanes, TILE):
             simd.store(sums, row * lanes + lane, simd.multiply(simd.load(absent, group * lanes + lane, TILE), -1.0))
-        for member in range(groups[group, 1]):
-            slot = groups[group, 0] + member
-            for row in range(count):
-                item = objects[groups[group, 2] + entries[row], member]
-                fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
-                part = simd.load(sums, row * lanes + lane, TILE)
-                if fixed:
-                    simd.store(
-                        sums,
-                        row * lanes + lane,
-                        simd.add(part, simd.load(fixed_rows, (fixed - 1) * lanes + lane, TILE)),
-                    )
-                    continue
+    for member in range(groups[group, 1]):
+        slot = groups[group, 0] + member
+        for row in range(count):
+            item = objects[groups[group, 2] + entries[row], member]
+            fixed = find(fixed_slots, 0, len(fixed_slots), item * len(weight) + slot)
+            # A product that is fixed is added here, and the embedding of zeros takes its place below.
+            vectors[row] = (len(embeddings) - 1 if fixed else item) * size
+            for lane in range(lanes if fixed else 0):
+                sums[row, lane] += fixed_rows[fixed - 1, lane]
+        for lane in range(0, lanes, _STRIP):
+            strip = (slot * lanes + lane) * size
+            for row in range(0, count, 2):
+                other_row = min(row + 1, count - 1)  # An odd last row is paired with itself.
+                one, other = (
+                    simd.load(sums, row * lanes + lane, _STRIP),
+                    simd.load(sums, other_row * lanes + lane, _STRIP),
+                )
+                vector, other_vector = vectors[row], vectors[other_row]
                 for axis in range(size):
-                    column = simd.load(weight, (slot * lanes + lane) * size + axis * TILE, TILE)
-                    part = simd.add_product(part, simd.multiply(column, simd.at(embeddings, item * size + axis)))
-                simd.store(sums, row * lanes + lane, part)
+                    column = simd.load(weight, strip + axis * _STRIP, _STRIP)
+                    one = simd.add_product(one, simd.multiply(column, simd.at(embeddings, vector + axis)))
+                    other = simd.add_product(other, simd.multiply(column, simd.at(embeddings, other_vector + axis)))
+                simd.store(sums, row * lanes + lane, one)
+                simd.store(sums, other_row * lanes + lane, other)
 
 
 @helper
@@ -134,9 +143,9 @@ def _admit(cache: tuple[Array, ...], number: int, sums: Array, row: int) -> None
 
 @kernel
 def spare_rows(count: int, stride: int) -> tuple[Array, Array, Array, Array]:
-    """The rows, a direct-mapped index from entries' numbers to rows, the count in use, and a block's entries."""
+    """The rows, a direct-mapped index from entries' numbers to rows, the count in use, and scratch for a block."""
     index = np.zeros((2 * count, 2), np.int32)
-    return np.empty((count, stride), np.int16), index, np.zeros(1, np.int64), np.empty(BLOCK, np.int64)
+    return np.empty((count, stride), np.int16), index, np.zeros(1, np.int64), np.empty((2, BLOCK), np.int64)
 
 
 @helper
@@ -160,7 +169,8 @@ def supply(
 
     There must be a spare row for each.
     """
-    (rows, index, _), (own_rows, own_index, used, waiting) = cache, spare
+    (rows, index, _), (own_rows, own_index, used, scratch) = cache, spare
+    waiting, vectors = scratch[0], scratch[1]
     stride, first_number, count = rows.shape[1], sources[1][group, 3], 0
     own_start = (np.int64(own_rows.ctypes.data) - np.int64(rows.ctypes.data)) // rows.itemsize
     for listed in range(len(entries)):
@@ -174,7 +184,7 @@ def supply(
                 count += 1
             addresses[listed] = own_start + own_index[slot, 1] * stride
         if count == BLOCK or (count and listed == len(entries) - 1):
-            _make_rows(sums, group, waiting, count, sources)
+            _make_rows(sums, group, waiting, count, vectors, sources)
             for row in range(count):
                 _store_row(own_rows, (used[0] + row) * stride, sums, row)
                 _admit(cache, first_number + waiting[row], sums, row)

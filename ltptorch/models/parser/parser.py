@@ -39,7 +39,7 @@ DROPOUT = 0.3
 PARAMETERS = ("embeddings", "hidden_weight", "hidden_bias", "output_weight")
 
 # The hidden cache's size. It keeps the bundled model's process under 700 MB. LTP's parsers have far more rows.
-_CACHE_BYTES, _LTP_CACHE_BYTES = 104_000_000, 124_000_000
+_CACHE_BYTES, _LTP_CACHE_BYTES = 92_000_000, 124_000_000
 # A device keeps the rows of the whole vocabulary if they take no more than this.
 _DEVICE_CACHE_BYTES = 1 << 30
 
