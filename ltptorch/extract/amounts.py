@@ -74,7 +74,7 @@ _FIRST_NAMES = [name for name, code in _CURRENCIES.items() if code != YUAN]
 _STANDS_FIRST = re.compile("人民币|新?台币|港币|美金|[^\u3400-\u9fff]+")
 _MEASURES = (
     "公里 千米 米 公尺 公分 厘米 毫米 微米 纳米 奈米 英里 英尺 英寸 海里 光年 寸 吋 尺 平方公里 平方千米 平方米 "
-    "平方公尺 平方厘米 平米 立方米 立方公尺 公顷 英亩 亩 坪 ㎡ m² m³ km² 升 公升 毫升 吨 公吨 公斤 千克 克 毫克 "
+    "平方公尺 平方厘米 平米 立方米 立方公尺 公顷 英亩 亩 坪 ㎡ m2 m² m³ km² 升 公升 毫升 吨 公吨 公斤 千克 克 毫克 "
     "微克 斤 磅 盎司 克拉 摄氏度 华氏度 ℃ ℉ °c °f ° 度 瓦 千瓦 兆瓦 吉瓦 千瓦时 兆瓦时 吉瓦时 毫安 毫安时 伏 千伏 赫兹 "
     "兆赫 兆帕 千卡 分贝 像素 马力 倍 岁 周岁 km m cm mm nm μm kg g mg μg ml l mmol mmhg kw mw gw kwh mwh gwh w mah "
     "hz ghz mhz kb mb gb tb 个 名 位 人 人次 家 户 只 条 件 台 辆 架 架次 艘 套 部 本 册 张 份 次 场 项 例 起 款 种 "
@@ -116,7 +116,7 @@ _SIDE = re.compile(
     f"| ?(?P<unit>{any_of(_UNITS)})(?!(?<=[a-z])[a-z]|(?<=万起)[^\u3400-\u9fff]))?"
     f"(?:(?<=[元圆块角毛成])(?P<change>零?{_ONE_DIGIT}[角毛](?:{_ONE_DIGIT}分)?钱?"
     f"|零?{_ONE_DIGIT}分(?![钟之])钱?"
-    f"|(?<=[块毛成])(?:(?:{_ONE_DIGIT}|半)(?![{MAGNITUDES}个件斤份次年月天瓶杯张碗位人.])|[多几])))?"
+    f"|(?<=[块毛成])(?:(?:{_ONE_DIGIT}|半)(?![{MAGNITUDES}个件斤份次年月天瓶杯张碗位人.a-z])|[多几])))?"
     "(?:(?<=[元圆角])[整正](?![\u3400-\u9fff]))?"
     f"(?P<per>(?: ?/ ?|每)[百千万]?{_PER}(?![a-z]))?(?=(?P<to>(?:（不?含(?:本数)?）)?{TO}))?"
 )
@@ -125,12 +125,12 @@ _LAST_MAGNITUDE = re.compile("(?:(?<![一二两三四五六七八九十])[百千
 # 块, 毛 and 角 also count pieces and corners, as in 三块蛋糕 and 五角星. As money they end a phrase.
 _ALSO_NO_MONEY, _AFTER_MONEY = (
     ("块", "毛", "角", "圆", "成"),
-    re.compile("$|[^\u3400-\u9fff]|[的了就都才也还能买一左以吧啊呢多到至钱]"),
+    re.compile("$|[^\u3400-\u9fff]|[的了就都才也还能买一左以吧啊呢多到至钱和与或]"),
 )
-_AFTER_CHANGE = re.compile("(?<=[涨跌升降调增减])|(?<=增加|减少|提高|[涨跌升降]了)")
+_AFTER_CHANGE = re.compile("(?<=[涨跌升降调增减])|(?<=增加|减少|提高|[涨跌升降][了约近超])")
 # As in 三元锂电池.
 _TERMS_TOO = ("一元", "二元", "三元")
-_TENTHS = re.compile(f"[1-9](?:[.][0-9])?|{DIGIT}{{1,2}}")
+_TENTHS = re.compile(f"(?:[1-9](?:[.][0-9])?|{DIGIT}{{1,2}}) ?成(?![本员为功长立都绩果品熟交])")
 # These have the form of an amount, and are nearly always an article, an adverb or a term.
 _NO_AMOUNT = re.compile(
     f"一{any_of(_MEASURES.split())}(?<![米斤克吨升里岁倍])|千万[^元]?|[万亿]{{1,2}}[^元]?|一[块毛角成]"
@@ -193,7 +193,7 @@ def _is_meant(side: re.Match[str]) -> bool:
     """Whether a unit that has other meanings too is money or tenths here."""
     number, unit = side.group("number", "unit")
     if unit == "成":
-        return bool(_TENTHS.fullmatch(number))
+        return bool(_TENTHS.match(side.string, side.start("number")))
     is_large = number[-1] in MAGNITUDES or (unit == "块" and len(number) > 2)
     return bool(is_large or side["change"] or side["before"] or _AFTER_MONEY.match(side.string, side.end()))
 

@@ -109,17 +109,20 @@ def _is_predicate(trees: Trees, words: Words, word: int) -> bool:
 
 @helper
 def _is_auxiliary(trees: Trees, words: Words, word: int) -> bool:
-    """Whether the word only qualifies the predicate that is its object: 想去, 不是很干净, 是昨天来的."""
-    if not _is(words, word, kind.AUXILIARY | kind.COPULA | kind.NEGATOR):
+    """Whether the word only qualifies the predicate that is its object: 想去, 不是很干净, 是昨天来的, 公告称."""
+    if not _is(words, word, kind.AUXILIARY | kind.COPULA | kind.NEGATOR | kind.SPEAKING):
         return False
     inner = child_of(trees, word, VOB)
+    if _is(words, word, kind.SPEAKING):
+        return inner == word + 1 and _is(words, inner, kind.SPEAKING) and not _is(words, inner, kind.HEDGING)
     if inner == NONE or child_of(trees, inner, SBV) != NONE or child_of(trees, word, DBL) != NONE:
         return False
     if (words.tags[inner] != VERB and words.tags[inner] != ADJECTIVE) or child_of(trees, inner, ATT) != NONE:
         return False
     if words.tags[inner] == ADJECTIVE or _is(words, word, kind.AUXILIARY | kind.NEGATOR):
         return True
-    return _is(words, word - 1, kind.NEGATOR) or _is(words, child_of(trees, inner, RAD), kind.RELATIVE)
+    is_negated = trees.firsts[word] < word and _is(words, word - 1, kind.NEGATOR)
+    return is_negated or _is(words, child_of(trees, inner, RAD), kind.RELATIVE)
 
 
 @helper
@@ -138,7 +141,7 @@ def _inherit_as_conjunct(trees: Trees, words: Words, clauses: _Clauses, word: in
     is_listed = child_of(trees, word, LAD) != NONE
     if is_listed:  # 没有收购或出售 negates both.
         clauses.negated[word] = clauses.negated[head]
-    if is_listed or trees.relations[trees.firsts[word] - 1] != WP:
+    if is_listed or (trees.firsts[word] > head and trees.relations[trees.firsts[word] - 1] != WP):
         for index in range(max(clauses.own_from[head], clauses.own_to[head] - _MOST_INHERITED), clauses.own_to[head]):
             if _is(words, clauses.adverbials[index] >> _SHIFT, kind.MODAL):
                 _add_adverbial(clauses, word, clauses.adverbials[index])
@@ -220,11 +223,26 @@ def _voice_marker(trees: Trees, words: Words, word: int) -> int:
             if (
                 _is(words, child, kind.PASSIVE)
                 or (_is(words, child, kind.AGENT) and has_noun and has_patient)
+                or (_is(words, child, kind.BY) and has_noun and not has_object and child_of(trees, word, CMP) == NONE)
                 or (_is(words, child, kind.DISPOSAL) and has_noun and not has_object)
             ):
                 found = child
         child = trees.next_sibling[child]
     return found
+
+
+@helper
+def _object(trees: Trees, words: Words, word: int, direct: int) -> int:
+    """Only speech runs on over several clauses. Any other object ends before a verb that follows a comma."""
+    if direct == NONE or _is(words, word, kind.SPEAKING | kind.THINKING | kind.COPULA):
+        return _phrase(trees, direct)
+    conjunct = child_of(trees, direct, COO)
+    while conjunct > direct:
+        comma = trees.firsts[conjunct] - 1
+        if comma > direct and words.tags[conjunct] == VERB and _is(words, comma, kind.CLAUSE_END):
+            return _span(trees.firsts[direct], comma - 1)
+        conjunct = child_of(trees, conjunct, COO)
+    return _phrase(trees, direct)
 
 
 @helper
@@ -235,7 +253,7 @@ def _read_clause(trees: Trees, words: Words, clauses: _Clauses, word: int) -> No
     direct = child_of(trees, word, DBL) if child_of(trees, word, DBL) != NONE else child_of(trees, word, VOB)
     if direct == NONE:
         direct = child_of(trees, word, POB) if child_of(trees, word, POB) != NONE else child_of(trees, word, IOB)
-    clauses.predicate[word], clauses.object[word] = _span(word, word), _phrase(trees, direct)
+    clauses.predicate[word], clauses.object[word] = _span(word, word), _object(trees, words, word, direct)
     if _is(words, word, kind.CAUSING) and direct != NONE and child_of(trees, word, VOB) > direct:
         clauses.object[word] = _span(trees.firsts[direct], trees.lasts[child_of(trees, word, VOB)])  # 使 / 价格上涨
     clauses.negated[word] ^= _is(words, word, kind.NEGATED_FORM)
@@ -279,7 +297,7 @@ def _read_clause(trees: Trees, words: Words, clauses: _Clauses, word: int) -> No
 @helper
 def _is_fact(trees: Trees, words: Words, clauses: _Clauses, word: int) -> bool:
     standing = clauses.standing[word]
-    if standing == _DENIED or _is_auxiliary(trees, words, word):
+    if standing == _DENIED or _is(words, word, kind.PREPOSITIONAL) or _is_auxiliary(trees, words, word):
         return False
     if clauses.object[word] == NONE:
         return clauses.subject[word] != NONE and not _is_incomplete(trees, words, clauses, word)
@@ -297,12 +315,16 @@ def _is_incomplete(trees: Trees, words: Words, clauses: _Clauses, word: int) -> 
             words.tags[word] == VERB and clauses.own_to[word] == clauses.own_from[word] and not clauses.negated[word]
         )
         return is_bare or trees.relations[word] != VOB
+    if _is(words, word, kind.SPEAKING | kind.THINKING) and clauses.own_to[word] == clauses.own_from[word]:
+        return not clauses.negated[word]
     after = (clauses.predicate[word] & _LAST) + 1
     if words.tags[word] != VERB or after == words.sentence_ends[word]:
         return False
     # A noun straight after a verb is an object that the tree has missed.
     return _is(words, after, kind.SPEAKING) or (
-        words.tags[after] == NOUN and trees.relations[after] != SBV and words.ends[after - 1] == words.starts[after]
+        NOUN <= words.tags[after] <= PERSON
+        and trees.relations[after] != SBV
+        and words.ends[after - 1] == words.starts[after]
     )
 
 

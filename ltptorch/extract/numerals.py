@@ -34,9 +34,9 @@ _SCALE = f"{_OR_SO}?{_MAGNITUDE}{{1,3}}"
 _IN_FIGURES = (
     f"{_FIGURES}(?:{_SCALE}(?:零?(?:{_FIGURES}|{DIGIT})(?:{_SCALE})?){{0,4}}| {_SCALE}(?: {_FIGURES} {_SCALE}){{0,3}})?"
 )
-# 参 and 陆 are also common in words, as in 大陆三千元. They open a number only before a capital magnitude.
+# 参 and 陆 are also common in words, as in 大陆三千元. They open a number only before a magnitude or 元.
 _IN_WORDS = (
-    f"(?![参陆伍](?![拾佰仟万亿元圆角]))(?:(?:好?几|[数上])?[十百千万亿]|{DIGIT}|[拾廿卅]|几)"
+    f"(?![参陆伍](?![{MAGNITUDES}元圆角]))(?:(?:好?几|[数上])?[十百千万亿]|{DIGIT}|[拾廿卅]|几)"
     f"(?:{DIGIT}|{_OR_SO}?{_MAGNITUDE}|[几数]){{0,24}}(?:点{DIGIT}{{1,6}}(?![十刻]){_MAGNITUDE}{{0,3}})?"
 )
 NUMBER = f"(?<![0-9])(?:{_IN_FIGURES}|{_IN_WORDS})(?: ?{_OR_SO})?"

@@ -33,7 +33,10 @@ _CHOSEN = [[read for bit, (read, _) in enumerate(_READERS) if bits >> bit & 1] f
 _OPENS_ANYWHERE = "0123456789-−$¥€£壹贰叁肆柒捌玖"
 _AT_A_WORD, _ANYWHERE = 1, 2
 _INSIDE_CODE = re.compile("(?<=[0-9a-z][^\u3400-\u9fff])|(?<=[0-9a-z])")
-_AFTER_ABBREVIATION = re.compile("(?<=[a-z]{3})")
+# A sum, a percentage or a year may be joined to an abbreviation or to a list of decimals: ROE15%, 9.8/13.7亿元.
+_MAY_BE_JOINED = re.compile("(?<=[a-z]{2})|(?<=[.][0-9]/)|(?<=[.][0-9]{2}/)")
+# As in 歼-20.
+_AIRCRAFT = tuple("歼苏图米运轰直安尔卡")
 _YEAR = re.compile("(?:19|20)[0-9]{2}")
 # In lower case, which is all that the grammar sees, these are grams.
 _NETWORKS = ("2G", "3G", "4G", "5G", "6G")
@@ -177,20 +180,12 @@ def _kept_to_words(read: Reader, reading: Reading, sentence: str, edges: bytes, 
 def _stands_apart(reading: Reading, sentence: str, edges: bytes, start: int, previous: Reading | None) -> bool:
     """Whether the reading is no part of a code or an address, and a dash that opens it is a minus."""
     if sentence[start] in "-−–+":
-        follows_amount = (
-            previous is not None
-            and previous.end >= start - 1
-            and previous.type != "TIME"
-            and sentence[start - 1] not in "，、；/"
-        )
-        is_model_name = reading.type == "QUANTITY" and sentence[start - 1 : start] in tuple("歼苏图米运轰直安伊尔卡")
+        follows_amount = previous and previous.type != "TIME" and not sentence[previous.end : start].strip()
+        is_model_name = reading.type == "QUANTITY" and sentence.endswith(_AIRCRAFT, 0, start)
         return not (follows_amount or is_model_name)
     if not edges[start] and _INSIDE_CODE.match(sentence, start):
-        return (
-            reading.type in ("MONEY", "PERCENT")
-            and edges[reading.end]
-            and bool(_AFTER_ABBREVIATION.match(sentence, start))
-        )
+        is_plain = reading.type in ("MONEY", "PERCENT") or sentence[start + 4 : start + 5] == "年"
+        return bool(is_plain and edges[reading.end] and _MAY_BE_JOINED.match(sentence, start))
     return True
 
 

@@ -17,15 +17,18 @@ from collections.abc import Sequence
     CAUSING,
     PASSIVE,
     AGENT,
+    BY,
+    PREPOSITIONAL,
     DISPOSAL,
     QUESTION,
+    CLAUSE_END,
     RELATIVE,
     FEELING,
     LACKING,
     CHANGING,
     ACHIEVING,
     GOAL,
-) = (1 << bit for bit in range(21))
+) = (1 << bit for bit in range(24))
 
 _MEMBERS = {
     # These only negate.
@@ -44,8 +47,8 @@ _MEMBERS = {
     "一旦 假如 是否 够",
     # With a verb for its object, each of these is an adverbial of that verb.
     AUXILIARY: "拟 会 要 能 能够 可 可以 可能 应 应当 应该 必须 须 需 需要 得 有望 欲 想 想要 愿 愿意 肯 敢 敢于 "
-    "计划 打算 准备 决定 试图 企图 尝试 考虑 开始 继续 坚持 有意 得以 有权 争取 力争 筹划 不想 不愿 不肯 不敢 不能 "
-    "不会 不要 未能 无法",
+    "计划 打算 准备 决定 试图 企图 尝试 考虑 开始 继续 持续 坚持 有意 得以 有权 争取 力争 筹划 不想 不愿 不肯 不敢 "
+    "不能 不会 不要 未能 无法",
     COPULA: "是 不是 并非 算 不算",
     # The speaker is the subject of a verb in the speech that has none.
     SPEAKING: "表示 称 声称 宣称 自称 宣布 官宣 公告 披露 承诺 承认 坦言 透露 说 强调 回应 保证 发誓 供述 预计 希望 "
@@ -63,8 +66,13 @@ _MEMBERS = {
     PASSIVE: "被 遭 惨遭",
     # These mark an agent only where the tree has a patient before the verb.
     AGENT: "由 让 叫 受 为 经 获",
+    # This marks one too if the verb has nothing after it.
+    BY: "由",
+    # These may be tagged as verbs, and state nothing.
+    PREPOSITIONAL: "截至 据 根据 按照 经 非 如 比如 例如 关于 随着",
     DISPOSAL: "把 将",
-    QUESTION: "吗 么 ？",
+    QUESTION: "吗 么",
+    CLAUSE_END: "， ；",
     RELATIVE: "的",
     # These need a person for their subject.
     FEELING: "喜欢 爱 满意 失望 后悔 推荐 建议 感谢 谢谢 觉得 感觉 希望 期待 支持 买 购买 回购 选择 住 吃 来 去 用 "
