@@ -189,7 +189,7 @@ def _take_adverbial(trees: Trees, words: Words, clauses: _Clauses, word: int, ch
         while first < child and _is(words, first, kind.NEGATOR):
             clauses.negated[word] ^= True
             first += 1
-    if first == last and _is(words, child, kind.NEGATOR | kind.NEGATIVE_MODAL):
+    if last == child and _is(words, child, kind.NEGATOR | kind.NEGATIVE_MODAL):
         clauses.negated[word] ^= True
     if first < last or not _is(words, child, kind.NEGATOR):
         _add_adverbial(clauses, word, _span(first, last))
@@ -254,7 +254,7 @@ def _read_clause(trees: Trees, words: Words, clauses: _Clauses, word: int) -> No
     if direct == NONE:
         direct = child_of(trees, word, POB) if child_of(trees, word, POB) != NONE else child_of(trees, word, IOB)
     clauses.predicate[word], clauses.object[word] = _span(word, word), _object(trees, words, word, direct)
-    if _is(words, word, kind.CAUSING) and direct != NONE and child_of(trees, word, VOB) > direct:
+    if _is(words, word, kind.CAUSING | kind.DENYING) and direct != NONE and child_of(trees, word, VOB) > direct:
         clauses.object[word] = _span(trees.firsts[direct], trees.lasts[child_of(trees, word, VOB)])  # 使 / 价格上涨
     clauses.negated[word] ^= _is(words, word, kind.NEGATED_FORM)
     subject, child = NONE, trees.first_child[word]

@@ -88,8 +88,8 @@ def units_within(pieces: Tokens, raw: Array, cuts: Array | None = None, spelled:
         inner = cuts[(starts[around] < cuts) & (cuts < ends[around])]
         starts, ends = np.sort(np.append(starts, inner)), np.sort(np.append(ends, inner))
     units, flags = find_units(Spans(raw, starts, ends), pieces.codes, spelled)
-    owners = np.searchsorted(pieces.starts, units.starts, "right") - 1
-    return units._replace(bounds=np.searchsorted(owners, pieces.bounds)), flags
+    openings = np.append(pieces.starts, len(raw))[pieces.bounds]
+    return units._replace(bounds=np.searchsorted(units.starts, openings)), flags
 
 
 @helper

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -86,6 +87,8 @@ EXAMPLES = {
     "S他 主持/v O[制订/v O规划 W， C[推动/v O发展]]": "他 / 主持 / 制订规划",
     "S病 V[由 P细菌] L所/u 致/v": "细菌 / 致 / 病",
     "S价格 截至/v O今天": "",
+    "V[V千万/d 不要/d] 错过/v O机会": "- / [not] 错过 / 机会 (千万不要)",
+    "S学校 禁止/v D学生 O吸烟/v": "学校 / 禁止 / 学生吸烟",
     "没/v D人 O来/v": "人 / [not] 来",
     "S味道 好/a W， C[推荐/v O它]": "味道 / 好; - / 推荐 / 它",
     "S你 V[V知/v 不/d] 知道/v": "你 / 知道 (知不)",
@@ -153,5 +156,5 @@ def test_facts_keep_to_their_text_in_a_batch_after_pickling_and_uncompiled(base,
             assert all(text and doc.text[start:end] == text for text, start, end in phrases)
         assert doc.facts == doc.sentences[0].facts == base(record, ["seg"]).facts
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(first_use, "_left", 10**6)
+            patch.setattr("ltptorch.extract.facts.runnable", lambda kernel, size: partial(first_use._interpret, kernel))
             assert pickle.loads(pickle.dumps(doc)).facts == doc.facts
