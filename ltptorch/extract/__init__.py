@@ -1,1 +1,1 @@
-"""What follows from the layers without another model: terms, search terms, keywords and quantities."""
+"""What follows from the layers without another model: facts, quantities, terms, search terms and keywords."""
