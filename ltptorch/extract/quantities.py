@@ -1,5 +1,6 @@
 """Times and amounts, by a grammar over the characters. Words only rule out a match that begins or ends inside one."""
 
+import decimal
 import re
 from collections import defaultdict
 from collections.abc import Callable
@@ -65,7 +66,13 @@ class Quantity(Entity):
 
 
 def quantities(view: View) -> list[Quantity]:
-    return derived(view, "quantities", _column)
+    return derived(view, "quantities", _exact_column)
+
+
+def _exact_column(batch: Batch) -> Column:
+    # The caller may have lowered the precision of decimals for its own sums.
+    with decimal.localcontext(decimal.Context(prec=60)):
+        return _column(batch)
 
 
 @cache

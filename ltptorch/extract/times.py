@@ -198,7 +198,7 @@ def _values(first_text: str, last_text: str = "") -> tuple[str | None, str | Non
         moment = _moment(first)
         return moment and moment.iso(), None
     # The end of a range leaves out what it shares with the start: 2024年3月1日至15日.
-    shared = {}
+    shared: dict[str, str] = {}
     for name in ("era", "year", "month", "day", "daytime", "hour"):
         if name in last:
             break

@@ -2,7 +2,7 @@
 
 import itertools
 import pickle
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 
 import numpy as np
 import pytest
@@ -185,6 +185,11 @@ def test_what_stands_around_a_number_decides(base, words, expected):
 def test_a_bare_yuan_takes_its_currency_from_the_script_of_its_own_text(base):
     docs = base.pipe(["这个卖50元。", "這個賣得好。50元。", "乾隆的著作卖50元。"], tasks=[])
     assert [doc.quantities[0].unit for doc in docs] == ["CNY", None, "CNY"]
+
+
+def test_a_callers_decimal_precision_changes_no_value(base):
+    with localcontext(Context(prec=2)):
+        assert base("1234.5万元", tasks=[]).quantities[0].value == 12_345_000
 
 
 def in_words(number, digits, magnitudes):
