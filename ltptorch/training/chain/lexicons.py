@@ -1,3 +1,0 @@
-"""Moved."""
-
-from ltptorch.training.learners.chain.lexicons import FOLDS as FOLDS

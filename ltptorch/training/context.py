@@ -1,3 +1,0 @@
-"""Moved."""
-
-from ltptorch.training.learners.context import Context as Context

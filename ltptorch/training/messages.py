@@ -1,3 +1,0 @@
-"""Moved."""
-
-say = print
