@@ -36,7 +36,7 @@ def distilled(shared: Path, work: Path) -> None:
     random.Random(0).shuffle(examples)
     labelled, raw, student = examples[:1000], work / "raw.txt", work / "student"
     alone = trained(work / "alone", labelled, None, Options("base"))
-    teacher = trained(work / "teacher", labelled, None, Options("large", epochs=4))
+    teacher = trained(work / "teacher", labelled, None, Options("large"))
     if not (student / checkpoint.CONFIG).exists():
         raw.write_text("".join(f"{each.text}\n" for each in examples[1000:]), "utf-8")
         options = Options("base", ["ner"])

@@ -154,7 +154,9 @@ def _teachers_answers(teacher: Runner, texts: list[str], tasks: tuple[str, ...],
     _log.info(
         f"{', '.join(lacking)}: there is no gold dev set, so the student is scored on its agreement with the teacher."
     )
-    return [example.replace(untaught=covered) for example in Labeller(teacher).examples(texts, lacking)]
+    return [
+        example.replace(untaught=covered, is_rehearsal=True) for example in Labeller(teacher).examples(texts, lacking)
+    ]
 
 
 def _renamed(examples: list[Example], renames: Mapping[str, str]) -> list[Example]:

@@ -1,5 +1,6 @@
 """How much text a default fine-tune puts through an encoder, which is nearly all of its time."""
 
+import re
 from collections import Counter
 
 import pytest
@@ -23,13 +24,9 @@ def test_three_hundred_sentences_train_on_under_100_000_characters_and_label_und
 
     monkeypatch.setattr(Encoder, "_vectors", counting)
     texts = ["，".join(text[:-1] for text in toy.texts(3, seed)) + "。" for seed in range(300)]
-    spans = [
-        [[text.rindex(noun), len(text) - 1, "THING"] for noun in toy.NOUNS if text[:-1].endswith(noun)]
-        for text in texts
-    ]
-    corpus = [{"text": text, "label": label} for text, label in zip(texts, spans)]
+    nouns = re.compile("|".join(toy.NOUNS))
+    corpus = [{"text": text, "label": [[*noun.span(), "THING"] for noun in nouns.finditer(text)]} for text in texts]
     nlp = ltptorch.train(corpus, tmp_path, toy_heads, device="cpu", set={"learning_rate": 0.005, "head_rate": 0.01})
-    print(sum(map(len, texts)), counts)
     assert sum(map(len, texts)) > 10_000
     assert (counts["trained"] < 100_000, counts["labelled"] < 70_000) == (True, True), counts
     assert ltptorch.evaluate(nlp, corpus)["ner"]["f1"] > 90

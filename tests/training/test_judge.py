@@ -10,7 +10,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import ltptorch
 from ltptorch import LtpTorchError
+from ltptorch.tasks.example import Example
 from ltptorch.training import progress
+from ltptorch.training.judge.verdict import Judge
+from ltptorch.training.prepare.dev_set import DevSet
 from tests import toy
 
 QUICK = {"epochs": 2, "device": "cpu"}
@@ -60,6 +63,26 @@ def test_train_scores_as_evaluate_does_on_a_dev_set_that_marks_fewer_types(cli, 
     scores = json.loads(cli("evaluate", dev, "--model", tmp_path / "out", "--json").out)
     assert [line.split()[-1] for line in table.splitlines()[1:]] == [f"{each['f1']:.2f}" for each in scores.values()]
     assert scores["ner"]["f1"] > 90
+
+
+def test_words_are_scored_beside_a_parser_that_is_handed_its_tags(cli, tmp_path):
+    corpus = toy.write_jsonl(tmp_path / "corpus", toy.sentences(20))
+    result = cli("train", "--train", corpus, "--tasks", "seg,dep", "--epochs", 2, "--out", tmp_path / "out")
+    assert [line.split()[0] for line in result.out.splitlines()] == ["on", "words", "trees", "trees"]
+
+
+def test_a_stage_of_another_kind_replaces_a_better_one(toy_model, tmp_path):
+    options = {"tasks": "dep", "features": "ltp", "set": {"rehearsed": 20}, **QUICK}
+    assert ltptorch.train(toy.sentences(10), tmp_path, toy_model, **options).dep.is_ltp
+
+
+@pytest.mark.parametrize(
+    ("source", "after", "is_worse"),
+    [("dev", 89.9, True), ("held-out", 88, False), ("held-out", 86, True), ("teacher-labelled", 86, False)],
+)
+def test_what_counts_as_worse_depends_on_the_sentences_scored(source, after, is_worse):
+    judge = Judge({"seg": DevSet((Example("好"),) * 100, source)})
+    assert judge.is_worse({"seg": {"f1": 90}}, {"seg": {"f1": after}}) == is_worse
 
 
 def private_records(count):

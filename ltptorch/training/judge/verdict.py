@@ -1,6 +1,7 @@
 """The step that judges a trained model: it scores as ``evaluate`` does, calibrates, and decides what is saved."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from statistics import mean
 from typing import Any
@@ -19,6 +20,8 @@ from ltptorch.training.prepare.dev_set import DevSet
 Stages = Mapping[str, Stage]
 
 _NEAR_ZERO = 5
+# Gold may overrule a teacher, so a student's agreement with it may fall by this many points.
+_DISAGREEMENT = 5
 # A score on fewer sentences than this is too noisy to choose an epoch or to stand on a card.
 _SOLID = 50
 _FEWEST_TO_CALIBRATE, _MOST_TO_CALIBRATE = 10, 400
@@ -36,9 +39,11 @@ class Judge:
     def scores(self, stages: Stages, tasks: Collection[str], wrong: list[WrongSentence] | None = None) -> Scores:
         """For those of the tasks that the stages do. Tasks with the same dev set are scored in one pass."""
         runner, scores = Runner.of(stages), dict[str, Mapping[str, Any]]()
-        scored = [task for task in self._dev if task in tasks and task in stages]
-        for examples in dict.fromkeys(self._dev[task].examples for task in scored):
-            own = [task for task in scored if self._dev[task].examples == examples]
+        scored, passes = [task for task in self._dev if task in tasks and task in stages], defaultdict(list)
+        for task in scored:
+            # A stage whose needs the model cannot meet is handed gold words, on which no segmenter can be scored.
+            passes[self._dev[task].examples, set(stages[task].needs) <= set(stages)].append(task)
+        for (examples, _), own in passes.items():
             scores |= score_model(runner, examples, tasks=own, wrong=wrong)
         return {task: scores[task] for task in scored}
 
@@ -70,7 +75,8 @@ class Judge:
             return False
         old, new = (mean(map(headline, side.values())) for side in (before, after))
         dev, middle = self._dev[next(iter(after))], (old + new) / 2
-        return new < old - (dev.source != "dev") * math.sqrt(middle * (100 - middle) / len(dev.examples))
+        standard_error = math.sqrt(middle * (100 - middle) / len(dev.examples))
+        return new < old - {"dev": 0, "teacher-labelled": _DISAGREEMENT}.get(dev.source, standard_error)
 
     def calibrate(self, stages: Stages, tasks: Collection[str]) -> None:
         """A few sentences can show that a stage is overconfident, but not that it is too modest."""

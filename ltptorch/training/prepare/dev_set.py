@@ -20,7 +20,7 @@ _MOST_SCORED = 2000
 
 class DevSet(NamedTuple):
     examples: tuple[Example, ...]
-    source: Literal["dev", "held-out", "training"]
+    source: Literal["dev", "teacher-labelled", "held-out", "training"]
     is_learned_last: bool = False
     """Whether training is a trial, which a second round on the whole corpus follows."""
 
@@ -40,7 +40,7 @@ def dev_sets(examples: Sequence[Example], dev: Sequence[Example], tasks: Sequenc
 
 def _dev_set(examples: Sequence[Example], dev: Sequence[Example], task: str) -> DevSet:
     if given := tuple(each for each in dev if is_scorable(each, task)):
-        return DevSet(given, "dev")
+        return DevSet(given, "teacher-labelled" if given[0].is_rehearsal else "dev")
     distinct = tuple({each.text: each for each in examples if is_scorable(each, task)}.values())
     if (count := len(distinct)) < _FEWEST_TO_HOLD_OUT:
         _log.info(f"{task}: too few sentences are fully labelled to hold some out, so scores are on the training set.")

@@ -30,7 +30,9 @@ def parser_learner(context: Context, corpora: Corpora) -> ParserLearner:
         tuning = replace(tuning, learning_rate=5e-4, weight_decay=0.1, rarity=1.0, words_seen=1_000_000)
     stage = stage or Parser.create(own, "ltp3" if context.features("dep") == "ltp" else "full")
     stage.extend(own, keep_relations=same_scheme)
-    if same_scheme and len(own) < len(examples):
+    if not same_scheme:  # The parser has only the corpus's relations, so it cannot rehearse.
+        examples = [example.replace(repeats=1) for example in own]
+    elif len(own) < len(examples):
         tuning = replace(tuning, words_seen=max(40 * words, 60_000))
     learner = ParserLearner(stage, examples, context.options.tuned(tuning, "dep"), context.device)
     if learner.treebank.lifted:
