@@ -15,6 +15,7 @@ from ltptorch.training import progress
 from ltptorch.training.judge.verdict import Judge
 from ltptorch.training.prepare.dev_set import DevSet
 from tests import toy
+from tests.training.test_training import unchanged_stages
 
 QUICK = {"epochs": 2, "device": "cpu"}
 
@@ -51,8 +52,7 @@ def test_a_stage_that_got_worse_stays_as_it_was_while_the_others_are_saved(toy_m
     corpus, options = with_wrong_tags(tags(8)) * 20 + tags(30), {"set": {"rehearsed": 0}, **QUICK}
     tuned = ltptorch.train(corpus, tmp_path, toy_model, dev=tags(20), **options)
     assert tuned("李华在上海看书。").pos == ["nh", "p", "ns", "v", "n", "wp"]
-    same = {path.name for path in toy_model.glob("*.safetensors")} & {path.name for path in tmp_path.iterdir()}
-    assert sorted(name.partition("-")[0] for name in same) == ["dep", "ner", "pos"]
+    assert unchanged_stages(toy_model, tmp_path) == {"pos", "ner", "dep"}
 
 
 def test_train_scores_as_evaluate_does_on_a_dev_set_that_marks_fewer_types(cli, toy_corpus, tmp_path):

@@ -22,6 +22,11 @@ def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
+def unchanged_stages(before, after):
+    same = files(before).items() & files(after).items()
+    return {name.partition("-")[0] for name, _ in same} & {"seg", "pos", "ner", "dep"}
+
+
 def things(tmp_path):
     """A new entity type, marked by character spans alone."""
     texts = toy.texts(80)
@@ -103,7 +108,7 @@ def test_the_event_files_hold_the_run(toy_model):
 def test_fine_tuning_learns_new_types_and_carries_the_other_stages_over(train, toy_model, tmp_path, options, types):
     train("--from", toy_model, *options, "--epochs", 4, corpus=things(tmp_path))
     assert [entity.type for entity in ltptorch.load(tmp_path / "out")("李华在上海购买电脑。").entities] == types
-    assert len(files(toy_model).items() & files(tmp_path / "out").items()) == 3
+    assert unchanged_stages(toy_model, tmp_path / "out") == {"seg", "pos", "dep"}
 
 
 @pytest.mark.slow
