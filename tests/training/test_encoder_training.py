@@ -84,7 +84,7 @@ def test_corpora_with_different_layers_and_types_train_one_model(train, tiny_ber
     nlp = ltptorch.load(tmp_path / "out")
     # Neither corpus marks the other's types, and that does not count against them.
     assert [entity.type for entity in nlp(TEXT).entities] == ["Nh", "Ns", "THING"]
-    assert [stage.kind for stage in nlp.children()] == ["segmenter", "tagger", "encoder-recognizer", "parser"]
+    assert [task for task, stage in nlp.named_children() if stage.find(Encoder)] == ["ner"]
 
 
 @pytest.mark.slow
