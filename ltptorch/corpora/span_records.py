@@ -32,7 +32,7 @@ def placed_entities(entities: Any, text: str, origin: int) -> Any:
                         f"The entity {shown(name)} has the offsets of {shown(text[start:end])}. "
                         'Correct them, or remove "start" and "end".'
                     )
-                taken.add((start, end))
+                taken.add((entity["start"], entity["end"]))
     covered = {position for span in taken for position in range(*span)} if unplaced else set()
     for index, name in sorted(unplaced, key=lambda each: -len(each[1])):
         free = [each.span() for each in re.compile(re.escape(name)).finditer(text, origin) if each.span() not in taken]

@@ -34,7 +34,7 @@ class UselessModelError(LtpTorchError):
 class Judge:
     def __init__(self, dev: Mapping[str, DevSet]) -> None:
         self._dev = dev
-        self._settled: dict[tuple[Stage | str, ...], Scores] = {}
+        self._settled: dict[tuple[object, ...], Scores] = {}
 
     def scores(self, stages: Stages, tasks: Collection[str], wrong: list[WrongSentence] | None = None) -> Scores:
         """For those of the tasks that the stages do. Tasks with the same dev set are scored in one pass."""

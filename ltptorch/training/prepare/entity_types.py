@@ -54,7 +54,7 @@ def with_kept_types(
 
 def _filled(example: Example, found: Sequence[TypedSpan], types: EntityTypes) -> Example:
     own = example.entities or []
-    taken = [*own, *example.unknown_spans]
+    taken = [*(span[:2] for span in own), *example.unknown_spans]
     added = [span for span in found if span[2] in types.kept and not any(_touch(span, other) for other in taken)]
     known = types.marked if example.known_types is None else example.known_types
     return example.replace(entities=sorted(own + added), known_types=known | types.kept)
