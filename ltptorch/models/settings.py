@@ -21,7 +21,8 @@ class Settings:
     """Scores are divided by it before they become probabilities."""
 
     def to_json(self) -> dict[str, Any]:
-        return msgspec.to_builtins(self)  # type: ignore[no-any-return]
+        # Given the dataclass itself, msgspec leaves out a default that `convert` supplied.
+        return msgspec.to_builtins({each.name: getattr(self, each.name) for each in fields(self)})  # type: ignore[no-any-return]
 
     @classmethod
     def from_json(cls: type[Chosen], values: Mapping[str, Any]) -> Chosen:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, ClassVar
 
+from propcache import cached_property
+
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.lazy import lazy
 from ltptorch.native.jit import Array
 from ltptorch.tasks.example import MOST_WORDS, Span, spans_of_words
 from ltptorch.text.batch import Batch
@@ -24,11 +25,11 @@ class SentenceWords:
         if located is not None:
             self.__dict__["text"], self.__dict__["spans"] = located
 
-    @lazy
+    @cached_property
     def text(self) -> str:
         return "".join(self.forms)
 
-    @lazy
+    @cached_property
     def spans(self) -> list[Span]:
         return spans_of_words(self.forms)
 

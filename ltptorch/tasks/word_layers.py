@@ -11,6 +11,7 @@ from ltptorch.native.jit import Array
 from ltptorch.tasks.example import Span
 from ltptorch.tasks.layer import Layer, SentenceWords, checked_list
 from ltptorch.text.batch import Batch
+from ltptorch.text.spans import FEW
 from ltptorch.text.tokens import Labels, Tokens
 
 
@@ -21,6 +22,9 @@ class Words(Layer):
     is_read = False  # The other layers are read against the words, so `checked_words` comes before them all.
 
     def unpack(self, flat: Tokens, batch: Batch) -> list[str]:
+        if len(flat.starts) < FEW and len(batch.texts) == 1 and flat.codes is batch.spans.codes:
+            (text,) = batch.texts  # A lone sentence need not be decoded again.
+            return [text[start:end] for start, end in zip(flat.starts.tolist(), flat.ends.tolist())]
         return flat.spans.strings()
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
+from propcache import cached_property
 
-from ltptorch.lazy import lazy
 from ltptorch.native.engines import engine_for
 from ltptorch.native.jit import Array
 from ltptorch.text.characters import fold
@@ -39,6 +39,11 @@ class RunOptions:
     compiled: bool = True
     """False while a new installation puts off compiling the CPU's kernels."""
     is_small: bool = False
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the run takes compiled kernels, and asks for nothing but the answers to the text as it is."""
+        return self.compiled and self.backend == "auto" and not (self.exact or self.confidence or self.dictionary)
 
     def engine(self, device: torch.device) -> str:
         """What works on tensors of this device: ``numba``, ``triton`` or ``torch``."""
@@ -131,7 +136,7 @@ class Batch:
             return positions
         return positions - np.repeat(self.spans.starts, np.diff(bounds[self.text_bounds]))  # type: ignore[no-any-return]
 
-    @lazy
+    @cached_property
     def folded(self) -> Array:
         return fold(self.spans)
 

@@ -8,9 +8,9 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from propcache import cached_property
 
 from ltptorch.errors import LtpTorchError, shown
-from ltptorch.lazy import lazy
 from ltptorch.native.hash_table import extend, find
 from ltptorch.native.jit import Array, kernel
 from ltptorch.text.characters import BREAK, GAP, GLUE, SPACE, classes, fold
@@ -107,7 +107,7 @@ class Dictionary:
             self._state = state
         return state
 
-    @lazy
+    @cached_property
     def index(self) -> Index:
         entries = self.entries
         rows = {listing: row for row, listing in enumerate(dict.fromkeys([Listing(), *entries.values()]))}

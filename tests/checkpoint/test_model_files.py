@@ -14,6 +14,7 @@ from benchmarks.peers import PYLTP_PYTHON, real_pyltp
 from ltptorch import LtpTorchError
 from ltptorch.checkpoint import folder as checkpoint
 from ltptorch.checkpoint.ltp.ltp3_export import export
+from ltptorch.models.stored import KINDS
 from ltptorch.results.views import entity_labels
 from tests import toy
 from tests.conftest import ROOT, read_jsonl, unavailable
@@ -36,6 +37,28 @@ def analyses(path, **options):
 def test_released_checkpoints_still_give_their_answers(folder):
     expected = read_jsonl(folder / "expected.jsonl")
     assert json.loads(json.dumps([ltptorch.load(folder)(record["text"]).to_dict() for record in expected])) == expected
+
+
+@pytest.mark.parametrize("folder", sorted((ROOT / "tests/checkpoints").glob("v3-*")), ids=lambda folder: folder.name)
+def test_the_present_format_states_every_setting(folder):
+    """A new field fails this. Give it a new format version, so that its default is free to change."""
+    entries = list(json.loads((folder / "config.json").read_text())["stages"].values())
+    for entry in entries:
+        settings_class = KINDS[entry["kind"]].settings_class
+        stated = {name: value for name, value in entry["settings"].items() if value is not None}
+        assert (
+            entry["settings"].keys()
+            == settings_class.field_names()
+            == settings_class.from_json(stated).to_json().keys()
+        )
+        entries += entry.get("parts", {}).values()
+
+
+@pytest.mark.parametrize("name", ["v1-guided", "v1-baselines", "v1-ltp", "v2-guided-compact"])
+def test_an_older_checkpoint_that_is_saved_again_gives_the_same_answers(name, tmp_path):
+    ltptorch.load(ROOT / "tests/checkpoints" / name).save(tmp_path)
+    assert checkpoint.format_version(tmp_path) == checkpoint.FORMAT_VERSION
+    assert analyses(tmp_path) == analyses(ROOT / "tests/checkpoints" / name)
 
 
 @pytest.mark.slow

@@ -16,6 +16,8 @@ from urllib.parse import urlsplit
 import pytest
 
 import ltptorch
+from tests import toy
+from tests.conftest import ROOT
 
 COMMIT = "a" * 40
 
@@ -138,3 +140,39 @@ def test_a_killed_saves_drafts_are_removed_by_the_next(toy_model, tmp_path, monk
     assert any(path.name.startswith(".") and "lock" not in path.name for path in tmp_path.iterdir())
     nlp.save(tmp_path)
     assert [path.name for path in tmp_path.glob(".*")] == []
+
+
+def readable_words(folder):
+    """The toy corpus's longer words that the files or the loaded tensors spell out."""
+    contents = [path.read_bytes() for path in folder.iterdir() if path.is_file()]
+    contents += [tensor.numpy().tobytes() for tensor in ltptorch.load(folder).state_dict().values()]
+    words = [word for word in (*toy.PEOPLE, *toy.PLACES, *toy.VERBS, *toy.NOUNS) if len(word) > 1]
+    return {word for word in words for each in ("utf-8", "utf-32-le") for data in contents if word.encode(each) in data}
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_saved_model_spells_out_no_word_of_its_corpus(toy_model, tmp_path, compact):
+    nlp = ltptorch.load(toy_model)
+    assert nlp.ner.scorer.lexicon.values_of(toy.PEOPLE).all()
+    nlp.save(tmp_path, compact=compact)
+    assert readable_words(tmp_path) == set()
+    assert "readable text" not in (tmp_path / "README.md").read_text()
+
+
+def test_a_model_for_export_keeps_its_words_and_says_so(tmp_path):
+    ltptorch.load(ROOT / "tests/ltp_files").save(tmp_path)
+    assert readable_words(tmp_path) >= set(toy.PEOPLE)
+    assert "readable text" in (tmp_path / "README.md").read_text()
+
+
+def test_ltps_features_lose_their_strings_once_they_cannot_be_exported():
+    nlp = ltptorch.load(ROOT / "tests/ltp_files")
+    nlp.seg.scorer.change_settings(templates=(*nlp.seg.scorer.settings.templates, "form[-1] form[1]"))
+    nlp.extend([{"words": ["王某某", "来", "了"]}], ["seg"])
+    assert len(nlp.seg.scorer.strings) == len(nlp.seg.scorer.lexicon_strings) == 0
+
+
+def test_a_local_encoders_path_is_in_no_file(toy_heads, tiny_bert):
+    files = [path for path in toy_heads.iterdir() if path.is_file()]
+    assert [path.name for path in files if str(tiny_bert.parent).encode() in path.read_bytes()] == []
+    assert ltptorch.load(toy_heads)("好").words == ["好"]

@@ -6,28 +6,28 @@ import torch
 from ltptorch import LtpTorchError
 from ltptorch.compat.ltp import LTP, StnSplit
 
-TEXT, WORDS = "他叫汤姆。", ["他", "叫", "汤姆", "。"]
+TEXT, WORDS = "李华在北京看书。", ["李华", "在", "北京", "看", "书", "。"]
 
 
-def test_results_are_read_by_name_position_or_attribute():
-    ltp = LTP("base").to("cpu")
+def test_results_are_read_by_name_position_or_attribute(toy_model):
+    ltp = LTP(toy_model).to("cpu")
     out = ltp.pipeline([TEXT, ""], tasks=["ner", "cws", "dep"])
     assert list(out) == ["cws", "ner", "dep"]
     assert out.cws == out["cws"] == out[0] == [WORDS, []]
-    assert (out.pos, out.ner) == (None, [[("Nh", "汤姆", 2, 2)], []])
-    assert out.dep[0] == {"head": [2, 0, 2, 2], "label": ["SBV", "HED", "VOB", "WP"]}
+    assert (out.pos, out.ner) == (None, [[("Nh", "李华", 0, 0), ("Ns", "北京", 2, 2)], []])
+    assert out.dep[0] == {"head": [4, 4, 2, 0, 4, 4], "label": ["SBV", "ADV", "POB", "HED", "VOB", "WP"]}
     assert ltp([TEXT, ""], ["cws", "ner", "dep"], return_dict=False) == out.to_tuple()
 
 
-def test_one_sentence_in_gives_one_out_and_is_never_split():
-    ltp = LTP("base")
+def test_one_sentence_in_gives_one_out_and_is_never_split(toy_model):
+    ltp = LTP(toy_model)
     assert ltp.pipeline(TEXT * 2, tasks=["cws"]).cws == WORDS * 2
-    assert ltp.pipeline(WORDS, tasks=["pos"]).pos == ["r", "v", "nh", "wp"]
-    assert ltp.pipeline([WORDS], tasks=["ner"], raw_format=True).ner == [["O", "O", "S-Nh", "O"]]
+    assert ltp.pipeline(WORDS, tasks=["pos"]).pos == ["nh", "p", "ns", "v", "n", "wp"]
+    assert ltp.pipeline([WORDS], tasks=["ner"], raw_format=True).ner == [["S-Nh", "O", "S-Ns", "O", "O", "O"]]
     with pytest.raises(ValueError, match="This model has"):
         ltp.pipeline([TEXT], tasks=["cws", "srl"])
-    ltp.add_words("叫汤姆", freq=2)
-    assert ltp.pipeline(TEXT, tasks=["cws"]).cws == ["他", "叫汤姆", "。"]
+    ltp.add_words("在北京", freq=2)
+    assert ltp.pipeline(TEXT, tasks=["cws"]).cws == ["李华", "在北京", "看", "书", "。"]
 
 
 @pytest.mark.slow

@@ -15,10 +15,10 @@ from ltptorch.compat.pyltp import (
 from tests.conftest import saved
 
 
-@pytest.mark.parametrize("bundled", [False, True])
-def test_a_script_in_the_style_of_0_2_1_runs(toy_ltp_files, tmp_path, bundled):
+@pytest.mark.parametrize("is_checkpoint", [False, True])
+def test_a_script_in_the_style_of_0_2_1_runs(toy_ltp_files, toy_model, tmp_path, is_checkpoint):
     def path(name):
-        return "base" if bundled else str(toy_ltp_files / name)
+        return str(toy_model if is_checkpoint else toy_ltp_files / name)
 
     first, _ = SentenceSplitter.split("李华在北京研究历史。他很忙！")
     segmentor, postagger, recognizer, parser = Segmentor(), Postagger(), NamedEntityRecognizer(), Parser()
@@ -42,10 +42,10 @@ def test_a_script_in_the_style_of_0_2_1_runs(toy_ltp_files, tmp_path, bundled):
         segmentor.segment(first)
 
 
-def test_the_bundled_model_takes_lexicons_however_they_were_saved(tmp_path):
-    lexicon = saved(tmp_path / "lexicon", "叫汤姆 nz\n", "utf-8-sig")
-    assert CustomizedSegmentor("base", None, lexicon).segment("他叫汤姆".encode()) == ["他", "叫汤姆"]
-    assert Postagger("base", lexicon).postag(["他", "叫汤姆"]) == ["r", "nz"]
+def test_a_checkpoint_takes_lexicons_however_they_were_saved(toy_model, tmp_path):
+    lexicon = saved(tmp_path / "lexicon", "北京看 a\n", "utf-8-sig")
+    assert CustomizedSegmentor(toy_model, None, lexicon).segment("李华在北京看".encode()) == ["李华", "在", "北京看"]
+    assert Postagger(toy_model, lexicon).postag(["李华", "在", "北京看"]) == ["nh", "p", "a"]
 
 
 def test_empty_words_and_unequal_lists_give_nothing():

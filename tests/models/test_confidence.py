@@ -33,21 +33,22 @@ def test_each_item_has_a_probability_on_both_backends_and_no_answer_changes(requ
     assert found[0] == pytest.approx(found[1], abs=0.02)
 
 
-def test_a_tags_probability_is_its_marginal(base):
-    words, tagger = ["研究", "发展"], base.pos
+def test_a_tags_probability_is_its_marginal(toy_model):
+    nlp = ltptorch.load(toy_model)
+    words, tagger = ["研究", "发展"], nlp.pos
     with torch.no_grad():
         emissions, transitions = tagger(tagger.inputs(tagger.sequences(Batch.of_words([words]))))
     paths = ((emissions[0][:, None] + transitions + emissions[1]) / tagger.settings.temperature).flatten().softmax(0)
     paths = paths.detach().view(transitions.shape)
-    (sentence,) = base({"words": words}, "pos", confidence=True).sentences
+    (sentence,) = nlp({"words": words}, "pos", confidence=True).sentences
     first, second = map(tagger.labels.index, sentence.pos)
     assert sentence.confidence == {
         "pos": pytest.approx([paths[first].sum().item(), paths[:, second].sum().item()], abs=1e-3)
     }
 
 
-def test_what_a_dictionary_forces_is_certain():
-    nlp = ltptorch.load(user_words=[("美的", "nz")])
+def test_what_a_dictionary_forces_is_certain(toy_model):
+    nlp = ltptorch.load(toy_model, user_words=[("美的", "ns")])
     assert nlp("完美的", "pos", confidence=True).sentences[0].confidence["pos"][1] == 1
 
 

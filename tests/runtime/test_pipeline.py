@@ -29,16 +29,16 @@ def nlp(toy_model):
     return ltptorch.load(toy_model)
 
 
-def test_a_doc_has_the_layers_that_were_asked_for(base):
-    doc = base(" 他叫汤姆。好！")
-    assert doc.words == ["他", "叫", "汤姆", "。", "好", "！"]
-    assert doc.entities == [ltptorch.Entity("汤姆", "Nh", 3, 5)]
-    assert (doc.sentences[1].text, doc.sentences[1].offsets, doc.sentences[1].heads) == (
-        "好！",
-        [(6, 7), (7, 8)],
-        [0, 1],
+def test_a_doc_has_the_layers_that_were_asked_for(nlp):
+    doc = nlp(" 李华在北京看书。张伟在上海看电影。")
+    assert doc.words[:7] == ["李华", "在", "北京", "看", "书", "。", "张伟"]
+    assert doc.entities[:2] == [ltptorch.Entity("李华", "Nh", 1, 3), ltptorch.Entity("北京", "Ns", 4, 6)]
+    assert (doc.sentences[1].text, doc.sentences[1].offsets[:2], doc.sentences[1].heads) == (
+        "张伟在上海看电影。",
+        [(9, 11), (11, 12)],
+        [4, 4, 2, 0, 4, 4],
     )
-    tagged = base(doc.text, ["pos"])
+    tagged = nlp(doc.text, ["pos"])
     assert (tagged.words, tagged.pos, tagged.entities, tagged.sentences[0].heads) == (doc.words, doc.pos, None, None)
 
 

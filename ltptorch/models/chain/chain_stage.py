@@ -43,7 +43,7 @@ class ChainStage(Stage, Generic[Scores]):
     def __init__(self, settings: Scheme, scorer: Scores, transitions: Tensor | None = None) -> None:
         super().__init__(settings)
         count = len(settings.labels)
-        self.scorer = scorer
+        self._modules["scorer"] = scorer
         self.transitions = nn.Parameter(torch.zeros(count, count) if transitions is None else transitions)
         self.trainer = scorer.trainer or self.trainer  # type: ignore[misc]
 
@@ -57,6 +57,11 @@ class ChainStage(Stage, Generic[Scores]):
             raise ValueError("it has no labels, or its scorer has others")
         self.scorer.check()
         self.rules()
+
+    @property
+    def scorer(self) -> Scores:
+        """``nn.Module``'s own way to a child is slow enough to show in a call on one sentence."""
+        return self._modules["scorer"]  # type: ignore[return-value]
 
     @property
     def scheme(self) -> Scheme:
@@ -86,7 +91,7 @@ class ChainStage(Stage, Generic[Scores]):
         self.scorer.forget_weights()
 
     def notice_changes(self) -> None:
-        super().notice_changes()
+        Stage.notice_changes(self)
         self.scorer.notice_changes()
 
     # Inference in tensors.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from propcache import cached_property
 from torch import Tensor
 
 from ltptorch.decode.chain.label_runs import bioes_labels, group_spans, label_parts, split_label
 from ltptorch.decode.chain.rules import Rules
-from ltptorch.lazy import lazy
 from ltptorch.models.chain.scheme import Scheme, Supervised, least_within
 from ltptorch.models.stage import check_labels
 from ltptorch.native.first_use import runnable
@@ -49,7 +49,7 @@ class EntityScheme(Scheme):
     listed_types: tuple[str, ...] = ()
     """The types in the order of their bits in the lexicon. A type that is dropped keeps its bit."""
 
-    @lazy
+    @cached_property
     def types(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(kind for place, kind in map(split_label, self.labels) if place != "O"))
 
@@ -112,7 +112,7 @@ class EntityScheme(Scheme):
         found, bounds = runnable(group_spans, len(path))(path, *tokens[1:4], *self._label_parts, lenient)
         return Entities(found[:, 0], found[:, 1], Labels(found[:, 2], self.types), bounds)
 
-    @lazy
+    @cached_property
     def _label_parts(self) -> tuple[Array, Array]:
         return label_parts(self.labels, self.types)
 

@@ -17,6 +17,7 @@ from ltptorch.models.chain.tags import TagScheme
 from ltptorch.models.chain.words import BOUNDARY_LABELS, WordScheme
 from ltptorch.models.pieces import HOST_BUDGET
 from ltptorch.models.settings import Settings
+from ltptorch.models.stage import has_shortcut
 from ltptorch.native.first_use import has_compiled
 from ltptorch.native.jit import Array
 from ltptorch.text.batch import Batch
@@ -31,37 +32,40 @@ class Segmenter(ChainStage):
 
     def annotate(self, batch: Batch) -> None:
         """In the plainest case, one kernel does all the steps. On one sentence that is several times as fast."""
-        options = batch.options
-        if (
-            not (options.exact or options.confidence)
-            and options.dictionary is None
-            and len(batch.spans.codes) <= HOST_BUDGET
-            and self.takes_shortcut(options)
-        ):
-            self.notice_changes()
-            if (found := self._fused(batch.spans)) is not None:
-                batch.folded, starts, ends, bounds, batch.text_bounds = found
-                batch.words = batch.located = Tokens(batch.spans.codes, starts, ends, bounds)
-                return
-        super().annotate(batch)
+        options, texts = batch.options, batch.spans
+        if options.is_plain and len(texts.codes) <= HOST_BUDGET and (fused := self._fused(options.is_small)):
+            batch.folded, starts, ends, bounds, batch.text_bounds = segment(*texts + fused)
+            batch.words = batch.located = Tokens(texts.codes, starts, ends, bounds)
+        else:
+            super().annotate(batch)
 
     def word_edges(self, text: str) -> tuple[Array, Array] | None:
         """One text's word starts and ends by the fused kernel, without even a batch. ``None`` if that cannot serve."""
-        if len(text) > HOST_BUDGET or not has_compiled() or (found := self._fused(Spans.of((text,)))) is None:
-            return None
-        return found[1:3]
+        if len(text) <= HOST_BUDGET and has_compiled() and (fused := self._fused(True)):
+            return segment(*Spans.of((text,)) + fused)[1:3]
+        return None
 
-    def _fused(self, texts: Spans) -> tuple[Array, Array, Array, Array, Array] | None:
+    def _fused(self, on_any_device: bool) -> tuple[Any, ...]:
+        """What ``segment`` takes after the texts, or nothing if it cannot serve."""
         scorer = self.scorer
-        if not isinstance(scorer, HashedFeatures) or (tables := scorer.segmenter_tables()) is None:
-            return None
-        before, after = self.from_weights("fused", self._fused_arguments)
-        return segment(*texts, *before, *tables, *after)
+        if not (has_shortcut(scorer) and has_shortcut(self)):
+            return ()
+        self.notice_changes()
+        # Dropping the scorer's tables makes a new dict of them.
+        made_from, is_on_cpu, arguments = self._from_weights.get("fused") or (None, False, ())
+        if made_from is not scorer._from_weights:
+            made_from, is_on_cpu = scorer._from_weights, self.device.type == "cpu"
+            if not (is_on_cpu or on_any_device):
+                return ()
+            arguments = self._fused_arguments()
+            self._from_weights["fused"] = made_from, is_on_cpu, arguments
+        return arguments if is_on_cpu or on_any_device else ()
 
-    def _fused_arguments(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        """What ``segment`` takes before and after the scorer's tables."""
+    def _fused_arguments(self) -> tuple[Any, ...]:
+        if not isinstance(self.scorer, HashedFeatures) or (tables := self.scorer.segmenter_tables()) is None:
+            return ()
         scheme, viterbi = self.settings, self.cpu_viterbi(False, len(BOUNDARY_LABELS), np.dtype(np.float32))
-        return (*fold_tables(), classes(), scheme.unit_options[1]), (viterbi.table, *scheme.edges)
+        return *fold_tables(), classes(), scheme.unit_options[1], *tables, viterbi.table, *scheme.edges
 
 
 class Tagger(ChainStage):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from propcache import cached_property
 
 from ltptorch.decode.chain.rules import Rules
 from ltptorch.features.templates import DIALECTS
-from ltptorch.lazy import lazy
 from ltptorch.models.chain.scheme import Scheme, Supervised, least_within
 from ltptorch.models.chain.segmenter_kernels import gap_choices, words_of
 from ltptorch.native.first_use import runnable
@@ -110,12 +110,12 @@ class WordScheme(Scheme):
         words = sequences.batch.located
         return least_within(by_token, sequences.tokens, words.starts, words.ends)
 
-    @lazy
+    @cached_property
     def edges(self) -> tuple[int, int]:
         """A bit for each label that opens a word, and for each that closes one."""
         return tuple(sum(1 << self.labels.index(place) for place in places) for places in ("BS", "ES"))  # type: ignore[return-value]
 
-    @lazy
+    @cached_property
     def unit_options(self) -> tuple[int, Array]:
         """The last two arguments of ``find_units``."""
         attach = np.zeros_like(ANY_ATTACHMENT)
