@@ -143,7 +143,7 @@ class Stage(StoredModule):
 def has_shortcut(module: StoredModule) -> bool:
     """A shortcut never calls the module, so it does not count while a hook or another ``forward`` is in place."""
     is_watched = module._forward_hooks or module._forward_pre_hooks or "forward" in module.__dict__
-    return not is_watched and _shortcut_is_current(type(module))
+    return not is_watched and _shortcut_is_current(type(module))  # type: ignore[arg-type]
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Generic
+from typing import ClassVar, Generic
 
 import numpy as np
 import torch
@@ -37,7 +37,7 @@ class ChainStage(Stage, Generic[Scores]):
     for marginals, every label's probability. All of them come from one pass of the scorer.
     """
 
-    parts: tuple[str, ...] = ("scorer",)  # type: ignore[misc]
+    parts: ClassVar[tuple[str, ...]] = ("scorer",)
     settings: Scheme
 
     def __init__(self, settings: Scheme, scorer: Scores, transitions: Tensor | None = None) -> None:

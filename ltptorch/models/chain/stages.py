@@ -34,7 +34,7 @@ class Segmenter(ChainStage):
         """In the plainest case, one kernel does all the steps. On one sentence that is several times as fast."""
         options, texts = batch.options, batch.spans
         if options.is_plain and len(texts.codes) <= HOST_BUDGET and (fused := self._fused(options.is_small)):
-            batch.folded, starts, ends, bounds, batch.text_bounds = segment(*texts + fused)
+            batch.folded, starts, ends, bounds, batch.text_bounds = segment(*texts + fused)  # type: ignore[arg-type]
             batch.words = batch.located = Tokens(texts.codes, starts, ends, bounds)
         else:
             super().annotate(batch)
@@ -42,7 +42,7 @@ class Segmenter(ChainStage):
     def word_edges(self, text: str) -> tuple[Array, Array] | None:
         """One text's word starts and ends by the fused kernel, without even a batch. ``None`` if that cannot serve."""
         if len(text) <= HOST_BUDGET and has_compiled() and (fused := self._fused(True)):
-            return segment(*Spans.of((text,)) + fused)[1:3]
+            return segment(*Spans.of((text,)) + fused)[1:3]  # type: ignore[arg-type]
         return None
 
     def _fused(self, on_any_device: bool) -> tuple[Any, ...]:
