@@ -72,8 +72,8 @@ def test_words_are_scored_beside_a_parser_that_is_handed_its_tags(cli, tmp_path)
 
 
 def test_a_stage_of_another_kind_replaces_a_better_one(toy_model, tmp_path):
-    options = {"tasks": "dep", "features": "ltp", "set": {"rehearsed": 20}, **QUICK}
-    assert ltptorch.train(toy.sentences(10), tmp_path, toy_model, **options).dep.is_ltp
+    options = {"tasks": "dep", "features": "ltp", "set": {"rehearsed": 20}, **QUICK, "epochs": 5}
+    assert ltptorch.train(toy.sentences(39), tmp_path, toy_model, **options).dep.is_ltp
 
 
 @pytest.mark.parametrize(
