@@ -33,7 +33,7 @@ TAGS = {
     "x": "not a word",
     "z": "descriptive word",
 }
-ENTITY_TYPES = {"Nh": "person", "Ni": "organisation", "Ns": "place", "Nz": "product or work"}
+ENTITY_TYPES = {"Nh": "person", "Ni": "organisation", "Ns": "place", "Nz": "product, work or event"}
 RELATIONS = {
     "HED": "head of the sentence",
     "SBV": "subject",
