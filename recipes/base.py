@@ -3,7 +3,7 @@
 python -m recipes.base DATA
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,23 +21,19 @@ from recipes.finishing import calibrate_all, pruned
 from recipes.name_swaps import with_rare_forms
 from recipes.teaching import taught, texts_to_teach
 
-CHARACTERS_TAUGHT = 1_000_000
+CHARACTERS_TAUGHT = 360_000
 FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 300_000}
 _RECOGNIZER = {"over": "units", "fewest": 2, "dropout": 0.25, "miss_margin": 1.0, "sentences": 64}
 _PARSER = {"states": 2048, "learning_rate": 4e-3, "weight_decay": 0.1, "exploration": 0.5}
 _PARSER |= {"dropout": 0.2, "entry_dropout": 0.04, "rarity": 2.0}
-_FIRST_PARSER_EPOCHS, _LAST_PARSER_EPOCHS = 7, 4
-
-
-def _pruned(models: Mapping[str, Path]) -> dict[str, Any]:
-    return {task: pruned(model, task, FEATURES_KEPT[task]) for task, model in models.items()}
+_FIRST_PARSER_EPOCHS, _LAST_PARSER_EPOCHS = 7, 3
 
 
 def words_and_tags(shared: Path, work: Path) -> Path:
     """The segmenter and the tagger of labelled data alone. On the teacher's text they err as they will in use."""
     if not (out := work / "words-and-tags").exists():
         models = {"seg": word_chains.segmenter(shared, work), "pos": word_chains.tagger(shared, work)}
-        checkpoint.save(_pruned(models), out)
+        checkpoint.save({task: pruned(model, task, FEATURES_KEPT[task]) for task, model in models.items()}, out)
     return out
 
 
@@ -87,12 +83,8 @@ def teacher_labels(shared: Path, work: Path, teacher: Path, characters: int) -> 
 
 def build(shared: Path, work: Path, teacher: Path, characters: int, out: Path) -> None:
     labels = teacher_labels(shared, work, teacher, characters)
-    chains = {
-        "seg": word_chains.segmenter(shared, work, labels),
-        "pos": word_chains.tagger(shared, work),
-        "ner": recognizer(shared, work, "ner-taught", 8, labels),
-    }
-    stages = _pruned(chains)
+    chains = recognizer(shared, work, "ner-taught", 8, labels)
+    stages = {task: pruned(chains, task, count) for task, count in FEATURES_KEPT.items()}
     stages["dep"] = ltptorch.load(parser(shared, work, labels)).dep
     calibrate_all(stages, shared, sentences=1000)
     checkpoint.save(stages, out, compact=True)

@@ -32,7 +32,11 @@ class Round(NamedTuple):
 
 
 ROUNDS = (
-    Round({"trees": 954, "names": 230, "news": 150, "graphs": 240, "roles": 30}, 2, Options(epochs=1)),
+    Round(
+        {"trees": 1650, "names": 750, "news": 200, "graphs": 360, "roles": 60},
+        2,
+        Options(epochs=1, settings={"characters": 640}),
+    ),
     # These heads have less data and need more steps than the adapter does. On a frozen encoder, steps are cheap.
     Round(
         {"graphs": 119, "roles": 30},
@@ -41,7 +45,7 @@ ROUNDS = (
     ),
 )
 # For each hashed chain: how many of its features are kept, and the weight of its scores, chosen on the dev splits.
-LEXICAL = {"seg": (130_000, 1.5), "pos": (70_000, 1.0)}
+LEXICAL = {"seg": (130_000, 1.5), "pos": (70_000, 1.5)}
 _CALIBRATION_SENTENCES = 150
 
 
@@ -54,7 +58,7 @@ def after_round(number: int, shared: Path, work: Path, encoder: str = BERT, shar
     train, dev = (sources(shared, split, word_chains.tagger(shared, work)) for split in ("train", "dev"))
     examples = mixture(train, {name: share * count for name, count in thousands.items()})
     held_out = mixture(dev, dict.fromkeys(thousands, dev_thousands))
-    return trained(out, examples, held_out, replace(options, encoder=encoder, base=earlier))
+    return trained(out, examples, held_out, replace(options, encoder=None if earlier else encoder, base=earlier))
 
 
 def finish(model: Path, shared: Path, work: Path, out: Path) -> None:

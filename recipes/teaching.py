@@ -1,7 +1,8 @@
 """What ``large`` teaches ``base``. The teacher is slow, so it gets the sentences with most for the student to learn."""
 
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ _TODAYS = {"news": 11, "finance": 9, "technology": 11, "headlines": 10, "medicin
 _TODAYS |= {"sport_entertainment": 9, "traditional": 5, "wikipedia_traditional": 8}
 _OTHERS = {"posts": 7, "wikipedia": 9, "1998": 5, "essays": 3}
 _SHORTEST, _LONGEST = 10, 90
-_SURE = 0.9
 
 
 def texts_to_teach(shared: Path, student: Path) -> list[str]:
@@ -34,8 +34,9 @@ def texts_to_teach(shared: Path, student: Path) -> list[str]:
         sentences = (sentence.text for doc in nlp.pipe(texts, []) for sentence in doc.sentences)
         lines = [line for line in dict.fromkeys(sentences) if _SHORTEST <= len(line) <= _LONGEST and line not in known]
         random.Random(0).shuffle(lines)
-        doubts = list(map(_doubts, nlp.pipe(lines, "ner", confidence=True)))
-        queues[field] = map(lines.__getitem__, most_new_first(doubts, list(map(len, lines)), seen))
+        names = list(map(_likely_names, nlp.pipe(lines, "ner")))
+        richest = map(lines.__getitem__, most_new_first(names, list(map(len, lines)), seen))
+        queues[field] = _in_turn(richest, lines)
     shares, taken, chosen = _TODAYS | _OTHERS, dict.fromkeys(queues, 0), []
     while queues:
         field = min(queues, key=lambda name: taken[name] / shares[name])
@@ -69,11 +70,16 @@ def _fields(shared: Path) -> Mapping[str, Iterable[str]]:
     return fields | {name: [each.text for each in examples] for name, examples in others.items()}
 
 
-def _doubts(doc: Any) -> set[str]:
-    """The names that the student finds or may have missed, and the words whose boundaries it is unsure of."""
-    return {entity.text for entity in doc.entities} | {
-        word
-        for sentence in doc.sentences
-        for word, tag, probability in zip(sentence.words, sentence.pos, sentence.confidence["words"])
-        if tag in ("nh", "ns", "ni", "nz", "j", "ws") or probability < _SURE
-    }
+def _likely_names(doc: Any) -> set[str]:
+    """Those that the student finds, and words whose tags say that it may have missed one."""
+    tagged = (word for word, tag in zip(doc.words, doc.pos) if tag in ("nh", "ns", "ni", "nz", "j", "ws"))
+    return {*tagged, *(entity.text for entity in doc.entities)}
+
+
+def _in_turn(richest: Iterable[str], shuffled: Iterable[str]) -> Iterator[str]:
+    """The sentences with most new names are often lists. The parser needs ordinary ones too."""
+    given = set()
+    for line in chain.from_iterable(zip(richest, shuffled)):
+        if line not in given:
+            given.add(line)
+            yield line

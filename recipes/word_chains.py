@@ -1,6 +1,5 @@
 """The hashed segmenter and tagger. ``large`` adds small ones to its heads, and ``base`` is made of fuller ones."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from ltptorch.tasks.example import Example
@@ -17,14 +16,14 @@ def _with_words(shared: Path) -> list[list[Example]]:
     return [news, modern(shared), essays(shared, "train")[::2], todays]
 
 
-def segmenter(shared: Path, work: Path, taught: Sequence[Example] = ()) -> Path:
-    if is_trained(out := work / ("seg-taught" if taught else "seg")):
+def segmenter(shared: Path, work: Path) -> Path:
+    if is_trained(out := work / "seg"):
         return out
     names = entity_data.msra(shared, "train") + corpus(shared, entity_data.UNER.format("train"))
     news, *others = _with_words(shared)
     made_up = map(with_made_up_people, (news[::2], *others))
     options = Options(tasks=["seg"], epochs=5, word_lists=lexicons.for_words(shared, work), settings={"fewest": 2})
-    examples = interleaved(news, *others, taught, people_as_words(names), *made_up)
+    examples = interleaved(news, *others, people_as_words(names), *made_up)
     return trained(out, examples, corpus(shared, "news/dev.jsonl"), options)
 
 
