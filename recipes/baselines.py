@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from itertools import product
 from pathlib import Path
+from typing import Literal
 
 import ltptorch
 from ltptorch.evaluation.score_model import score_model
@@ -52,7 +53,8 @@ def cwsp(shared: Path, work: Path) -> None:
         True: {word for example in test for word in example.forms if unicodedata.normalize("NFKC", word) in narrowed},
     }
     row("features", "folding", "precision", "recall", "F1", "OOV recall", "IV recall", "OOV rate", "speed")
-    for fold, (name, objective) in product((True, False), [*product(FEATURE_SETS, [None]), ("10-feat", "crf")]):
+    systems: list[tuple[str, Literal["crf"] | None]] = [*product(FEATURE_SETS, [None]), ("10-feat", "crf")]
+    for fold, (name, objective) in product((True, False), systems):
         options = Options(arch="cwsp", objective=objective, settings={"feature_set": name, "fold": fold})
         model = trained(work / f"cwsp-{name}-{objective}-{fold}", train, None, options)
         found = score_model(runner_of(ltptorch.load(model)), test, known=known[fold])["seg"]

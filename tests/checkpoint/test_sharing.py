@@ -107,7 +107,7 @@ def test_a_card_says_where_the_model_came_from_and_holds_no_path_or_sentence(cli
         "started from: base",
         "train.jsonl: 120 sentences",
         "--from base --tasks seg",
-        "words F1",
+        "words: too few unseen sentences to score",
         "research only",
     ):
         assert fact in card

@@ -130,10 +130,10 @@ def test_what_predict_writes_is_read_back_at_100(model, tmp_path, cli, form):
         scores = json.loads(cli("evaluate", tmp_path / "out", "--model", model, "--json", *gold).out)
         assert [scores[task]["f1"] for task in ("srl", "sdp")] == [100, 100]
     assert scores["sdp"]["types"]["AGT"]["f1"] == scores["srl"]["types"]["A0"]["f1"] == 100
-    assert (
-        cli("train", "--from", model, "--train", tmp_path / "out", "--out", tmp_path / "again", "--epochs", 1).status
-        == 0
-    )
+    # The model already agrees with this corpus, so any real step could only make it worse.
+    rates = ("--set", "head_rate=1e-6", "--set", "learning_rate=1e-6", "--set", "whole_rate=1e-6")
+    again = cli("train", "--from", model, "--train", tmp_path / "out", "--out", tmp_path / "new", "--epochs", 1, *rates)
+    assert again.status == 0 and "roles F1" in again.out and "graphs F1" in again.out
 
 
 def test_only_marked_predicates_and_roles_are_scored(nlp, tmp_path):
@@ -149,7 +149,8 @@ def test_people_see_both(model, nlp, cli):
     table = cli("predict", "--text", TEXT, "--model", model, "--format", "table").out
     assert "2:FEAT 4:LOC" in table and "购买  A0: 李华  ARGM-LOC: 在上海  A1: 电脑" in table
     page = nlp(TEXT)._repr_html_()
-    assert page.count("<path") == len(GRAPH) and "<title>agent</title>" in page and 'data-type="A1"' in page
+    assert all(f">{label}<title>" in page for *_, label in GRAPH) and "<title>agent</title>" in page
+    assert 'data-type="A1"' in page
 
 
 def test_pyltps_role_labeller_has_pyltps_shapes(model):

@@ -45,7 +45,7 @@ def test_a_damaged_cache_file_is_rebuilt(tmp_path, pattern, damage):
     (path,) = tmp_path.rglob(pattern)
     path.write_bytes(damage(path.read_bytes()))
     first, second = (run_python(HASH, tmp_path) for _ in range(2))
-    assert (first.stdout, "compiling" in first.stderr) == ("98\n", True)
+    assert (first.stdout, "Compiling" in first.stderr) == ("98\n", True)
     assert (second.stdout, second.stderr) == ("98\n", "")
 
 

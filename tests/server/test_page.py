@@ -72,6 +72,7 @@ def boxes(page):
 
 def test_it_works_from_the_keyboard_and_text_stays_text(page):
     text = "汤姆在北京说'<img src=x onerror=alert(1)><b>你好</b>'，人工智能的发展很快。"
+    expect(page.locator("textarea")).to_be_focused()
     page.keyboard.press("Control+A")
     page.keyboard.insert_text(text)
     page.keyboard.press("Control+Enter")

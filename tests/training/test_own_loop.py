@@ -96,10 +96,13 @@ def test_bad_sentences_get_a_message(toy_model, sentences, message):
 def test_a_step_on_spans_rebuilds_no_table_of_the_earlier_stages(toy_model, monkeypatch):
     nlp, spans = ltptorch.load(toy_model), [{"text": "李华在上海", "entities": [{"start": 0, "end": 2, "type": "Nh"}]}]
     nlp.loss(spans)
-    for stage in (nlp.seg, nlp.pos):
-        monkeypatch.setattr(stage, "compiled_for_cpu" if stage.task == "dep" else "cpu_viterbi", None)
-    monkeypatch.setattr(nlp.seg, "_fused_arguments", None)
-    assert nlp.loss(spans) >= 0
+    built = []
+    monkeypatch.setattr("ltptorch.models.stored._built", lambda tables, name, build: built.append(name) or build())
+    nlp.loss(spans)
+    assert set(built) <= {"device"}  # The recognizer has learned, and looks again where it lies.
+    nlp.refresh()
+    nlp.loss(spans)
+    assert set(built) > {"device"}
 
 
 def test_one_missing_tag_leaves_the_other_gold_tags(toy_model):
