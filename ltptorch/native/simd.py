@@ -10,11 +10,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _REGISTER = 16
+# Of the processor that Numba compiles for, which by default is this one.
+HAS_WIDE_REGISTERS = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
 # Lets a product fuse with the sum that takes it.
 _FUSED = ["contract"]
 

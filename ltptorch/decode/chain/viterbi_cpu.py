@@ -35,8 +35,9 @@ class CpuViterbi:
         return self._kernel(emissions, bounds, choices, *self._tables)
 
     def marginals(self, emissions: Array, bounds: Array, choices: Array, temperature: float) -> Array:
-        """``[positions, lanes]``: each label's probability among the paths that the rules and ``choices`` allow."""
-        return marginals_kernel(self.table.shape[1])(emissions, bounds, choices, *self._tables[:2], temperature)
+        """``[positions, labels]``: each label's probability among the paths that the rules and ``choices`` allow."""
+        table, labels, _ = self._tables
+        return marginals_kernel(table.shape[1])(emissions, bounds, choices, table, labels, temperature)[:, :labels]
 
 
 @cache

@@ -19,8 +19,8 @@ from ltptorch.native.jit import Array, aligned_zeros, helper, kernel
 
 # Rows are handled a tile at a time, which fits the registers of any processor.
 TILE = 80
-# Two new rows are made together, so each takes half a tile at a time.
-_STRIP = TILE // 2
+# Two new rows are made together, so with few registers each takes half a tile at a time.
+_STRIP = TILE if simd.HAS_WIDE_REGISTERS else TILE // 2
 # The 16-bit cells after a row. They hold its scale, and bring 400 cells up to whole cache lines.
 ROW_TAIL = 16
 # How many rows or states share one read of the weights.

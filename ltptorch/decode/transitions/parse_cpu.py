@@ -52,6 +52,8 @@ _FLOAT32_ERROR = np.float32(0.02)
 _TOGETHER = 512
 # Actions are scored a block at a time.
 _ACTIONS = 32
+# Hidden units are summed in runs this short, so that the processor can start on one before the last has ended.
+_RUN = 16
 # A row is fetched this many rows before it is summed.
 _AHEAD = 24
 # The columns of the table of sentences that are still going.
@@ -156,7 +158,7 @@ def _hidden_layer(
         scale = simd.float_at(rows, simd.at(addresses, listed) + len(bias))
         simd.put(scales, listed - first, scale)
         variance += (scale * np.float32(LEVEL)) ** 2
-    slopes = np.float32(0)
+    slopes = simd.filled(simd.load(bias, 0, _RUN), 0.0)
     for lane in range(0, len(bias), TILE):
         total = simd.load(bias, lane, TILE)
         for listed in range(first, last):
@@ -164,30 +166,36 @@ def _hidden_layer(
                 simd.prefetch(rows, simd.at(addresses, listed + _AHEAD) + lane + cell)
             row = simd.load_rounded(rows, simd.at(addresses, listed) + lane, total)
             total = simd.add_product(total, simd.multiply(row, simd.at(scales, listed - first)))
-        square = simd.multiply(total, total)
-        simd.store(hidden, lane, simd.multiply(square, total))
-        slope = simd.multiply(square, simd.load(spreads, lane, TILE))
-        slopes += simd.total(simd.multiply(slope, slope))
-    return 9 / 12 * variance * slopes  # type: ignore[return-value]
+        simd.store(hidden, lane, total)
+    for lane in range(0, len(bias), _RUN):
+        units = simd.load(hidden, lane, _RUN)
+        square = simd.multiply(units, units)
+        simd.store(hidden, lane, simd.multiply(square, units))
+        slope = simd.multiply(square, simd.load(spreads, lane, _RUN))
+        slopes = simd.add_product(slopes, simd.multiply(slope, slope))
+    return 9 / 12 * variance * simd.total(slopes)  # type: ignore[return-value]
 
 
 @helper
 def _output_layer(scores: Array, hidden: Array, count: int, output: Array) -> None:
-    """Score ``count`` states, two at a time. A tile of the weights stays in the nearest cache while they all use it."""
+    """Score ``count`` states, two at a time. A run of the weights stays in the nearest cache while they all use it."""
     lanes, width = hidden.shape[1], scores.shape[1]
     for block in range(len(output)):
-        for lane in range(0, lanes, TILE):
+        for lane in range(0, lanes, _RUN):
             for state in range(0, count, 2):
                 # An odd last state is paired with itself.
                 other_state = min(state + 1, count - 1)
                 start, other_start = state * width + block * _ACTIONS, other_state * width + block * _ACTIONS
-                one, other = simd.load(scores, start, _ACTIONS), simd.load(scores, other_start, _ACTIONS)
-                if lane == 0:
-                    one = other = simd.filled(one, 0.0)
-                for unit in range(lane, lane + TILE):
-                    weights = simd.load(output, (block * lanes + unit) * _ACTIONS, _ACTIONS)
-                    one = simd.add_product(one, simd.multiply(weights, simd.at(hidden, state * lanes + unit)))
-                    other = simd.add_product(other, simd.multiply(weights, simd.at(hidden, other_state * lanes + unit)))
+                one = other = simd.filled(simd.load(scores, start, _ACTIONS), 0.0)
+                for unit in range(_RUN):
+                    weights = simd.load(output, (block * lanes + lane + unit) * _ACTIONS, _ACTIONS)
+                    one = simd.add_product(one, simd.multiply(weights, simd.at(hidden, state * lanes + lane + unit)))
+                    other = simd.add_product(
+                        other, simd.multiply(weights, simd.at(hidden, other_state * lanes + lane + unit))
+                    )
+                if lane:
+                    one = simd.add(one, simd.load(scores, start, _ACTIONS))
+                    other = simd.add(other, simd.load(scores, other_start, _ACTIONS))
                 simd.store(scores, start, one)
                 simd.store(scores, other_start, other)
 

@@ -139,15 +139,13 @@ class ChainStage(Stage, Generic[Scores]):
         return has_shortcut(self.scorer) and super().takes_shortcut(options)
 
     def shortcut(self, sequences: Sequences) -> Array:
-        run, bounds, count = sequences.batch.options, sequences.tokens.bounds, len(self.labels)
+        run, bounds, choices = sequences.batch.options, sequences.tokens.bounds, sequences.choices
         emissions = self.scorer.shortcut(sequences)  # type: ignore[operator]
-        viterbi = self.cpu_viterbi(run.exact, emissions.shape[1], emissions.dtype)
-
-        def weigh(choices: Array) -> Array:
-            return viterbi.marginals(emissions, bounds, choices, self.settings.temperature)[:, :count]
-
-        choices = self.settings.choices(sequences, partial(weigh, sequences.choices))
-        every = weigh(choices) if run.confidence else None
+        viterbi, every = self.cpu_viterbi(run.exact, emissions.shape[1], emissions.dtype), None
+        if run.dictionary is not None or run.confidence:
+            weigh = partial(viterbi.marginals, emissions, bounds, temperature=self.settings.temperature)
+            choices = self.settings.choices(sequences, partial(weigh, choices))
+            every = weigh(choices) if run.confidence else None
         path = viterbi(emissions, bounds, choices)
         if every is None:
             return path
