@@ -24,6 +24,8 @@ _TYPED_ROW = re.compile(rf"([^\t,;，；]*[^\s,;，；]) *[,;，；] *({'|'.join
 _SPREADSHEET_ROW = re.compile(r'("[^"]+"|(?!\d+,\d)[^,;\t]+)([,;])("?[A-Za-z_]*"?|\d+)(\2[^\t]*)?')
 _TAG_FIRST = re.compile(f"({'|'.join(TAGS)})([,;])")
 _JIEBAS_ROW = re.compile(r"\S+ \d+ [A-Za-z]+\s*")
+# How a spreadsheet begins a cell that has a tab or a line break in it.
+_BROKEN_CELL = re.compile(r'"[^"\s][^"\t]*(\t|$)')
 _HAN = re.compile("[\u3400-\u9fff]")
 
 
@@ -39,6 +41,10 @@ class DictionaryRows:
         if re.match(r"""\s*[\[{]\s*[\[{(]?\s*["']""", "".join(islice(lines.values(), 3))):
             raise LtpTorchError(f"{reader.name}: this looks like JSON. Give a word a line.")
         self.name, lines = reader.name, _below_header(lines)
+        if broken := next((number for number, line in lines.items() if _BROKEN_CELL.match(line)), None):
+            raise LtpTorchError(
+                f"{self.name}:{broken}: a quoted entry holds a tab or a line break. Remove it, or close the quote."
+            )
         if delimiter := _delimiter(list(islice(lines.values(), 1000))):
             lines = {number: "\t".join(csv_cells(line, delimiter)) for number, line in lines.items()}
         self._lines = lines

@@ -61,7 +61,13 @@ def test_the_public_word_lists_load_whole(shared):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("ni,哈工大\nn,云计算", "begin with tags"), ('["哈工大", "云计算"]', "looks like JSON")]
+    ("text", "message"),
+    [
+        ("ni,哈工大\nn,云计算", "begin with tags"),
+        ('["哈工大", "云计算"]', "looks like JSON"),
+        ('哈工大\tni\n"云\n计算"\tn', ":2: a quoted entry holds a tab or a line break"),
+        ('哈工大,ni\n"云\t计算",n', ":2: a quoted entry holds a tab or a line break"),
+    ],
 )
 def test_what_is_no_dictionary_is_refused(tmp_path, text, message):
     with pytest.raises(LtpTorchError, match=message):
