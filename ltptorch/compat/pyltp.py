@@ -7,8 +7,11 @@ import logging
 import os
 import re
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
 
 from ltptorch.checkpoint.locate_model import find_stages, locate
 from ltptorch.compat.ltp_lexicons import ForcedWords, combined_segmenter, lexicon_rows
@@ -17,12 +20,13 @@ from ltptorch.errors import LtpTorchError, shown
 from ltptorch.models.stage import Stage
 from ltptorch.native.first_use import Allowance
 from ltptorch.results.views import entity_labels
-from ltptorch.runtime.check_input import checked
+from ltptorch.runtime.check_input import LONGEST_UNSPLIT_TEXT, checked
 from ltptorch.runtime.runner import Runner
 from ltptorch.tasks.table import TASKS
 from ltptorch.text.batch import Batch, RunOptions
 from ltptorch.text.characters import FULL_WIDTH
 from ltptorch.text.dictionary import WHOLE_WORD, Listing
+from ltptorch.text.tag_sets import TAGS
 from ltptorch.text.tokens import Labels
 
 __version__ = "0.4.0"
@@ -43,6 +47,7 @@ Self = TypeVar("Self", bound="_Model")
 _ENDING = "？！”|。’”|！’”|……”|。”|！”|？”|；”|？！|……|[。！？；!?;\r\n]"
 _SENTENCE = re.compile(f"[^。！？；!?;\r\n…]*(?:…(?!…)[^。！？；!?;\r\n…]*)*(?:{_ENDING}|$)")
 _MOST_LEXICON_TAGS = 128
+_TAG_NAMES, _TAG_NUMBERS = tuple(TAGS), {tag: number for number, tag in enumerate(TAGS)}
 _log = logging.getLogger(__name__)
 _EXACT = RunOptions(exact=True)
 
@@ -52,6 +57,10 @@ class ParseResult(NamedTuple):
 
     head: int
     relation: str
+
+
+# A named tuple's own constructor runs in Python, and would take a fifth of a parse.
+_parse_result = partial(tuple.__new__, ParseResult)
 
 
 def _string(text: Text) -> str:
@@ -66,22 +75,30 @@ def _string(text: Text) -> str:
     return text
 
 
-def _strings(texts: Iterable[Text]) -> list[str]:
+def _strings(texts: Iterable[Text], stage: Stage, may_be_empty: bool = False) -> list[str]:
+    """No string at all if one is empty, since pyltp then has no answer. LTP 3 cuts each at its first NUL."""
     if isinstance(texts, (str, bytes)) or not hasattr(texts, "__iter__"):
         raise LtpTorchError(f"Found {shown(texts)} where a list of strings was expected.")
     listed: list[Any] = list(texts)
-    return listed if set(map(type, listed)) == {str} else list(map(_string, listed))
+    try:
+        has_nul = "\0" in "".join(listed)
+    except TypeError:
+        listed, has_nul = list(map(_string, listed)), True
+    if "" in listed and not may_be_empty:
+        return []
+    return [text.partition("\0")[0] for text in listed] if has_nul and _is_ltp3(stage) else listed
+
+
+def _tag_labels(tags: list[str]) -> Labels:
+    """With the same numbering in every call, the stages find their tables for it cached."""
+    try:
+        return Labels(np.fromiter(map(_TAG_NUMBERS.__getitem__, tags), np.int32, len(tags)), _TAG_NAMES)
+    except KeyError:
+        return Labels.of(tags)
 
 
 def _is_ltp3(stage: Any) -> bool:
     return stage.is_ltp and stage.settings.dialect == "ltp3"  # type: ignore[no-any-return]
-
-
-def _up_to_nul(texts: list[str], stage: Any) -> list[str]:
-    """Cut each string at its first NUL, as LTP 3 does."""
-    if "\0" in "".join(texts) and _is_ltp3(stage):
-        return [text.partition("\0")[0] for text in texts]
-    return texts
 
 
 class SentenceSplitter:
@@ -139,11 +156,12 @@ class _Model:
 
     def _annotated(self, words: Iterable[Text], tags: Iterable[Text]) -> Batch | None:
         """``None`` for the input to which pyltp answers with an empty list."""
-        stage, listed, tagged = self._loaded(), _strings(words), _strings(tags)
-        if not listed or len(listed) != len(tagged) or "" in listed or (self._task == "dep" and "" in tagged):
+        stage = self._loaded()
+        listed, tagged = _strings(words, stage), _strings(tags, stage, may_be_empty=self._task != "dep")
+        if not listed or len(listed) != len(tagged):
             return None
-        batch = Batch.of_words([_up_to_nul(listed, stage)], _EXACT)
-        batch.pos = Labels.of(_up_to_nul(tagged, stage))
+        batch = Batch.of_words([listed], _EXACT)
+        batch.pos = _tag_labels(tagged)
         self._runner.annotate(batch, ("words", "pos"), None)
         return batch
 
@@ -189,7 +207,9 @@ class Segmentor(_Model):
 
     def segment(self, text: Text) -> list[str]:
         self._loaded()
-        batch = self._runner.analyse([checked(_string(text), exact=True)[0]], (), None)
+        if type(text) is not str or len(text) > LONGEST_UNSPLIT_TEXT:
+            text = checked(_string(text), exact=True)[0]
+        self._runner.annotate(batch := Batch([text], self._runner.options), (), None)
         assert batch.words is not None
         return batch.words.spans.strings() if self._forced is None else self._forced.impose(batch.spans, batch.located)
 
@@ -246,10 +266,9 @@ class Postagger(_Model):
         self._runner = self._runner.with_options(tag_lexicon={word: sets[tags] for word, tags in allowed.items()})
 
     def postag(self, words: Iterable[Text]) -> list[str]:
-        stage, listed = self._loaded(), _strings(words)
-        if not listed or "" in listed:
+        if not (listed := _strings(words, self._loaded())):
             return []
-        batch = self._runner.analyse([{"words": _up_to_nul(listed, stage)}], ("words",), None)
+        self._runner.annotate(batch := Batch.of_words([listed], self._runner.options), ("words",), None)
         assert batch.pos is not None
         return batch.pos.strings()
 
@@ -271,7 +290,7 @@ class Parser(_Model):
         if (batch := self._annotated(words, postags)) is None or batch.heads is None:
             return []
         relations = [""] * len(batch.heads) if batch.deprels is None else batch.deprels.strings()
-        return list(map(ParseResult, batch.heads.tolist(), relations))
+        return list(map(_parse_result, zip(batch.heads.tolist(), relations)))
 
 
 class Range(NamedTuple):
@@ -308,9 +327,8 @@ class SementicRoleLabeller(_Model):
         self._load(path)
 
     def label(self, words: Iterable[Text], postags: Iterable[Text], arcs: Iterable[Any]) -> list[Role]:
-        self._loaded()
-        listed = _strings(words)
-        if not listed or "" in listed or not len(listed) == len(_strings(postags)) == len(list(arcs)):
+        listed = _strings(words, stage := self._loaded())
+        if not listed or not len(listed) == len(_strings(postags, stage, may_be_empty=True)) == len(list(arcs)):
             return []
         (sentence,) = next(self._runner.pipe([{"words": listed}])).sentences
         starts, ends = ({span[side]: word for word, span in enumerate(sentence.offsets or ())} for side in (0, 1))

@@ -54,9 +54,6 @@ class Stage(StoredModule):
         """Whether the features are LTP's own, so that there are quirks for ``exact`` to follow."""
         return False
 
-    def follows_ltp_quirks(self, options: RunOptions) -> bool:
-        return options.exact and self.is_ltp
-
     def summary(self) -> tuple[str, str, str]:
         """Its kind, features and size in words, for ``ltptorch info``."""
         return self.kind, "its own", f"{len(self.labels)} labels"
@@ -66,7 +63,7 @@ class Stage(StoredModule):
     def sequences(self, batch: Batch) -> Sequences:
         """The tokens to label, and what is known of them."""
         assert batch.words is not None
-        words = batch.words if self.follows_ltp_quirks(batch.options) else batch.folded_words()
+        words = batch.words if batch.options.exact and self.is_ltp else batch.folded_words()
         return Sequences(batch, words, batch.pos if "pos" in self.needs else None)
 
     def inputs(self, sequences: Sequences) -> Any:
@@ -85,14 +82,10 @@ class Stage(StoredModule):
         """A transition parser overrides this, since its inputs depend on its own earlier answers."""
         return self.decode(self(self.inputs(sequences)), sequences)
 
-    def takes_shortcut(self, options: RunOptions) -> bool:
-        """Whether its ``shortcut(sequences)``, which gives the answers of ``predict`` by CPU kernels, is used."""
-        return has_shortcut(self) and options.engine(_CPU if options.is_small else self.device) == "numba"
-
     def answers(self, sequences: Sequences) -> Array:
         """Predict a piece at a time, by the shortcut if it applies and otherwise in PyTorch."""
         self.notice_changes()
-        if self.takes_shortcut(sequences.batch.options):
+        if takes_shortcut(self, sequences.batch.options):
             return in_pieces_on_host(self.shortcut, sequences)  # type: ignore[arg-type]
         # Twice a stage's own batch size, so that all heads on an encoder take its batch in one piece.
         budget = 2 * (self.batch_size or 0) or (HOST_BUDGET if self.device.type == "cpu" else DEVICE_BUDGET)
@@ -140,10 +133,17 @@ class Stage(StoredModule):
         )
 
 
+def takes_shortcut(stage: Stage, options: RunOptions) -> bool:
+    """Whether its ``shortcut(sequences)``, which gives the answers of ``predict`` by CPU kernels, is used."""
+    return has_shortcut(stage) and options.engine(_CPU if options.is_small else stage.device) == "numba"
+
+
 def has_shortcut(module: StoredModule) -> bool:
-    """A shortcut never calls the module, so it does not count while a hook or another ``forward`` is in place."""
-    is_watched = module._forward_hooks or module._forward_pre_hooks or "forward" in module.__dict__
-    return not is_watched and _shortcut_is_current(type(module))  # type: ignore[arg-type]
+    """A shortcut never calls the module or its scorer, so a hook or another ``forward`` on either rules it out."""
+    own = vars(module)  # A module's attributes are slow enough to show in a call on one sentence.
+    if own["_forward_hooks"] or own["_forward_pre_hooks"] or "forward" in own or not _shortcut_is_current(type(module)):  # type: ignore[arg-type]
+        return False
+    return "scorer" not in own["_modules"] or has_shortcut(own["_modules"]["scorer"])
 
 
 @cache

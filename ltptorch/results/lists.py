@@ -32,22 +32,17 @@ class LayerLists(dict[str, Column]):
     def __missing__(self, name: str) -> Column:
         batch = self.batch
         column: Column = None, self.word_bounds
-        if batch is not None and name == "sentence_spans":
+        if batch is None:
+            return column
+        if layer := LAYERS.get(name) or _UNLISTED.get(name):
+            if layer.is_written and (flat := batch.result(name)) is not None:
+                bounds = layer.bounds(flat)
+                column = layer.unpack(flat, batch), self.word_bounds if bounds is None else bounds.tolist()
+        elif name == "sentence_spans":
             filled = batch.located.whole_sentences(batch.spans.codes)
             column = LAYERS["offsets"].unpack(filled, batch), filled.bounds.tolist()
-        elif name.startswith(CONFIDENCE):
-            if (
-                batch is not None
-                and (probabilities := batch.confidence.get(rated := name.removeprefix(CONFIDENCE))) is not None
-            ):
-                column = probabilities.round(_DECIMALS).tolist(), self[rated][1]
-        elif (
-            batch is not None
-            and (flat := batch.result(name)) is not None
-            and (layer := LAYERS.get(name) or _UNLISTED[name]).is_written
-        ):
-            bounds = layer.bounds(flat)
-            column = layer.unpack(flat, batch), self.word_bounds if bounds is None else bounds.tolist()
+        elif (probabilities := batch.confidence.get(rated := name.removeprefix(CONFIDENCE))) is not None:
+            column = probabilities.round(_DECIMALS).tolist(), self[rated][1]
         self[name] = column
         return column
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ltptorch.bulk.records import Request, outputs_for
 from ltptorch.bulk.source import Chunk
 from ltptorch.extract.additions import CONFIDENCE_NAME
+from ltptorch.models.stage import takes_shortcut
 from ltptorch.runtime.runner import Runner
 
 # In characters. An encoder on a CPU gains little from more, and every request waits for the batch under way.
@@ -34,7 +35,7 @@ class _Lane:
         self._waiting: list[_Piece] = []
         self._thread = ThreadPoolExecutor(1, "ltptorch")
         self._worker: asyncio.Task[None] | None = None
-        self._is_compiled = all(runner.stages[task].takes_shortcut(runner.options) for task in runner.stages.tasks)
+        self._is_compiled = all(takes_shortcut(runner.stages[task], runner.options) for task in runner.stages.tasks)
 
     def submit(self, request: Request, chunk: Chunk, size: int) -> asyncio.Future[list[bytes]]:
         self._waiting.append(piece := _Piece(request, chunk, size, asyncio.get_running_loop().create_future()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from ltptorch.native.jit import Array
 from ltptorch.text.characters import fold
 from ltptorch.text.dictionary import Dictionary
 from ltptorch.text.sentences import split_sentences
-from ltptorch.text.spans import Spans
+from ltptorch.text.spans import Spans, offsets_in
 from ltptorch.text.tokens import Entities, Labels, Tokens
 
 Work = TypeVar("Work")
@@ -103,9 +104,9 @@ class Batch:
     shown: Mapping[str, Any] = {}
     """Output overrides, by layer, which later stages do not see: say, a dictionary's tags that the model lacks."""
 
-    def __init__(self, texts: Sequence[str], options: RunOptions = DEFAULT_OPTIONS, spans: Spans | None = None) -> None:
+    def __init__(self, texts: Sequence[str], options: RunOptions = DEFAULT_OPTIONS) -> None:
         self.texts = texts
-        self.spans = Spans.of(texts) if spans is None else spans
+        self.spans = Spans.of(texts)
         self.options = options
         self.shared = SharedWork()
         """It is dropped when the last stage has run."""
@@ -113,12 +114,10 @@ class Batch:
     @staticmethod
     def of_words(sentences: Sequence[Sequence[str]], options: RunOptions = DEFAULT_OPTIONS) -> "Batch":
         """Each sentence is a text of its own, its words joined with nothing."""
-        words = Tokens.of(sentences)
-        size = len(words.codes)
-        # One sentence a call is how pyltp's users work, and there each of NumPy's calls counts.
-        edges = np.array((0, size), np.int64) if len(sentences) == 1 else np.append(words.starts, size)[words.bounds]
-        batch = Batch(list(map("".join, sentences)), options, Spans(words.codes, edges[:-1], edges[1:]))
-        batch.words = batch.located = words
+        batch = Batch(list(map("".join, sentences)), options)
+        words = sentences[0] if len(sentences) == 1 else list(chain.from_iterable(sentences))
+        offsets = offsets_in(words)
+        batch.words = batch.located = Tokens(batch.spans.codes, offsets[:-1], offsets[1:], offsets_in(sentences))
         batch.text_bounds = np.arange(len(sentences) + 1)
         return batch
 

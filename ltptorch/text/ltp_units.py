@@ -122,24 +122,26 @@ def _scan(
 ) -> tuple[Array, Array, Array, Array, Array]:
     starts, ends = np.empty(len(codes), np.int64), np.empty(len(codes), np.int64)
     kinds, flags = np.empty(len(codes), np.uint8), np.empty(len(codes), np.uint8)
-    claims = np.zeros(len(codes), np.uint8)
+    claims, openings = np.zeros(len(codes), np.uint8), np.empty(len(codes), np.int64)
     bounds = np.empty(len(text_starts) + 1, np.int64)
     count = bounds[0] = 0
     for text in range(len(text_starts)):
         start = end = text_starts[text]
-        has_ascii = False
         while end < text_ends[text] and codes[end] != 0:
-            has_ascii |= codes[end] < 128
             end += 1
         while start < end and is_among(codes[start], _TRIMMED):
             start += 1
         while start < end and is_among(codes[end - 1], _TRIMMED):
             end -= 1
-        # One scan for URIs, one for each special token, and one for English words.
-        if has_ascii:
-            for scan in range(_SCHEMES - 1, len(literals) + 1):
-                position = start
-                while position < end:
+        opening_count = 0
+        for position in range(start, end):
+            openings[opening_count] = position
+            opening_count += codes[position] < 128
+        # One scan for URIs, one for each special token, and one for English words. All of them begin in ASCII.
+        for scan in range(_SCHEMES - 1, len(literals) + 1):
+            reached = start
+            for position in openings[:opening_count]:
+                if position >= reached:
                     resume = position + 1
                     if scan < _SCHEMES:
                         stop = _uri_end(codes, position, end, literals)
@@ -148,7 +150,7 @@ def _scan(
                     else:
                         stop, resume = _english_end(codes, position, end)
                     _claim(claims, position, stop, ADDRESS if scan < _SCHEMES else LATIN)
-                    position = max(stop, resume)
+                    reached = max(stop, resume)
         flag = CUT
         for position in range(start, end):
             if claims[position] == _INSIDE:

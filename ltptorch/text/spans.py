@@ -1,7 +1,7 @@
 """Many strings as one array of code points, and back."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -32,6 +32,15 @@ def offsets_of(lengths: Sequence[int] | Array) -> Array:
     return offsets
 
 
+def offsets_in(runs: Sequence[Sized]) -> Array:
+    """The same for the lengths of these strings or lists."""
+    if len(runs) == 1:
+        return np.array((0, len(runs[0])), np.int64)
+    if len(runs) < FEW:
+        return np.fromiter(accumulate(map(len, runs), initial=0), np.int64, len(runs) + 1)
+    return offsets_of(np.fromiter(map(len, runs), np.int64, len(runs)))
+
+
 def ranges(starts: Array, ends: Array) -> Array:
     """All the ranges ``starts[i] : ends[i]``, one after another."""
     lengths = ends - starts
@@ -50,10 +59,7 @@ class Spans(NamedTuple):
     def of(strings: Sequence[str]) -> "Spans":
         if len(strings) == 1:
             return Spans(to_codes(strings[0]), _FROM_ZERO, np.array([len(strings[0])], np.int64))
-        if len(strings) < FEW:
-            offsets = np.array([0, *accumulate(map(len, strings))], np.int64)
-        else:
-            offsets = offsets_of(np.fromiter(map(len, strings), np.int64, len(strings)))
+        offsets = offsets_in(strings)
         return Spans(to_codes("".join(strings)), offsets[:-1], offsets[1:])
 
     @staticmethod

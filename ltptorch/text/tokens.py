@@ -1,7 +1,7 @@
 """The flat form in which a batch travels from stage to stage."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +24,6 @@ class Tokens(NamedTuple):
     ends: Array
     bounds: Array
     kinds: Array = NO_KINDS
-
-    @staticmethod
-    def of(sentences: Sequence[Sequence[str]]) -> "Tokens":
-        if len(sentences) == 1:
-            return Tokens(*Spans.of(sentences[0]), np.array((0, len(sentences[0])), np.int64))
-        return Tokens(*Spans.of(list(chain.from_iterable(sentences))), offsets_of(list(map(len, sentences))))
 
     @property
     def spans(self) -> Spans:
@@ -68,8 +62,13 @@ class Labels(NamedTuple):
 
     def renumbered(self, names: Sequence[str], missing: int = -1) -> Array:
         """Each token's index among other ``names``."""
-        numbers = {name: number for number, name in enumerate(names)}
-        return np.array([numbers.get(name, missing) for name in self.names], np.int32).take(self.ids)
+        return _numbers_among(self.names, tuple(names), missing).take(self.ids)
+
+
+@lru_cache(maxsize=64)
+def _numbers_among(own: tuple[str, ...], names: tuple[str, ...], missing: int) -> Array:
+    numbers = {name: number for number, name in enumerate(names)}
+    return np.array([numbers.get(name, missing) for name in own], np.int32)
 
 
 class Entities(NamedTuple):

@@ -35,6 +35,11 @@ def _bundled() -> Runner:
     return runner_of(load())
 
 
+@cache
+def _word_cutter() -> Any:
+    return _bundled().stages["seg"].word_cutter()
+
+
 def as_text(sentence: Text) -> str:
     if isinstance(sentence, bytes):
         try:
@@ -95,7 +100,7 @@ class Tokenizer:
         text = sentence if type(sentence) is str else as_text(sentence)
         if cut_all:
             spans = self._all_words(text)
-        elif self._dictionary is None and (edges := _bundled().stages["seg"].word_edges(text)) is not None:
+        elif self._dictionary is None and (edges := _word_cutter()(text)) is not None:
             starts, ends = edges[0].tolist(), edges[1].tolist()
             words = [text[start:end] for start, end in zip(starts, ends)]
             if sum(ends) - sum(starts) == len(text):

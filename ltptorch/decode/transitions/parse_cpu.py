@@ -132,6 +132,9 @@ def _find_rows(entries: Array, count: int, groups: Array, index: Array, stride: 
             simd.put(addresses, filled, (simd.at(groups, 4 * group + 3) + entry) << 8 | group)
             filled += (entry != 0) & (simd.at(groups, 4 * group + 1) != 0)
     firsts[count] = filled
+    # Fetching ahead runs past the list's end, where a stray address would cost a walk of the page tables.
+    for listed in range(filled, filled + _AHEAD):
+        simd.put(addresses, listed, 0)
     for listed in range(filled):
         simd.prefetch(index, simd.at(addresses, listed + _AHEAD) >> 8)
         number, group = simd.at(addresses, listed) >> 8, simd.at(addresses, listed) & 255

@@ -16,12 +16,12 @@ from ltptorch.decode.chain.rules import Rules, penalty
 from ltptorch.decode.chain.viterbi_cpu import CpuViterbi
 from ltptorch.models.chain.scheme import Scheme, Supervised
 from ltptorch.models.chain.scorer import Scorer, same_labels
-from ltptorch.models.stage import Stage, has_shortcut
+from ltptorch.models.stage import Stage
 from ltptorch.native.jit import Array
 from ltptorch.native.transfer import download, upload, upload_integers
 from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import gold_batch
-from ltptorch.text.batch import Batch, LabelMarginals, RunOptions
+from ltptorch.text.batch import Batch, LabelMarginals
 from ltptorch.text.sequences import Sequences
 
 # Subtracted from a new label's transition scores, so that it never beats the labels that it is initialised from.
@@ -134,9 +134,6 @@ class ChainStage(Stage, Generic[Scores]):
         return marginals(emissions, transitions, bounds, run.engine(self.device))
 
     # The same in the CPU's kernels.
-
-    def takes_shortcut(self, options: RunOptions) -> bool:
-        return has_shortcut(self.scorer) and super().takes_shortcut(options)
 
     def shortcut(self, sequences: Sequences) -> Array:
         run, bounds, choices = sequences.batch.options, sequences.tokens.bounds, sequences.choices

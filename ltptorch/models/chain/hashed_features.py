@@ -1,6 +1,6 @@
 """Emissions from hashed features: the scorer of LTP's models, the baselines and ``base``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -153,7 +153,7 @@ class HashedFeatures(Scorer):
     def inputs(self, sequences: Sequences) -> FeatureRows:
         # A template's keys lie together, so searching one template at a time keeps them in the processor's cache.
         rows = find_rows(self.keys, self.feature_keys(sequences).T.contiguous()).T
-        if self._follows_ltp_quirks(sequences):
+        if self._follows_ltp_quirks(sequences.batch.options.exact):
             return FeatureRows(rows, torch.float64, self._no_feature_score())
         return FeatureRows(rows, self.weight.dtype if torch.is_grad_enabled() else torch.float32)
 
@@ -163,8 +163,8 @@ class HashedFeatures(Scorer):
             emissions = emissions.masked_fill((features.rows < 0).all(1, keepdim=True), features.no_feature_score)
         return emissions
 
-    def _follows_ltp_quirks(self, sequences: Sequences) -> bool:
-        return sequences.batch.options.exact and self.settings.dialect in LTP_DIALECTS
+    def _follows_ltp_quirks(self, exact: bool) -> bool:
+        return exact and self.settings.dialect in LTP_DIALECTS
 
     def _no_feature_score(self) -> float | None:
         score = self.dialect.no_feature_score
@@ -172,14 +172,17 @@ class HashedFeatures(Scorer):
 
     def shortcut(self, sequences: Sequences) -> Array:
         """The emissions by the CPU's kernels, with the labels padded to a vector's width."""
-        if (tables := self.segmenter_tables()) is not None:
-            return emit_segmenter(*sequences.tokens, *tables)
-        exact = self._follows_ltp_quirks(sequences)
-        return self.from_weights(("emitter", exact), lambda: self._emitter(exact))(*self.reader()(sequences))
+        exact = sequences.batch.options.exact
+        return self.from_weights(("emitter", exact), lambda: self._emitter(exact))(sequences)
 
-    def _emitter(self, exact: bool) -> Emitter:
-        dtype, no_feature_score = (np.float64, self._no_feature_score()) if exact else (np.float32, None)
-        return Emitter(self.templates, download(self.keys), download(self.weight), dtype, no_feature_score)
+    def _emitter(self, exact: bool) -> Callable[[Sequences], Array]:
+        if (tables := self.segmenter_tables()) is not None:
+            return lambda sequences: emit_segmenter(*sequences.tokens, *tables)
+        is_ltps = self._follows_ltp_quirks(exact)
+        dtype, no_feature_score = (np.float64, self._no_feature_score()) if is_ltps else (np.float32, None)
+        emit = Emitter(self.templates, download(self.keys), download(self.weight), dtype, no_feature_score)
+        read = self.reader()
+        return lambda sequences: emit(*read(sequences))
 
     def segmenter_tables(self) -> SegmenterTables | None:
         """The weights as ``emit_segmenter`` reads them, if these are the default segmenter's templates."""

@@ -1,6 +1,7 @@
 """The three chain stages, and how one is put together from a scorer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,17 +40,25 @@ class Segmenter(ChainStage):
         else:
             super().annotate(batch)
 
-    def word_edges(self, text: str) -> tuple[Array, Array] | None:
-        """One text's word starts and ends by the fused kernel, without even a batch. ``None`` if that cannot serve."""
-        if len(text) <= HOST_BUDGET and has_compiled() and (fused := self._fused(True)):
-            return segment(*Spans.of((text,)) + fused)[1:3]  # type: ignore[arg-type]
-        return None
+    def word_cutter(self) -> Callable[[str], tuple[Array, Array] | None]:
+        """From a text to its words' starts and ends under the present weights, by the fused kernel and with no batch.
+
+        It gives ``None`` where that kernel cannot serve.
+        """
+        fused = cache(partial(self._fused, on_any_device=True))
+
+        def edges(text: str) -> tuple[Array, Array] | None:
+            if len(text) <= HOST_BUDGET and has_compiled() and fused():
+                return segment(*Spans.of((text,)) + fused())[1:3]  # type: ignore[arg-type]
+            return None
+
+        return edges
 
     def _fused(self, on_any_device: bool) -> tuple[Any, ...]:
         """What ``segment`` takes after the texts, or nothing if it cannot serve."""
-        scorer = self.scorer
-        if not (has_shortcut(scorer) and has_shortcut(self)):
+        if not has_shortcut(self):
             return ()
+        scorer = self.scorer
         self.notice_changes()
         # Dropping the scorer's tables makes a new dict of them.
         made_from, is_on_cpu, arguments = self._from_weights.get("fused") or (None, False, ())

@@ -176,7 +176,7 @@ class Parser(Stage):
 
     def tag_entries(self, sequences: Sequences) -> Array:
         assert sequences.tags is not None
-        unknown = -1 if self.follows_ltp_quirks(sequences.batch.options) else self.settings.tags.index(UNKNOWN)
+        unknown = -1 if sequences.batch.options.exact and self.is_ltp else self.settings.tags.index(UNKNOWN)
         return sequences.tags.renumbered(self.settings.tags, unknown) + 2
 
     def inputs(self, sequences: Sequences) -> tuple[Tensor, Tensor]:
@@ -263,7 +263,7 @@ class Parser(Stage):
         noise: Tensor | None = None,
     ) -> Parse:
         """Parse these entries on the stage's device: in one Triton kernel if that can be, and else step by step."""
-        cache, words, root = self._hidden_cache(words, self.follows_ltp_quirks(options))
+        cache, words, root = self._hidden_cache(words, options.exact and self.is_ltp)
         problem = words, tags, bounds, self.wiring.roots._replace(word=root), noise, options.confidence
         if (
             options.engine(self.device) == "triton"
@@ -310,7 +310,7 @@ class Parser(Stage):
 
     def shortcut(self, sequences: Sequences) -> Array:
         options = sequences.batch.options
-        exact = self.follows_ltp_quirks(options)
+        exact = options.exact and self.is_ltp
         tree, _, probabilities = self.from_weights(("kernels", exact), lambda: self.compiled_for_cpu(exact))(
             self.word_entries(sequences),
             self.tag_entries(sequences),
