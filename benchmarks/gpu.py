@@ -96,9 +96,8 @@ def main() -> None:
     some = sentences[: max(len(sentences) // 30, 200)]
     with tempfile.TemporaryDirectory() as folder:
         ltp = ltp_files(some[:5000], Path(folder), given.device)
-        print(
-            f"\nOn {card}, with torch {torch.__version__}. The CUDA tests {'FAILED' if tests.returncode else 'passed'}."
-        )
+        outcome = "FAILED" if tests.returncode else "passed" if torch.cuda.is_available() else "were skipped"
+        print(f"\nOn {card}, with torch {torch.__version__}. The CUDA tests {outcome}.")
         print(f"\n{HEADING}")
         list(fast_model("`base`", "base", given.device, sentences))
         list(fast_model("LTP 3's files, `exact`", ltp, given.device, sentences, exact=True))
