@@ -63,7 +63,8 @@ def tasks_to_train(examples: Sequence[Example], options: Options, base: Mapping[
         labelled.remove("ner")
     wanted = options.tasks or ([ARCHITECTURES[options.arch]] if options.arch else _learnable(labelled, options, base))
     for task in wanted:
-        if task not in labelled and not (task == "seg" and "ner" in labelled):
+        # Entities show where some words end, which can adjust a segmenter but is too little to make one.
+        if task not in labelled and not (task == "seg" and "ner" in labelled and "seg" in base):
             raise LtpTorchError(
                 f"The corpus has no labels for the task {task!r}. It has them for: {', '.join(labelled) or 'none'}."
             )

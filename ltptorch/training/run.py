@@ -22,7 +22,7 @@ from ltptorch.tasks.example import Example
 from ltptorch.tasks.table import TASKS
 from ltptorch.training.judge.changes import changes_on_general_text
 from ltptorch.training.judge.command_line import command_line
-from ltptorch.training.judge.mismatches import mismatches
+from ltptorch.training.judge.mismatches import mismatches, without_stranded
 from ltptorch.training.judge.verdict import UselessModelError
 from ltptorch.training.learners.context import Context
 from ltptorch.training.loop.board import begin_logs, end_logs
@@ -69,6 +69,7 @@ def train(
             state.remove()
             end_logs(out, is_saved=False)
             raise
+        stages = without_stranded(base, stages, examples)
         described = replace(
             described or Card(command=command_line("train", options, corpus, dev)),
             start=origin_of(options.base) if options.base else None,
@@ -78,9 +79,7 @@ def train(
         checkpoint.save({task: stages[task] for task in TASKS if task in stages}, out, options.compact, described)
         state.remove()
         end_logs(out, is_saved=True)
-    for warning in mismatches(
-        base, stages, [task for task in tasks if stages[task] is not base.get(task)], examples, before
-    ):
+    for warning in mismatches(base, stages, examples, before):
         _log.warning(warning)
     if base:
         _log.info(changes_on_general_text(base, stages))

@@ -119,11 +119,17 @@ def test_fine_tuning_starts_from_the_base_models_answers(train, toy_ltp_files):
 
 
 @pytest.mark.slow
-def test_a_new_tag_set_is_learned_with_a_warning(train, toy_model, tmp_path):
+def test_a_new_tag_set_is_learned_and_the_stages_that_cannot_read_it_are_left_out(train, toy_model, tmp_path):
     records = [{"words": each["words"], "pos": [tag.upper() for tag in each["pos"]]} for each in toy.sentences(50)]
     result = train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "upper", records))
     assert "new tag set, and the stages ner, dep" in result.err
     assert ltptorch.load(tmp_path / "out")("李华在上海看书。").pos == ["NH", "P", "NS", "V", "N", "WP"]
+    assert ltptorch.load(tmp_path / "out").tasks == ("seg", "pos")
+
+
+def test_entities_alone_cannot_make_a_segmenter(train, tmp_path):
+    result = train("--tasks", "seg", corpus=things(tmp_path))
+    assert "no labels for the task 'seg'" in result.err and not (tmp_path / "out").exists()
 
 
 @pytest.mark.slow
@@ -182,7 +188,7 @@ def test_kept_types_do_not_count_as_errors_on_dev(train, toy_model, tmp_path):
 @pytest.mark.slow
 def test_a_few_frequent_new_tags_are_enough_for_a_warning(train, toy_model, tmp_path):
     records = [{"words": each["words"], "pos": [*each["pos"][:-1], "w"]} for each in toy.sentences(50)]
-    assert "new tag set" in train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "w", records)).err
+    assert "new tags" in train("--from", toy_model, corpus=toy.write_jsonl(tmp_path / "w", records)).err
 
 
 def test_a_run_that_failed_before_its_first_epoch_is_not_in_the_way(train, toy_model, tmp_path):

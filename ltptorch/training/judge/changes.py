@@ -12,7 +12,7 @@ from ltptorch.training.prepare.own_answers import Labeller, completed
 
 def changes_on_general_text(base: Mapping[str, Stage], stages: Mapping[str, Stage]) -> str:
     """How far the new model's answers are from the base model's, on sentences that no run rehearses."""
-    tasks, runner = tuple(task for task in TASKS if task in base), completed(stages)
+    tasks, runner = tuple(task for task in TASKS if task in base and task in stages), completed(stages)
     before = Labeller(completed(base)).examples(held_out_texts(), tasks)
     changed = [
         f"{100 - headline(scores):.1f}% of {TASKS[task].title}"
@@ -20,7 +20,7 @@ def changes_on_general_text(base: Mapping[str, Stage], stages: Mapping[str, Stag
         if any(example.layer(TASKS[task].layers[0].name) for example in before)
     ]
     report = f"On {len(before)} sentences of general text, these changed: {', '.join(changed) or 'nothing'}."
-    if "ner" in base and (new := set(stages["ner"].shown_labels) - set(base["ner"].shown_labels)):
+    if "ner" in tasks and (new := set(stages["ner"].shown_labels) - set(base["ner"].shown_labels)):
         fired = sum(any(kind in new for *_, kind in spans) for spans in Labeller(runner).entities(before))
         report += f" New entity types are found in {fired} of them."
     return report

@@ -1,5 +1,6 @@
-"""Warnings for when a newly trained stage no longer suits those that were carried over."""
+"""When a newly trained stage no longer suits those that were carried over."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 from ltptorch.evaluation.report import Scores
@@ -12,21 +13,41 @@ from ltptorch.tasks.table import TASKS
 _SAME_STANDARD = 88
 # Tag sets can have most of their tags in common, and differ in some that the later stages lean on.
 _SAME_TAG_SET = 0.95
+# Fewer sentences than this teach their own terms, and no standard.
+_FEWEST_FOR_A_STANDARD = 50
+
+_log = logging.getLogger(__name__)
+
+
+def without_stranded(
+    base: Mapping[str, Stage], stages: Mapping[str, Stage], examples: Sequence[Example]
+) -> dict[str, Stage]:
+    """A tagger with a tag set of its own would make nonsense of the carried stages that read tags, so those go."""
+    if "pos" not in base or stages["pos"] is base["pos"] or TASKS["pos"].follows(base["pos"].labels, examples):
+        return dict(stages)
+    stranded = [task for task in _carried(base, stages) if "pos" in base[task].needs]
+    if stranded:
+        _log.warning(
+            f"The corpus has a new tag set, and the stages {', '.join(stranded)} know only the old one, so they are "
+            "left out. To keep them, train them too, or rename the tags with --map."
+        )
+    return {task: stage for task, stage in stages.items() if task not in stranded}
+
+
+def _carried(base: Mapping[str, Stage], stages: Mapping[str, Stage]) -> list[str]:
+    """Without the heads on an encoder, which read no other stage's answers."""
+    return [task for task, stage in stages.items() if stage is base.get(task) and not stage.find(Encoder)]
 
 
 def mismatches(
-    base: Mapping[str, Stage],
-    stages: Mapping[str, Stage],
-    trained: Sequence[str],
-    examples: Sequence[Example],
-    before: Scores,
+    base: Mapping[str, Stage], stages: Mapping[str, Stage], examples: Sequence[Example], before: Scores
 ) -> list[str]:
-    # A head on an encoder reads no other stage's answers.
-    carried = [task for task in base if task not in trained and not base[task].find(Encoder)]
+    carried, trained = _carried(base, stages), [task for task in stages if stages[task] is not base.get(task)]
     warnings = []
     if (
         "seg" in before
         and before["seg"]["f1"] < _SAME_STANDARD
+        and len(examples) >= _FEWEST_FOR_A_STANDARD
         and (readers := [task for task in carried if "seg" in base[task].needs])
     ):
         warnings.append(
@@ -42,8 +63,8 @@ def mismatches(
         and not TASKS["pos"].follows(base["pos"].labels, examples, _SAME_TAG_SET)
     ):
         warnings.append(
-            f"The corpus has a new tag set, and the stages {', '.join(readers)} were carried over and expect the old "
-            "one. Train them too, or rename the tags with --map."
+            f"The corpus has some new tags, which the stages {', '.join(readers)} read as unknown. "
+            "Train them too, or rename the tags with --map."
         )
     if (
         "dep" in trained

@@ -34,8 +34,6 @@ _JACKKNIFE_EPOCHS = 2
 
 
 def segmenter_learner(context: Context, corpora: Corpora) -> ChainLearner:
-    if "seg" not in context.base and not any(map(TASKS["seg"].is_labelled, corpora["seg"])):
-        _log.warning("Entities only show where some words end, which is too little to learn seg. Train --from base.")
     stage = _start(context, "seg") or hashed_chain(
         "seg", **chain_settings("seg", context.features("seg"), BOUNDARY_LABELS)
     )
