@@ -78,7 +78,8 @@ def _below_header(lines: dict[int, str]) -> dict[int, str]:
         if _WORD_HEADING.fullmatch(word) and headings:
             is_header = True
         else:  # LABEL may be a type of entity, and "blood type" a word.
-            named = [each for each in headings if not each.isascii() or not (is_spaced or each.isupper())]
+            in_english = word.isascii() and not is_spaced
+            named = [each for each in headings if not each.isascii() or (in_english and not each.isupper())]
             named += [each for each in columns[:1] if _WORD_HEADING.fullmatch(word) and not each.isascii()]
             is_header = not below_entries and not all(_recurs(each, sample) for each in named)
         if is_header:
@@ -86,7 +87,7 @@ def _below_header(lines: dict[int, str]) -> dict[int, str]:
             return {each: line for each, line in lines.items() if each not in above}
         above.add(number)
         if columns and not is_spaced:
-            below_entries |= (columns[0].isascii() and columns[0].isidentifier()) or _recurs(columns[0], sample)
+            below_entries |= columns[0].isidentifier() or _recurs(columns[0], sample)
     return lines
 
 

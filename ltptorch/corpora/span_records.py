@@ -61,8 +61,12 @@ def as_text_and_spans(record: Any) -> Any:
     try:
         if isinstance(record.get("data"), Mapping) and {"annotations", "completions", "predictions"} & record.keys():
             return _label_studio_task(record)
-        key = next((key for key in _SPAN_KEYS if record.get(key) is not None), None) or _label_studio_key(record)
+        key = _label_studio_key(record) or next((key for key in _SPAN_KEYS if record.get(key) is not None), None)
         spans = record[key] if key else [] if "annotation_id" in record else None
+        # Only objects with a `type`, and CLUENER's dicts, are sure to come from Python.
+        from_browser = isinstance(spans, list | tuple) and (
+            key != "entities" or not all(isinstance(span, Mapping) and "type" in span for span in spans)
+        )
         if isinstance(spans, Mapping):  # CLUENER: types, then names, then places with inclusive ends.
             spans = [
                 [start, end + 1, kind]
@@ -70,11 +74,7 @@ def as_text_and_spans(record: Any) -> Any:
                 for places in names.values()
                 for start, end in places
             ]
-            key = "entities"
         text = record.get("text", record.get("data"))
-        from_browser = key != "entities" or any(
-            "start_offset" in span for span in spans or () if isinstance(span, Mapping)
-        )
         spans = [_span(span, text) for span in spans] if isinstance(spans, list | tuple) else spans
     except (AttributeError, LookupError, TypeError, ValueError):
         raise LtpTorchError(

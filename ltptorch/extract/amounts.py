@@ -106,13 +106,16 @@ _UNITS = {
 }
 _PER = any_of(f"{_MEASURES} 年 月 周 天 日 晚 小时 时 分钟 分 秒 平 方 手 h s min d dl".split())
 _MINUS = "(?<![0-9a-z%‰-])[-−–]|(?<=[为比长至到])—|负|零下"
+_LATIN_POWERS = {"k": 3, "w": 4, "m": 6, "mn": 6, "million": 6, "b": 9, "bn": 9, "billion": 9, "trillion": 12}
 _ONE_DIGIT = f"(?:[0-9](?![0-9])|{DIGIT})"
 # One end of a range, or a whole amount.
 _SIDE = re.compile(
     f"(?P<minus>{_MINUS}|(?<=[-~—])-)?(?:(?<![0-9a-z%])[+])?"
     f"(?:(?P<before>[百千万]分之|{any_of(_FIRST_NAMES)})"
     "(?:（下同）|[约： ]){0,2}(?P<inner_minus>[-−负])?)?"
-    f"(?P<number>{NUMBER})(?:分之(?P<numerator>{NUMBER})"
+    f"(?P<number>{NUMBER})"
+    "(?:(?<=[0-9])(?P<latin> ?(?:[mb]n|[mb]illion|trillion)|(?(before)[kwmb]|[kw](?=[元块])))(?![a-z]))?"
+    f"(?:分之(?P<numerator>{NUMBER})"
     f"| ?(?P<unit>{any_of(_UNITS)})(?!(?<=[a-z])[a-z]|(?<=万起)[^\u3400-\u9fff]))?"
     f"(?:(?<=[元圆块角毛成])(?P<change>零?{_ONE_DIGIT}[角毛](?:{_ONE_DIGIT}分)?钱?"
     f"|零?{_ONE_DIGIT}分(?![钟之])钱?"
@@ -130,6 +133,12 @@ _ALSO_NO_MONEY, _AFTER_MONEY = (
 _AFTER_CHANGE = re.compile("(?<=[涨跌升降调增减])|(?<=增加|减少|提高|[涨跌升降][了约近超])")
 # As in 三元锂电池.
 _TERMS_TOO = ("一元", "二元", "三元")
+# A match may be only part of a number that is written in some other way: 1 200元, 3. 5亿, 1.234,56欧元, 1米75.
+_AFTER_A_PART = re.compile(
+    "(?<=[0-9][.] )[0-9]|(?<=[.][0-9]{3}，)[0-9]{2}(?![0-9])"
+    "|(?:(?<=[0-9] )|(?<=[0-9]， ))(?<![0-9]{4} )[0-9]{3}(?![0-9])"
+)
+_BEFORE_A_PART = re.compile(f"(?<=[0-9])点[0-9]|(?<=[米斤岁尺])(?:半|[0-9]|{DIGIT}(?![\u3400-\u9fff]))")
 _TENTHS = re.compile(f"(?:[1-9](?:[.][0-9])?|{DIGIT}{{1,2}}) ?成(?![本员为功长立都绩果品熟交])")
 # These have the form of an amount, and are nearly always an article, an adverb or a term.
 _NO_AMOUNT = re.compile(
@@ -167,7 +176,9 @@ def read_amount(text: str, start: int, end: int) -> Reading | None:
     unit = _unit_of(first)
     if unit is None or _NO_AMOUNT.fullmatch(first[0]):
         return None
-    return Reading(first.end(), unit.type, as_number(_value(first, unit)), None, _unit_name(first, unit))
+    is_part = _AFTER_A_PART.match(text, start) or _BEFORE_A_PART.match(text, first.end(), end)
+    value = None if is_part else _value(first, unit)
+    return Reading(first.end(), unit.type, as_number(value), None, _unit_name(first, unit))
 
 
 def _unit_of(side: re.Match[str]) -> _Unit | None:
@@ -182,7 +193,8 @@ def _unit_of(side: re.Match[str]) -> _Unit | None:
         return None if after else _UNITS[before]
     named = _Unit("MONEY", _CURRENCIES[before])
     if after is None:
-        return named if _STANDS_FIRST.fullmatch(before) and (number[0].isdigit() or number[-1] in MAGNITUDES) else None
+        stands_first = _STANDS_FIRST.fullmatch(before) or (len(before) > 1 and number[-1] in "万亿")
+        return named if stands_first and (number[0].isdigit() or number[-1] in MAGNITUDES) else None
     unit = _UNITS[after]
     if unit.currency == YUAN:
         return unit._replace(currency=named.currency)
@@ -212,8 +224,8 @@ def _value(side: re.Match[str], unit: _Unit, magnitude: str = "") -> Decimal | N
         for digit, name in _CHANGE.findall(change):
             power = -2 - unit.power if name == "分" else -1
             value += Decimal(5 if digit == "半" else exact_value(digit) or 0).scaleb(power)
-    if unit.power:
-        value = value.scaleb(unit.power)
+    if power := unit.power + _LATIN_POWERS.get((side["latin"] or "").strip(), 0):
+        value = value.scaleb(power)
     return -value if minus or inner_minus else value
 
 
@@ -238,6 +250,8 @@ def _range(first: re.Match[str], last: re.Match[str]) -> Reading | None:
     low, high = _value(first, low_unit), _value(last, unit)
     if low is None or high is None:
         low = high = None
+    elif last["latin"] and not (first["latin"] or first["unit"]) and low < exact_value(last["number"]):  # type: ignore[operator]
+        low = low.scaleb(_LATIN_POWERS[last["latin"].strip()])
     elif not first["unit"] and first["number"][-1] not in "万亿" and (shared := _LAST_MAGNITUDE.search(last["number"])):
         # 3-5万 shares its 万, and 8000-1.2万 does not.
         scaled = _value(first, low_unit, shared[0])

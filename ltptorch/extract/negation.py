@@ -52,13 +52,20 @@ def _cannot_be_done(spelled: list[str], verb: int) -> bool:
 
 
 def _negated_word(plain: str, words: list[Span], spelled: list[str], negation: int) -> int:
-    """The first content word in the negation's reach, or else the negation itself."""
+    """The first content word in the negation's reach, or the verb that it modifies, or else the negation itself."""
     if only_asks(spelled, negation):
         return negation
+    found, tags = negation, vocabulary().tags
+    # In 没有及时退款 the adjective tells how. After a bare 不, as in 不干净, it is what is negated.
+    manners = ("d",) if spelled[negation] in ("不", "不是", "不太", "不够") else ("d", "a")
     for word in range(negation + 1, min(negation + 1 + _LONGEST_REACH, len(words))):
         gap = plain[words[word - 1][1] : words[word][0]]
-        if gap != " " * spelled[negation].isascii() or spelled[word] in _PHRASE_ENDS or not spelled[word][0].isalnum():
+        if gap not in ("", " ") or spelled[word] in _PHRASE_ENDS or not spelled[word][0].isalnum():
             break
+        if found > negation:
+            return word if not gap and tags.get(spelled[word], "v") == "v" else found
         if spelled[word] not in stop_words() and spelled[word] not in _NEGATIONS and not spelled[word][0].isdigit():
-            return word
-    return negation
+            found = word
+            if tags.get(spelled[word]) not in manners:
+                break
+    return found

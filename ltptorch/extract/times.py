@@ -65,7 +65,8 @@ _CLOCK = (
     "(?P<hours>[0-2]?[0-9])：(?P<minutes>[0-5][0-9])(?:：(?P<seconds>[0-5][0-9]))?(?![0-9])"
     f"|{_field('hour', '(?P<clock_mark>[点时])')}"
     f"(?: ?(?P<minute>{_SMALL}) ?分(?!钟)(?: ?(?P<second>{_SMALL}) ?秒)?"
-    "|(?P<past>[0-5][0-9](?![0-9])|[一三]刻|半|钟|整|[二三四五]?十[一二三四五六七八九]?))?(?P<rough>[多许]|左右)?"
+    "|(?P<past>[0-5][0-9](?![0-9])|[一三]刻|半|钟|整|[二三四五]?十[一二三四五六七八九]?))?"
+    f"(?P<rough>[多许]|左右|差(?:一刻|{_SMALL}分))?"
 )
 # Each part may be missing, but those that are there go from the largest to the smallest.
 _POINT = re.compile(
@@ -95,7 +96,7 @@ _AFTER_CLOCK = re.compile(
     "[到至前后起就才了过见睡吃去来回走醒]|[以之][前后]|开[始会门工抢播场赛幕业课饭车]|准时|出[发门]|[上下][班课线]|集合|结束|关门|放学|截止|的时候"
 )
 _BEFORE_SCORE, _AFTER_SCORE = (
-    re.compile("(?<=比分|分为|比例|例为)|(?<=以)"),
+    re.compile("(?<=比分|分为|分是|比例|例为)|(?<=以)"),
     re.compile("战胜|击败|[险大获]?胜|惜?[负败]|不敌|领先|落后"),
 )
 
@@ -210,6 +211,8 @@ def _values(first_text: str, last_text: str = "") -> tuple[str | None, str | Non
     low, high = _moment(first), _moment(shared | last)
     if low and high and high.year and "year" in shared and (high.month or 12) < (low.month or 1):
         high = high._replace(year=high.year + 1)
+    if low and high and "daytime" in shared and (high.clock or "") < (low.clock or ""):
+        high = _moment(shared | last | {"daytime": "下午"}) if (low.clock or "") < "13" else None  # 上午9点到5点
     value = low and low.iso()
     return value, (value and high and high.iso()) or None
 

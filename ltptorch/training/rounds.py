@@ -14,6 +14,8 @@ from pathlib import Path
 from ltptorch.evaluation.report import Scores
 from ltptorch.models.stage import Stage
 from ltptorch.tasks.example import Example
+from ltptorch.tasks.table import TASKS
+from ltptorch.training.judge.changes import changes
 from ltptorch.training.judge.verdict import Judge, UselessModelError
 from ltptorch.training.learners.context import Context, corpora_of
 from ltptorch.training.learners.learner import Learner
@@ -26,6 +28,8 @@ _log = logging.getLogger(__name__)
 # An encoder is too slow to start again. Its final round goes on from the trial, with this share of the epochs and of
 # the learning rate, on the held-out sentences and at most this many others for each.
 _FINAL_PACE, _OTHERS_FOR_EACH = 0.4, 4
+# So few sentences cannot teach a new standard, and should not change more than this percentage of other answers.
+_FEW, _MOST_CHANGE = 10, 30
 
 
 class Rounds:
@@ -92,11 +96,27 @@ class Rounds:
         before, after = scores(stages), scores({**stages, **trained})
         self.judge.refuse_near_zero(after, is_trial)
         is_other_kind = options.arch or any(trained[task].is_ltp > stages[task].is_ltp for task in before)
+        if not is_other_kind and (ruined := self._ruined(job, stages, trained)):
+            _log.warning(f"{', '.join(ruined)} forgot too much of general text with these settings, and is not kept.")
+            return False
         if is_other_kind or not self.judge.is_worse(before, after):
             return True
         table = self.judge.table(before, after)
         _log.warning(f"{', '.join(job.tasks)} came out worse than at the start, so that is not kept.\n{table}")
         return False
+
+    def _ruined(self, job: Job, stages: Mapping[str, Stage], trained: Mapping[str, Stage]) -> list[str]:
+        """Scores on the training set cannot show what a user's setting has cost, so general text has to."""
+        watched = [
+            task
+            for task in job.tasks
+            if task in stages and self._dev[task].source == "training" and len(self._dev[task].examples) < _FEW
+            if task == "ner" or TASKS[task].follows(stages[task].labels, self._corpus)
+        ]
+        if not (watched and self._context.options.settings.keys() - {"rehearsed"} and self._context.options.keep_types):
+            return []
+        changed = changes(stages, {**stages, **trained})
+        return [task for task in watched if changed.get(task, 0) > _MOST_CHANGE]
 
     def _has_final(self, job: Job) -> bool:
         return any(self._dev[task].is_learned_last for task in job.tasks)

@@ -86,6 +86,8 @@ def test_a_list_of_entities_with_its_types_first_is_refused(tmp_path, text):
         "花西子\tBRAND\nUSB Type C\tPORT\n雾岭\tORG",
         "USB Type C\tPORT\n雾岭\tORG",
         "花西子\tBRAND\n黑标\tLABEL\n雾岭\tORG",
+        "雷电口\t接口\n红色\t标签\n苹果\t水果",
+        "型号甲\tLabel\n雷电口\tPORT",
         "血型\t类别\n色号\t类别\n雾岭\t机构",
     ],
 )

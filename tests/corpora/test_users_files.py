@@ -56,10 +56,16 @@ def test_exports_are_read_whether_they_count_characters_or_utf16_units(tmp_path,
 
 
 @pytest.mark.parametrize("span", [[5, 9], [4, 8]])
-def test_offsets_that_fit_both_readings_go_by_word_boundaries(tmp_path, span):
-    record = {"text": "😀我吃了阿司匹林以后好多了。", "label": [[*span, "DRUG"]]}
+@pytest.mark.parametrize("key", ["label", "entities"])
+def test_offsets_that_fit_both_readings_go_by_word_boundaries(tmp_path, key, span):
+    record = {"text": "😀我吃了阿司匹林以后好多了。", key: [[*span, "DRUG"]]}
     for source in (toy.write_jsonl(tmp_path / "corpus", [record]), [record]):
         assert corpus_from(source, None, False, None).examples[0].entities == [(4, 8, "DRUG")]
+
+
+def test_a_choice_named_label_does_not_hide_label_studios_spans():
+    record = {"text": "北京好", "annotation_id": 1, "label": "Good", "ner": [{"start": 0, "end": 2, "labels": ["L"]}]}
+    assert corpus_from([record], None, False, None).examples[0].entities == [(0, 2, "L")]
 
 
 def test_offsets_that_nothing_settles_are_refused_until_the_record_says_how_it_counts():

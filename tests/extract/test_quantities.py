@@ -30,6 +30,13 @@ SUMS = """
     三百万美元 | 3000000 | - | USD
     $1,200 | 1200 | - | USD
     HK$3.5亿 | 350000000 | - | HKD
+    $3.5 million | 3500000 | - | USD
+    US$1.2bn | 1200000000 | - | USD
+    $2B | 2000000000 | - | USD
+    $3-5 million | 3000000 | 5000000 | USD
+    3w元 | 30000 | - | CNY
+    3点5亿元 | 350000000 | - | CNY
+    日元100万 | 1000000 | - | JPY
     ￥99 | 99 | - | CNY
     人民币5000万元 | 50000000 | - | CNY
     新台幣1.5兆元 | 1500000000000 | - | TWD
@@ -120,6 +127,8 @@ TIMES = """
     2024年3月1日至15日 | 2024-03-01 | 2024-03-15
     2023年12月28日至1月3日 | 2023-12-28 | 2024-01-03
     2021年5月—2022年4月 | 2021-05 | 2022-04
+    上午9点到5点 | 09:00 | 17:00
+    晚上八点差五分 | -
     下午2点到4点 | 14:00 | 16:00
     2023年2月29日 | -
     98年5月 | -
@@ -180,6 +189,13 @@ def test_a_quantity_is_a_whole_span_with_its_value(base, kind, span, value, high
 )
 def test_what_stands_around_a_number_decides(base, words, expected):
     assert [each.text for each in base({"words": words.split()}, tasks=["seg"]).quantities] == expected
+
+
+@pytest.mark.parametrize(
+    "text", ["1 200 元", "1, 200万元", "3. 5亿元", "1.234,56欧元", "百分之3点5", "1米75", "两斤半"]
+)
+def test_part_of_a_number_has_no_value(base, text):
+    assert [each.value for each in base(text, tasks=[]).quantities] == [None]
 
 
 def test_a_bare_yuan_takes_its_currency_from_the_script_of_its_own_text(base):

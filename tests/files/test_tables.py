@@ -77,9 +77,19 @@ def test_a_value_that_is_the_columns_name_is_no_header(tmp_path):
     assert len(rows_in(saved(tmp_path / "in", "type,text\ntext,好\nimage,\ntext,行\n"), "text")) == 3
 
 
-def test_two_rows_that_could_each_be_the_header_are_refused(tmp_path):
-    with pytest.raises(LtpTorchError, match="rows 1 and 2"):
-        rows_in(saved(tmp_path / "in", "说明,评论\n作者,评论\n张三,好\n"))
+@pytest.mark.parametrize("text", ["说明,评论\n作者,评论\n张三,好", "作者,评论\n张三,好\n作者,评论,来源\n李四,差,网"])
+def test_two_rows_that_could_each_be_the_header_are_refused(tmp_path, text):
+    with pytest.raises(LtpTorchError, match=r"rows 1 and [23] both"):
+        rows_in(saved(tmp_path / "in", text))
+
+
+def test_a_header_below_a_note_may_name_years(tmp_path):
+    assert cells_in(saved(tmp_path / "in", "字段：,评论\n编号,评论,2023\n1,好,5")) == [["1", "好", "5"]]
+
+
+def test_chance_quotes_from_a_short_row_merge_nothing(tmp_path):
+    rows = rows_in(saved(tmp_path / "in.tsv", '编号\t评论\t备注\n1\t"你好\n2\t中间\t乙\n3\t再见"\t丙'))
+    assert [row.text for row in rows] == ['"你好', "中间", '再见"']
 
 
 def test_every_visible_sheet_with_the_column_is_read(tmp_path):

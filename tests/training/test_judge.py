@@ -13,7 +13,7 @@ from ltptorch import LtpTorchError
 from ltptorch.tasks.example import Example
 from ltptorch.training import progress
 from ltptorch.training.judge.verdict import Judge
-from ltptorch.training.prepare.dev_set import DevSet
+from ltptorch.training.prepare.dev_set import DevSet, dev_sets
 from tests import toy
 from tests.training.test_training import unchanged_stages
 
@@ -37,6 +37,20 @@ def test_a_model_that_scores_near_zero_is_not_saved(tmp_path):
     with pytest.raises(LtpTorchError, match="near 0 for ner"):
         ltptorch.train(toy.sentences(20), tmp_path, None, dev=dev, tasks="ner", **QUICK)
     assert not (tmp_path / "config.json").exists()
+
+
+def test_a_dev_set_that_marks_nothing_or_was_learned_is_not_trusted():
+    corpus = [Example(text, entities=[(0, 2, "Nh")]) for text in dict.fromkeys(toy.texts(20))]
+    for dev in ([Example("今天天气好。", entities=[])], corpus * 20):
+        assert dev_sets(corpus, dev, ["ner"], 0)["ner"].source == "training"
+
+
+@pytest.mark.slow
+def test_a_setting_that_ruins_general_text_saves_nothing(tmp_path):
+    tree = {"pos": ["r", "v", "n", "wp"], "heads": [2, 0, 2, 2], "deprels": ["SBV", "HED", "VOB", "WP"]}
+    corpus = [{"words": ["他", "吃", drug, "。"], **tree} for drug in ("阿司匹林", "阿莫西林", "二甲双胍")]
+    with pytest.raises(LtpTorchError, match="made the model worse"):
+        ltptorch.train(corpus, tmp_path, tasks="dep", set={"learning_rate": 0.05}, **QUICK)
 
 
 def test_a_model_that_is_worse_than_its_start_replaces_nothing(toy_model, tmp_path):

@@ -69,7 +69,8 @@ class _Records:
         """Most programs write TSV without quoting, so two texts' quotes may pair up by chance, across tabs and rows."""
         if not self.width or ("\n" if self.width == 1 else "\t") not in "".join(record):
             return False
-        are_whole_rows = all(line.count("\t") + 1 == self.width for line in (self._taken[0], self._taken[-1]))
+        is_whole = [line.count("\t") + 1 == self.width for line in self._taken]
+        are_whole_rows = (is_whole[0] and is_whole[-1]) or any(is_whole[1:-1])
         return are_whole_rows or not len(trimmed(record)) <= self.width <= len(record)
 
 

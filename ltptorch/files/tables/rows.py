@@ -38,6 +38,8 @@ def header_index(name: str, rows: Sequence[Sequence[Any]], field: str) -> int | 
     if not holding:
         return None
     first, *later = [index for index in holding if len(names[index]) > 1] or holding[:1]
+    if later and names[first][0].endswith((":", "：")):
+        return later[0]
     rivals = [
         index
         for index in later
@@ -47,7 +49,8 @@ def header_index(name: str, rows: Sequence[Sequence[Any]], field: str) -> int | 
         return first
     note, rival = names[first], rivals[0]
     stands_apart = not names[first + 1] and bool(names[rival + 1])
-    if stands_apart or len(note) < len(names[rival]) or note[0].endswith((":", "：")):
+    heads_rows = any(len(row) == len(note) for row in names[first + 1 : rival])
+    if (stands_apart or len(note) < len(names[rival])) and not heads_rows:
         return rival
     if len(later) > 1:  # The name is a common value of some column.
         return first

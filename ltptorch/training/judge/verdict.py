@@ -54,7 +54,8 @@ class Judge:
         return self._settled[key]
 
     def is_solid(self, task: str) -> bool:
-        return self._dev[task].source != "training" and len(self._dev[task].examples) >= _SOLID
+        examples, source, _ = self._dev[task]
+        return source != "training" and len({each.text for each in examples}) >= _SOLID
 
     def chooses_epoch(self, tasks: Sequence[str]) -> bool:
         """Otherwise the last epoch is kept."""

@@ -39,8 +39,15 @@ def dev_sets(examples: Sequence[Example], dev: Sequence[Example], tasks: Sequenc
 
 
 def _dev_set(examples: Sequence[Example], dev: Sequence[Example], task: str) -> DevSet:
-    if given := tuple(each for each in dev if is_scorable(each, task)):
-        return DevSet(given, "teacher-labelled" if given[0].is_rehearsal else "dev")
+    given = tuple(each for each in dev if is_scorable(each, task))
+    if given and TASKS[task].layers[0].has_typed_spans and not TASKS[task].label_counts(given):
+        _log.info(f"{task}: the dev set marks nothing, so it could not tell a good model from a bad one.")
+    elif given and given[0].is_rehearsal:
+        return DevSet(given, "teacher-labelled")
+    elif given:
+        texts = {each.text for each in given}
+        is_seen = 2 * len(texts.intersection(each.text for each in examples)) > len(texts)
+        return DevSet(given, "training" if is_seen else "dev")
     distinct = tuple({each.text: each for each in examples if is_scorable(each, task)}.values())
     if (count := len(distinct)) < _FEWEST_TO_HOLD_OUT:
         _log.info(f"{task}: too few sentences are fully labelled to hold some out, so scores are on the training set.")
