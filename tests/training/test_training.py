@@ -127,6 +127,14 @@ def test_a_new_tag_set_is_learned_and_the_stages_that_cannot_read_it_are_left_ou
     assert ltptorch.load(tmp_path / "out").tasks == ("seg", "pos")
 
 
+@pytest.mark.slow
+def test_a_large_corpus_that_replaces_the_types_gets_a_recognizer_over_words(base, tmp_path):
+    corpus = [{"words": each["words"], "entities": [[0, 1, "WHO"]]} for each in toy.sentences(6000)]
+    nlp = ltptorch.train(corpus, tmp_path, dev=corpus[:9], tasks="ner", keep_types=False, epochs=1, quiet=True)
+    assert (nlp.ner.settings.over, nlp("李华在上海看书。").entities) == ("words", [("李华", "WHO", 0, 2)])
+    assert len(nlp.ner.scorer.lexicon_keys) >= len(base.ner.scorer.lexicon_keys)
+
+
 def test_entities_alone_cannot_make_a_segmenter(train, tmp_path):
     result = train("--tasks", "seg", corpus=things(tmp_path))
     assert "no labels for the task 'seg'" in result.err and not (tmp_path / "out").exists()

@@ -103,7 +103,7 @@ class HashedFeatures(Scorer):
             "lexicon_strings": words,
         }
         scorer = cls(settings, {name: torch.from_numpy(array) for name, array in (blank | arrays).items()})
-        scorer._set_lexicon(Lexicon.of_spans(spans, values))
+        scorer.set_lexicon(Lexicon.of_spans(spans, values))
         return scorer
 
     def check(self) -> None:
@@ -206,9 +206,9 @@ class HashedFeatures(Scorer):
         if self.settings.keeps_strings:
             new = [word for word, value in zip(words, self.lexicon.values_of(list(words))) if not value]
             self.lexicon_strings = upload(np.append(download(self.lexicon_strings), pack(new)), self.device)
-        self._set_lexicon(self.lexicon.united(Lexicon.of(words)))
+        self.set_lexicon(self.lexicon.united(Lexicon.of(words)))
 
-    def _set_lexicon(self, lexicon: Lexicon) -> None:
+    def set_lexicon(self, lexicon: Lexicon) -> None:
         if set(self.templates.columns).isdisjoint(LEXICON_STATES):
             lexicon = lexicon.without_prefixes()
         self.lexicon_keys, self.lexicon_marks = (upload(each, self.device).clone() for each in lexicon)

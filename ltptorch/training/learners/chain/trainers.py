@@ -18,6 +18,7 @@ from ltptorch.training.learners.chain.predicted_tags import with_predicted_tags
 from ltptorch.training.learners.chain.word_lists import add_word_lists
 from ltptorch.training.learners.context import Context, Corpora
 from ltptorch.training.learners.learner import marked_types, run_epochs
+from ltptorch.training.options import Options
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ TUNINGS = {
 _MOST_OFF_WORDS = 0.03
 # Its weights are of no use over units, and a small corpus cannot replace them. So it is given up only for more cause.
 _MOST_OFF_WORDS_IF_SMALL = 0.25
+_FEWEST_TO_START_ANEW = 2000
 _JACKKNIFE_EPOCHS = 2
 
 
@@ -78,10 +80,24 @@ def recognizer_learner(context: Context, corpora: Corpora) -> ChainLearner:
     if stage is None:
         labels = bioes_labels(TASKS["ner"].labels_in(examples))
         stage = hashed_chain("ner", **chain_settings("ner", features, labels, layers, over_units))
+    elif not (over_words or over_units) and _replaces_the_types(stage, examples, context.options):
+        _log.info("ner: the corpus has types of its own, made of whole words, so a new recognizer labels words.")
+        old, labels = stage, bioes_labels(TASKS["ner"].labels_in(examples))
+        stage = hashed_chain("ner", **chain_settings("ner", features, labels, layers))
+        stage.change_settings(listed_types=old.settings.listed_types)
+        stage.scorer.set_lexicon(old.scorer.lexicon)
     else:
         types = marked_types(examples)
         stage.set_labels([label for label in stage.labels if label == "O" or label[2:] in types])
     return _learner(context, stage, examples)
+
+
+def _replaces_the_types(stage: HashedChain, examples: Sequence[Example], options: Options) -> bool:
+    """Whether a large corpus leaves no old type to rehearse. Then only the old lexicon is of use, and no weight."""
+    counts, is_rehearsed = TASKS["ner"].label_counts(examples), any(example.is_rehearsal for example in examples)
+    if is_rehearsed or len(examples) < _FEWEST_TO_START_ANEW or any("rehearsed" in name for name in options.settings):
+        return False
+    return 2 * sum(counts[kind] for kind in stage.shown_labels) < counts.total()
 
 
 def _start(context: Context, task: str) -> Any:
