@@ -4,7 +4,6 @@ python -m recipes.base DATA
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,24 @@ from ltptorch.training.learners.learner import run_epochs
 from ltptorch.training.learners.parser.learner import ParserLearner, ParserTuning
 from ltptorch.training.options import Options
 from recipes import lexicons, word_chains
-from recipes.common import BUNDLED, argument_parser, corpus, interleaved, trained
+from recipes.common import BUNDLED, argument_parser, corpus, interleaved, is_trained, trained
 from recipes.finishing import calibrate_all, pruned
 from recipes.name_swaps import with_rare_forms
 from recipes.teaching import taught, texts_to_teach
 
-CHARACTERS_TAUGHT = 360_000
-FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 300_000}
+CHARACTERS_TAUGHT = 6_000_000
+FEATURES_KEPT = {"seg": 300_000, "pos": 200_000, "ner": 220_000}
 _RECOGNIZER = {"over": "units", "fewest": 2, "dropout": 0.25, "miss_margin": 1.0, "sentences": 64}
 _PARSER = {"states": 2048, "learning_rate": 4e-3, "weight_decay": 0.1, "exploration": 0.5}
 _PARSER |= {"dropout": 0.2, "entry_dropout": 0.04, "rarity": 2.0}
-_FIRST_PARSER_EPOCHS, _LAST_PARSER_EPOCHS = 7, 3
+_RECOGNIZER_EPOCHS = 16
+# The rows of this many words nearly fit the hidden cache. More words score no better on dev than their endings do.
+_PARSER_WORDS = 6000
+_FIRST_PARSER_EPOCHS, _EPOCHS_IN_A_ROUND = 7, 5
+_PARSER_ROUNDS = (
+    {"learning_rate": 2.5e-3, "weight_decay": 0.05},
+    {"learning_rate": 1.5e-3, "weight_decay": 0.03, "dropout": 0.08, "entry_dropout": 0.02},
+)
 
 
 def words_and_tags(shared: Path, work: Path) -> Path:
@@ -57,15 +63,19 @@ def first_parser(shared: Path, work: Path) -> Path:
 
 
 def parser(shared: Path, work: Path, labels: Sequence[Example]) -> Path:
-    """It goes on from the first, and keeps that vocabulary, whose rows nearly fit the hidden cache."""
-    if not (out := work / "dep-taught").exists():
-        stage: Any = ltptorch.load(first_parser(shared, work)).dep
-        tagger: Any = ltptorch.load(words_and_tags(shared, work)).pos
-        trees = _trees(corpus(shared, "today/train.jsonl")) + with_tags(_trees(labels), tagger)
-        tuning = replace(ParserTuning(**_PARSER), learning_rate=2.5e-3, weight_decay=0.05)  # type: ignore[arg-type]
-        run_epochs(learner := ParserLearner(stage, trees, tuning), _LAST_PARSER_EPOCHS, seed=0)
-        checkpoint.save({"dep": learner.model().eval()}, out)
-    return out
+    """It goes on from the first, in rounds that each have their own decay of the learning rate."""
+    earlier = first_parser(shared, work)
+    for number, changes in enumerate(_PARSER_ROUNDS):
+        if not is_trained(out := work / f"dep-taught-{number}"):
+            stage: Any = ltptorch.load(earlier).dep
+            tagger: Any = ltptorch.load(words_and_tags(shared, work)).pos
+            trees = _trees(corpus(shared, "today/train.jsonl")) + with_tags(_trees(labels), tagger)
+            tuning = ParserTuning(**_PARSER | changes)  # type: ignore[arg-type]
+            learner = ParserLearner(stage.with_fewer_words(_PARSER_WORDS), trees, tuning)
+            run_epochs(learner, _EPOCHS_IN_A_ROUND, seed=number)
+            checkpoint.save({"dep": learner.model().eval()}, out)
+        earlier = out
+    return earlier
 
 
 def _trees(examples: Sequence[Example]) -> list[Example]:
@@ -83,8 +93,12 @@ def teacher_labels(shared: Path, work: Path, teacher: Path, characters: int) -> 
 
 def build(shared: Path, work: Path, teacher: Path, characters: int, out: Path) -> None:
     labels = teacher_labels(shared, work, teacher, characters)
-    chains = recognizer(shared, work, "ner-taught", 8, labels)
-    stages = {task: pruned(chains, task, count) for task, count in FEATURES_KEPT.items()}
+    chains = {
+        "seg": word_chains.segmenter(shared, work, labels),
+        "pos": word_chains.tagger(shared, work, labels),
+        "ner": recognizer(shared, work, "ner-taught", _RECOGNIZER_EPOCHS, labels),
+    }
+    stages = {task: pruned(chains[task], task, count) for task, count in FEATURES_KEPT.items()}
     stages["dep"] = ltptorch.load(parser(shared, work, labels)).dep
     calibrate_all(stages, shared, sentences=1000)
     checkpoint.save(stages, out, compact=True)

@@ -12,7 +12,6 @@ import jieba
 import jieba.analyse
 import numpy as np
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
 
 import ltptorch
 from ltptorch.evaluation.calibration import outcomes
@@ -22,8 +21,6 @@ from ltptorch.files.lines import LineReader
 from ltptorch.native.jit import Array
 from ltptorch.pipeline import runner_of
 from ltptorch.tasks.example import Example
-from recipes import entity_data
-from recipes.base_data import essays
 from recipes.common import arguments, corpus, row
 from recipes.vocabulary import cmrc
 
@@ -118,17 +115,15 @@ def confidence(shared: Path) -> None:
         docs = runner.pipe((example.text for example in examples), (task,))
         return outcomes(metric_for(task, Scoring()), examples, docs)
 
-    news = corpus(shared, "news/test.jsonl")
-    for task, examples in (("seg", news), ("pos", news), ("ner", news), ("dep", essays(shared, "test"))):
+    news, today = corpus(shared, "news/test.jsonl"), corpus(shared, "today/test.jsonl")
+    trees = [each for each in today if each.heads]
+    for task, examples in (("seg", news), ("pos", news), ("ner", today), ("dep", trees)):
         probabilities, is_right = judged(task, examples)
         gaps = np.bincount(np.minimum(10 * probabilities, 9).astype(int), probabilities - is_right)
         row(
             f"{task}: mean gap between stated and true accuracy, over ten bins",
             100 * np.abs(gaps).sum() / len(probabilities),
         )
-    for split in ("dev", "test"):
-        probabilities, is_right = judged("ner", entity_data.without_type(entity_data.boson(shared, split), "Nz"))
-        row(f"entities on Boson's {split} split: AUROC", roc_auc_score(is_right, probabilities))
 
 
 def main() -> None:

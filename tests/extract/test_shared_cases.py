@@ -1,4 +1,4 @@
-"""The shared cases on times, amounts, cutting and search, with the default model."""
+"""The shared cases on times, amounts, names, cutting and search, with the default model."""
 
 import runpy
 
@@ -9,6 +9,7 @@ from tests.conftest import read_jsonl
 KINDS = [
     *("capital_numerals", "digits_with_two_units", "spaces_around_digits", "negative_amount"),
     *("recurring_time", "lunar_date", "republic_year", "not_a_time", "charges_and_powers", "head_of_a_compound"),
+    *("limited_partnership", "two_character_surname", "spaced_words_with_long_terms"),
 ]
 
 
