@@ -9,6 +9,7 @@ import torch
 import ltptorch
 from benchmarks.timing import Timer, file_to_file, race, timed
 from ltptorch.models import CRF
+from ltptorch.models.encoder.encoder import Encoder
 
 _SENTENCES, _POSITIONS, _LABELS = 64, 80, 9
 _REPEATS = 20
@@ -43,9 +44,10 @@ def against_pytorch_crf() -> None:
 def share_of_the_heads(shares: Sequence[Sequence[str]]) -> None:
     """The share of ``predict``'s time with ``large`` that is not spent in the encoder's network."""
     nlp: Any = ltptorch.load("large", threads=1)
+    encoder = nlp.seg.find(Encoder)
     moments: list[float] = []
-    nlp.seg.scorer.encoder.register_forward_pre_hook(lambda *_: moments.append(-time.perf_counter()))
-    nlp.seg.scorer.encoder.register_forward_hook(lambda *_: moments.append(time.perf_counter()))
+    encoder.register_forward_pre_hook(lambda *_: moments.append(-time.perf_counter()))
+    encoder.register_forward_hook(lambda *_: moments.append(time.perf_counter()))
     (run := file_to_file(nlp))(shares[0][:30])
     moments.clear()
     seconds, size = run(sample := shares[1][:250]), sum(map(len, sample))

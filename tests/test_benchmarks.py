@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import ltptorch
-from benchmarks import gpu, texts
+from benchmarks import encoder, gpu, texts
 from benchmarks.host_work import host_job
 from benchmarks.timing import race
 from tests import toy
@@ -63,3 +63,9 @@ def test_the_gpus_command_says_at_once_that_there_is_none(monkeypatch):
     monkeypatch.setattr("sys.argv", ["gpu"])
     with pytest.raises(SystemExit, match="'cuda' is not available here"):
         gpu.main()
+
+
+@pytest.mark.slow
+def test_the_share_of_the_heads_is_measured_on_the_bundled_encoder(large, capsys):
+    encoder.share_of_the_heads([["他叫汤姆。"], ["我在北京工作。"]])
+    assert 0 < int(capsys.readouterr().out.split("%")[0].split()[-1]) < 100
