@@ -41,7 +41,7 @@ ROUNDS = (
     Round(
         {"graphs": 119, "roles": 30},
         4,
-        Options(tasks=["srl", "sdp"], epochs=5, settings={"tune": "heads", "characters": 900}),
+        Options(tasks=["srl", "sdp"], epochs=5, settings={"tune": "heads", "characters": 900, "rehearsed": 0}),
     ),
 )
 # For each hashed chain: how many of its features are kept, and the weight of its scores, chosen on the dev splits.

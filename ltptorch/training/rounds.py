@@ -97,7 +97,7 @@ class Rounds:
         self.judge.refuse_near_zero(after, is_trial)
         is_other_kind = options.arch or any(trained[task].is_ltp > stages[task].is_ltp for task in before)
         if not is_other_kind and (ruined := self._ruined(job, stages, trained)):
-            _log.warning(f"{', '.join(ruined)} forgot too much of general text with these settings, and is not kept.")
+            _log.warning(f"{', '.join(ruined)} forgot too much of general text at this learning rate, and is not kept.")
             return False
         if is_other_kind or not self.judge.is_worse(before, after):
             return True
@@ -106,14 +106,15 @@ class Rounds:
         return False
 
     def _ruined(self, job: Job, stages: Mapping[str, Stage], trained: Mapping[str, Stage]) -> list[str]:
-        """Scores on the training set cannot show what a user's setting has cost, so general text has to."""
+        """Scores on the training set cannot show what a user's learning rate has cost, so general text has to."""
         watched = [
             task
             for task in job.tasks
             if task in stages and self._dev[task].source == "training" and len(self._dev[task].examples) < _FEW
             if task == "ner" or TASKS[task].follows(stages[task].labels, self._corpus)
         ]
-        if not (watched and self._context.options.settings.keys() - {"rehearsed"} and self._context.options.keep_types):
+        options = self._context.options
+        if not (watched and options.keep_types and any(name.endswith("_rate") for name in options.settings)):
             return []
         changed = changes(stages, {**stages, **trained})
         return [task for task in watched if changed.get(task, 0) > _MOST_CHANGE]

@@ -139,6 +139,8 @@ def test_a_checkpoint_holds_the_adapter_once_and_no_pretrained_weight(toy_heads,
 
 
 def test_a_moved_or_changed_encoder_gets_one_message(toy_corpus, tmp_path, monkeypatch):
+    # The user's cache may remember another test's copy of these weights.
+    monkeypatch.setattr(pretrained, "user_cache_path", lambda *_, **__: tmp_path / "cache")
     folder = tiny_encoders.bert(tmp_path / "bert")
     ltptorch.train(toy_corpus, tmp_path / "out", None, encoder=folder, tasks="seg", epochs=1, device="cpu")
     folder.rename(tmp_path / "moved")
